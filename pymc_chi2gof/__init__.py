@@ -1,0 +1,29 @@
+"""Johnson's Bayesian χ² goodness-of-fit check for PyMC and ArviZ."""
+
+from pymc_chi2gof.compute import compute_pit, compute_rb
+from pymc_chi2gof.datasets import load_lip_cancer
+from pymc_chi2gof.errors import Chi2GofWarning, UnsupportedLikelihoodError
+from pymc_chi2gof.likelihood.laws.registry import register_cdf
+from pymc_chi2gof.plots.bins import plot_rb_bins
+from pymc_chi2gof.plots.calibration import plot_rb_calibration
+from pymc_chi2gof.plots.qq import plot_rb_qq
+from pymc_chi2gof.plots.trace import plot_rb_trace
+from pymc_chi2gof.refit.mle import sample_mle
+from pymc_chi2gof.tables import run_length, summary
+
+__version__ = "0.1.0"
+__all__ = [
+    "Chi2GofWarning",
+    "UnsupportedLikelihoodError",
+    "compute_pit",
+    "compute_rb",
+    "load_lip_cancer",
+    "plot_rb_bins",
+    "plot_rb_calibration",
+    "plot_rb_qq",
+    "plot_rb_trace",
+    "register_cdf",
+    "run_length",
+    "sample_mle",
+    "summary",
+]

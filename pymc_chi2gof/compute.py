@@ -1,0 +1,252 @@
+"""`compute_rb` and `compute_pit`: read the options, then call the other parts in order."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_chi2gof import results
+from pymc_chi2gof.containers import Container, empty_container
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.engine.blocks import available_memory, count_all, pit_all
+from pymc_chi2gof.engine.check import Check
+from pymc_chi2gof.engine.parallel import Workers
+from pymc_chi2gof.engine.streams import resolve_seed
+from pymc_chi2gof.errors import warn
+from pymc_chi2gof.likelihood.source import Source
+from pymc_chi2gof.plan import plan
+from pymc_chi2gof.refit.calibration import prepare_calibration
+
+
+def compute_rb(
+    idata: Container,
+    *,
+    var_names: str | Iterable[str] | None = None,
+    model: Any = None,
+    bins: Any = None,
+    cutpoints: Any = None,
+    by: Any = None,
+    resolution: float | Mapping[str, float] | None = None,
+    cdf: Mapping[str, Callable[..., Any]] | None = None,
+    calibrate: bool | int = False,
+    refit_kwargs: Mapping[str, Any] | None = None,
+    group: str = "posterior",
+    sample_dims: str | Sequence[str] | None = None,
+    random_seed: Any = None,
+    extend_inferencedata: bool = True,
+    progressbar: bool = True,
+    cores: int | None = None,
+    executor: Executor | None = None,
+) -> Container:
+    """Compute Johnson's Bayesian χ² statistic R^B at every posterior draw.
+
+    Each observation's CDF value is counted into bins, and the counts are compared with those of
+    a uniform distribution. Under a true model R^B is asymptotically χ² on K − 1 degrees of
+    freedom, however many parameters there are.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        The trace. It needs neither a log-likelihood nor posterior predictive draws.
+    var_names : str or list of str, optional
+        The variables to check; by default every observed one. Naming a free variable, or a
+        non-centred ``location + scale * z``, checks that latent level against its prior.
+    model : pymc.Model or bambi.Model, optional
+        By default the model in context. It is never changed.
+    bins : int, array_like, "tails" or dict, optional
+        A number of equiprobable bins, by default max(2, round(n^0.4)); probability edges from
+        0 to 1; or ``"tails"``, the default number with edges sin²(πk / 2K).
+    cutpoints : array_like or dict, optional
+        Fixed bins (−∞, c₁], …, (c_m, ∞) on the data's scale, in place of `bins`.
+    by : array_like, str or dict, optional
+        Check within groups: a label or number per observation; the name of a dimension,
+        coordinate, data container or Bambi column; or ``"fitted"``, for fifths of each draw's
+        conditional mean. Numbers with many distinct values are cut into fifths.
+    resolution : float or dict, optional
+        The step to which the data were rounded.
+    cdf : dict of callable, optional
+        ``{"y": f}``, where ``f(value, draw)`` returns Pr(Y ≤ value) for an array like y and one
+        draw, a mapping from name to array. With it no model is needed.
+    calibrate : bool or int, default False
+        Refit the model to this many simulated data sets (``True``: 199), for a p-value of A.
+    refit_kwargs : dict, optional
+        Settings of the refits: ``draws``, ``tune``, ``target_accept`` and ``sampler``
+        (``"nutpie"`` or ``"pymc"``). With `cdf`, give ``refit`` instead: a function
+        ``f(draw, rng)`` that simulates data from one draw, fits them, and returns the data and
+        the new draws as two dicts, or as one trace.
+    group : str, default "posterior"
+        The group that holds the draws.
+    sample_dims : str or list of str, optional
+        The dimensions that index the draws, if they are not chain and draw or a stack of those.
+    random_seed : int or Generator, optional
+        Fixes the result, however the work is split. The seed used is always recorded.
+    extend_inferencedata : bool, default True
+        Add the results to `idata`. Otherwise return a new container with just the results.
+    progressbar : bool, default True
+        Show PyMC's progress bar.
+    cores : int, optional
+        The number of local workers; by default all available cores.
+    executor : concurrent.futures.Executor, optional
+        Run the work there instead, for example on a Dask client's ``get_executor()``.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        With the groups ``chi2gof`` and ``chi2gof_counts``, and others as the options require.
+        Earlier results for the same variables are replaced; those for others are kept.
+
+    Raises
+    ------
+    UnsupportedLikelihoodError
+        If a variable named in `var_names`, or every observed variable, has no usable CDF.
+
+    See Also
+    --------
+    summary, plot_rb_qq, compute_pit
+
+    References
+    ----------
+    Johnson, V. E. (2004). A Bayesian χ² test for goodness-of-fit. Annals of Statistics 32(6).
+
+    Examples
+    --------
+    >>> with model:  # doctest: +SKIP
+    ...     idata = pm.sample()
+    ...     gof.compute_rb(idata)
+    >>> gof.summary(idata)  # doctest: +SKIP
+    """
+    workers, seed = Workers(cores, executor), resolve_seed(random_seed)
+    source = Source(idata, model, cdf, group, sample_dims)
+    source.draws.require_several()
+    options = {"bins": bins, "cutpoints": cutpoints, "by": by, "resolution": resolution}
+    checks = plan(source, var_names, seed, binned=True, **options)
+    calibration = prepare_calibration(calibrate, refit_kwargs, source, checks, seed)
+    found = [_result(check, source, workers, progressbar) for check in checks]
+    if calibration:
+        for result, null in zip(found, calibration.run(workers, progressbar), strict=True):
+            result.null = null
+    return results.store(idata if extend_inferencedata else empty_container(idata), found)
+
+
+def compute_pit(
+    idata: Container,
+    *,
+    var_names: str | Iterable[str] | None = None,
+    model: Any = None,
+    resolution: float | Mapping[str, float] | None = None,
+    cdf: Mapping[str, Callable[..., Any]] | None = None,
+    group: str = "posterior",
+    sample_dims: str | Sequence[str] | None = None,
+    random_seed: Any = None,
+    extend_inferencedata: bool = True,
+    progressbar: bool = True,
+    cores: int | None = None,
+    executor: Executor | None = None,
+) -> Container:
+    """Compute the values u that R^B counts: one for each draw and observation.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        The trace.
+    var_names, model, resolution, cdf, group, sample_dims
+        What to evaluate, as in :func:`compute_rb`.
+    random_seed, extend_inferencedata, progressbar, cores, executor
+        How to run, as in :func:`compute_rb`. With the same seed, that function counts these u.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        With a group ``pit`` in each variable's own dimensions. Missing observations, and
+        components that the others determine, are NaN.
+
+    Raises
+    ------
+    MemoryError
+        Before any work, if the result cannot fit in memory.
+    """
+    workers, seed = Workers(cores, executor), resolve_seed(random_seed)
+    source = Source(idata, model, cdf, group, sample_dims)
+    checks = plan(source, var_names, seed, binned=False, resolution=resolution)
+    sizes = {check.likelihood.name: int(np.prod(check.likelihood.shown.shape)) for check in checks}
+    needed, free = 8 * source.draws.size * sum(sizes.values()), available_memory()
+    if needed > free:
+        raise MemoryError(
+            f"The u values of {list(sizes)} would take {needed / 2**30:,.1f} GiB "
+            f"({source.draws.size:,} draws × {sum(sizes.values()):,} values), and "
+            f"{free / 2**30:,.1f} GiB are free. Thin the draws, or use compute_rb, which streams."
+        )
+    arrays = {}
+    for check in checks:
+        name, layout = check.likelihood.name, check.likelihood.shown
+        u = pit_all(check, source.draws_of(name), workers, progressbar)
+        arrays[name] = source.draws.labelled(u, layout.dims, layout.coords)
+        arrays[name].attrs = _provenance(check, source)
+    return results.store_pit(idata if extend_inferencedata else empty_container(idata), arrays)
+
+
+def _result(check: Check, source: Source, workers: Workers, progressbar: bool) -> results.Result:
+    name = check.likelihood.name
+    draws = source.draws_of(name)
+    tables = count_all(check, draws, workers, progressbar)
+    attrs = _provenance(check, source) | {"dof": check.dof, "bins": check.n_bins}
+    attrs["note"] = "; ".join(check.likelihood.notes)
+    if check.cutpoints is not None:
+        _refuse_empty_bins(check, tables[1])
+    for key, limits in (("edges", check.edges), ("cutpoints", check.cutpoints)):
+        if limits is not None:
+            attrs[key] = limits.tolist()
+    coords: dict[str, Any] = (
+        {"group": np.array(check.groups.labels, object)} if check.groups else {}
+    )
+    coords["bin"] = np.arange(check.n_bins)
+    counts, *expected = (
+        draws.labelled(t if check.groups else t[:, 0], list(coords), coords) for t in tables
+    )
+    result = results.Result(
+        name, draws.labelled(check.rb(*tables)).assign_attrs(attrs), counts, *expected
+    )
+    result.warmup = _warmup(check, source, workers)
+    return result
+
+
+def _provenance(check: Check, source: Source) -> dict[str, Any]:
+    likelihood = check.likelihood
+    attrs = {
+        "n": likelihood.layout.n,
+        "seed": check.seed if check.seed < 2**63 else str(check.seed),  # netCDF's largest integer
+        "group": source.draws.group,
+        "level": "latent" if likelihood.latent else "observed",
+        "data_verified": int(likelihood.verified),
+    }
+    return attrs | ({"resolution": likelihood.resolution} if likelihood.resolution else {})
+
+
+def _refuse_empty_bins(check: Check, expected: Array) -> None:
+    empty = np.argwhere(expected.max(axis=0) <= check.least_expected)
+    if empty.size:
+        assert check.cutpoints is not None
+        (group, k), ends = empty[0], [-np.inf, *check.cutpoints, np.inf]
+        where = f" in group {check.groups.labels[group]!r}" if check.groups else ""
+        raise ValueError(
+            f"{check.likelihood.name!r}: the model gives the bin ({ends[k]:g}, {ends[k + 1]:g}] no "
+            f"probability{where}, so R^B is not χ². Choose cutpoints inside the data's range."
+        )
+
+
+def _warmup(check: Check, source: Source, workers: Workers) -> xr.DataArray | None:
+    """Return R^B at the warm-up draws, for `plot_rb_trace`. They never cost the main result."""
+    name, needs = check.likelihood.name, check.likelihood.needs
+    try:
+        draws = source.warmup_of(name, needs)
+        if draws is None:
+            return None
+        if missing := [needed for needed in needs if needed not in draws.names]:
+            raise ValueError(f"They lack {missing}.")
+        check = check.reseeded("warmup")
+        return draws.labelled(check.rb(*count_all(check, draws, workers, False)))
+    except ValueError as error:
+        warn(f"R^B of {name!r} is left out for the warm-up draws. {error}")
+        return None

@@ -1,0 +1,156 @@
+"""A group of draws in any layout, read as blocks of plain arrays."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_chi2gof.containers import Container, group_names, read_group
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.errors import DrawError
+
+_NEEDS_DRAWS = (
+    "A single point estimate is not enough: R^B needs draws, from pm.sample or sample_mle."
+)
+
+
+@dataclass
+class Block:
+    """Successive draws: an array per variable, and the first draw's position among all draws."""
+
+    values: Mapping[str, Array]
+    start: int
+    size: int
+
+    def split(self, size: int) -> Iterator["Block"]:
+        for at in range(0, self.size, size):
+            part = {name: value[at : at + size] for name, value in self.values.items()}
+            yield Block(part, self.start + at, min(size, self.size - at))
+
+    def require_finite(self, name: str) -> None:
+        finite = np.isfinite(self.values[name]).reshape(self.size, -1).all(axis=1)
+        if not finite.all():
+            cause = (
+                f"the draws of {name!r} hold NaN or infinite values. If sampling was interrupted, "
+                "keep the finished draws, with idata.isel(draw=slice(n))"
+            )
+            raise DrawError(cause, int(finite.argmin()))
+
+
+class Draws:
+    """Draws on a (chain, draw) grid. A lazily opened group is only ever read block by block."""
+
+    def __init__(self, dataset: xr.Dataset, group: str) -> None:
+        self.dataset, self.group = dataset, group
+        self.shape = (dataset.sizes["chain"], dataset.sizes["draw"])
+        self.size = self.shape[0] * self.shape[1]
+        self.coords = {dim: dataset[dim].values for dim in ("chain", "draw")}
+        self.names = [str(name) for name, v in dataset.items() if {"chain", "draw"} <= set(v.dims)]
+        #: For each variable, its own dimensions in the model's order, and reorderings of them.
+        self.layouts: dict[str, tuple[Sequence[Any], dict[Any, Array]]] = {}
+
+    @classmethod
+    def open(cls, idata: Container, group: str, sample_dims: str | Sequence[str] | None) -> "Draws":
+        if group not in group_names(idata):
+            raise ValueError(
+                f"idata has no {group!r} group, only {group_names(idata)}. Pass the result of "
+                "pm.sample(), or name the group of draws with group=."
+            )
+        return cls(_on_grid(read_group(idata, group), group, sample_dims), group)
+
+    def require_several(self) -> None:
+        if self.size < 2:
+            raise ValueError(f"The group {self.group!r} holds one draw. {_NEEDS_DRAWS}")
+
+    def own_dims(self, name: str) -> list[Any]:
+        return [dim for dim in self.dataset.variables[name].dims if dim not in ("chain", "draw")]
+
+    def read(self, names: Sequence[str], start: int, size: int) -> Block:
+        """Read `size` draws, all of one chain."""
+        chain, draw = divmod(start, self.shape[1])
+        values = {}
+        for name in names:
+            part = self.dataset.variables[name].isel(chain=chain, draw=slice(draw, draw + size))
+            dims, reorder = self.layouts.get(name, (self.own_dims(name), {}))
+            values[name] = part.compute().isel(reorder).transpose("draw", *dims).values.view()
+            values[name].flags.writeable = False  # it may be the user's own memory
+        return Block(values, start, size)
+
+    def batches(self, names: Sequence[str], size: int) -> Iterator[Block]:
+        chains, draws = self.shape
+        for chain in range(chains):
+            for draw in range(0, draws, size):
+                yield self.read(names, chain * draws + draw, min(size, draws - draw))
+
+    def label(self, position: int) -> str:
+        chain, draw = divmod(position, self.shape[1])
+        return f"chain {self.coords['chain'][chain]}, draw {self.coords['draw'][draw]}"
+
+    def labelled(self, values: Array, dims: Sequence[Any] = (), coords: Any = None) -> xr.DataArray:
+        """Put values with a row per draw back on the grid."""
+        values = values.reshape(*self.shape, *values.shape[1:])
+        return xr.DataArray(values, {**self.coords, **(coords or {})}, ("chain", "draw", *dims))
+
+
+def _on_grid(
+    dataset: xr.Dataset, group: str, sample_dims: str | Sequence[str] | None
+) -> xr.Dataset:
+    if sample_dims is None:
+        stacked = (
+            [dataset["draw"].dims[0]]
+            if "draw" in dataset.coords and dataset["draw"].ndim == 1
+            else []
+        )
+        dims = [dim for dim in dict.fromkeys(["chain", "draw", *stacked]) if dim in dataset.dims]
+        dims = dims or [dim for dim in ["sample"] if dim in dataset.dims]
+        if dims in ([], ["chain"]):
+            raise ValueError(
+                f"The group {group!r} has no draw dimension. {_NEEDS_DRAWS} If the draws lie "
+                f"along others of {list(dataset.dims)}, name them with sample_dims=."
+            )
+    else:
+        dims = [sample_dims] if isinstance(sample_dims, str) else list(sample_dims)
+        others = {"chain", "draw"} & set(dataset.dims) - set(dims)
+        if not dims or not set(dims) <= set(dataset.dims) or others:
+            raise ValueError(
+                f"sample_dims={sample_dims!r} does not fit the group {group!r}, whose dimensions "
+                f"are {list(dataset.dims)}. Name all those that index the draws."
+            )
+    if not all(dataset.sizes[dim] for dim in dims):
+        raise ValueError(f"The group {group!r} holds no draws. Sample some first.")
+    if set(dims) == {"chain", "draw"}:
+        return dataset
+    if len(dims) > 2:
+        dataset, dims = dataset.stack({"#rest": dims[1:]}, create_index=False), [dims[0], "#rest"]
+    index = dataset.indexes.get(dims[0])
+    if (
+        len(dims) == 1
+        and isinstance(index, pd.MultiIndex)
+        and set(index.names) == {"chain", "draw"}
+    ):
+        grid = np.prod(index.remove_unused_levels().levshape)
+        if index.is_unique and len(index) == grid:
+            return dataset.unstack(dims[0])
+    # Whatever else is left has no usable chain and draw labels, apart from a plain index.
+    plain = {
+        dim: dataset[dim].values
+        for dim in dims
+        if not isinstance(dataset.indexes.get(dim), pd.MultiIndex)
+    }
+    chain = (
+        dataset["chain"].values if "chain" in dataset.coords and not dataset["chain"].ndim else 0
+    )
+    stale = [
+        name
+        for name, c in dataset.coords.items()
+        if set(c.dims) & set(dims) or name in ("chain", "draw")
+    ]
+    names = dict(zip(dims, ("chain", "draw")[-len(dims) :], strict=True))
+    dataset = dataset.drop_vars(stale).rename_dims(
+        {old: new for old, new in names.items() if old != new}
+    )
+    dataset = dataset.assign_coords({names[dim]: labels for dim, labels in plain.items()})
+    return dataset if len(dims) == 2 else dataset.expand_dims(chain=np.atleast_1d(chain))

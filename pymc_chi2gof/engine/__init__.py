@@ -1,0 +1,1 @@
+"""From intervals to counts: blocks of draws, random streams, shortcuts and workers."""

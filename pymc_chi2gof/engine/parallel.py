@@ -1,0 +1,145 @@
+"""Running one job over many tasks: in this thread, on local threads or processes, or remotely."""
+
+import multiprocessing
+import os
+import sys
+import threading
+import uuid
+import warnings
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import cloudpickle
+from threadpoolctl import ThreadpoolController
+
+Job = Callable[[Any], Any]
+
+# The last few jobs that this process, as a worker, was sent.
+_JOBS: OrderedDict[str, Job] = OrderedDict()
+_JOBS_LOCK = threading.Lock()
+_JOBS_KEPT = 4
+
+
+@dataclass
+class Workers:
+    """Where work runs: on `executor` if there is one, and otherwise on local `cores`."""
+
+    cores: int | None
+    executor: Any
+
+    def __post_init__(self) -> None:
+        cores = self.cores
+        if cores is not None and (
+            isinstance(cores, bool) or not hasattr(cores, "__index__") or cores < 1
+        ):
+            raise ValueError(f"cores={cores!r} is not a number of cores. Pass a positive integer.")
+        if hasattr(self.executor, "get_executor"):  # a Dask client
+            self.executor = self.executor.get_executor()
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise TypeError(
+                f"executor is a {type(self.executor).__name__}. Pass a concurrent.futures.Executor, "
+                "such as a Dask client's get_executor()."
+            )
+
+    @property
+    def count(self) -> int:
+        available = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
+        return self.cores or available or 1
+
+    @contextmanager
+    def map(
+        self,
+        job: Job,
+        tasks: Iterable[Any],
+        *,
+        most: int,
+        processes: bool = False,
+        ahead: int = 256,
+    ) -> Iterator[Iterator[Any]]:
+        """Give the results of `job` in any order, on at most `most` local workers by default.
+
+        No more than `ahead` tasks wait at a time, so tasks may be read as they are needed.
+        """
+        count = self.cores or min(self.count, most)
+        with ExitStack() as stack:
+            pool, token = self.executor, uuid.uuid4().hex
+            if pool is None and count == 1:
+                yield map(job, tasks)
+                return
+            if pool is None or isinstance(pool, futures.ThreadPoolExecutor):
+                stack.enter_context(_blas().limit(limits=1))  # its threads would fight ours
+            if pool is None:
+                pool = (
+                    _process_pool(token, job, count)
+                    if processes
+                    else futures.ThreadPoolExecutor(count)
+                )
+                stack.callback(pool.shutdown, cancel_futures=True)
+                ahead = min(ahead, 2 * count)
+            results = _stream(pool, token, job, iter(tasks), min(count, ahead), ahead)
+            stack.callback(results.close)
+            yield results
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _process_pool(token: str, job: Job, count: int) -> futures.Executor:
+    """Start processes as `pm.sample` does. Forked ones inherit the job, compiled code and all."""
+    if sys.platform != "linux":
+        return futures.ProcessPoolExecutor(count)
+    context = multiprocessing.get_context("fork")
+    pool = futures.ProcessPoolExecutor(count, context, _JOBS.__setitem__, (token, job))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+        pool.submit(int).result()  # fork now, before a progress bar starts its thread
+    return pool
+
+
+def _stream(
+    pool: futures.Executor, token: str, job: Job, tasks: Iterator[Any], window: int, ahead: int
+) -> Any:
+    """Send tasks without the job, which holds the data, and the job only to workers that lack it.
+
+    That needs no broadcast from the executor, and also serves a worker that replaces a dead one.
+    """
+    shared = isinstance(pool, futures.ThreadPoolExecutor)
+    payload = cache(lambda: cloudpickle.dumps(job))
+    pending: dict[futures.Future[Any], tuple[Any, bool]] = {}
+    try:
+        while True:
+            while len(pending) < window and (task := next(tasks, None)) is not None:
+                future = pool.submit(job, task) if shared else pool.submit(_work, token, None, task)
+                pending[future] = task, False
+            if not pending:
+                return
+            for future in futures.wait(pending, return_when=futures.FIRST_COMPLETED).done:
+                task, sent = pending.pop(future)
+                if (result := future.result()) is None:
+                    pending[pool.submit(_work, token, payload(), task)] = task, True
+                else:
+                    # The executor's size is unknown: widen while workers already have the job.
+                    window = min(window + (not sent), ahead)
+                    yield result
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _work(token: str, payload: bytes | None, task: Any) -> Any:
+    with _JOBS_LOCK:
+        if token not in _JOBS:
+            if payload is None:
+                return None
+            _JOBS[token] = cloudpickle.loads(payload)
+            while len(_JOBS) > _JOBS_KEPT:
+                _JOBS.popitem(last=False)
+        job = _JOBS[token]
+    return job(task)

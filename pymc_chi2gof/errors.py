@@ -1,0 +1,28 @@
+"""The package's warning and exceptions."""
+
+import sys
+import warnings
+
+
+class Chi2GofWarning(UserWarning):
+    """Something was left unchecked, or a result has to be read with care."""
+
+
+class UnsupportedLikelihoodError(ValueError):
+    """A variable's distribution has no CDF that the package can use."""
+
+
+class DrawError(ValueError):
+    """One draw of a block cannot be used. The engine adds the variable and the draw's label."""
+
+    def __init__(self, cause: str, row: int = 0) -> None:
+        super().__init__(cause)
+        self.row = row
+
+
+def warn(message: str) -> None:
+    """Issue a `Chi2GofWarning` that points at the first line outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pymc_chi2gof"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, Chi2GofWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""From a model and its draws to the intervals [F(y⁻), F(y)]."""

@@ -1,0 +1,232 @@
+"""The interface between a variable's distribution and the engine."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.draws import Block
+from pymc_chi2gof.errors import DrawError
+from pymc_chi2gof.likelihood.laws.base import Given, Law
+from pymc_chi2gof.likelihood.laws.composite import Censored
+from pymc_chi2gof.likelihood.laws.leaves import Leaf
+
+# How far rounding may carry a CDF outside [0, 1], or make it fall.
+_ROUNDING = 1e-6
+
+
+@dataclass
+class Layout:
+    """A variable's shape and labels. `keep` marks the elements that count, if not all do."""
+
+    shape: tuple[int, ...]
+    dims: tuple[Any, ...]
+    coords: dict[Any, Any]
+    keep: Array | None
+
+    @classmethod
+    def of(cls, array: xr.DataArray, keep: Array | None = None) -> "Layout":
+        # A MultiIndex cannot be saved, but its levels can.
+        stacked = [dim for dim in array.dims if isinstance(array.indexes.get(dim), pd.MultiIndex)]
+        coords = {
+            name: coord.variable.to_base_variable()
+            for name, coord in array.coords.items()
+            if coord.ndim and name not in stacked
+        }
+        return cls(array.shape, array.dims, coords, keep)
+
+    def restrict(self, counted: Array | None) -> None:
+        if counted is not None:
+            self.keep = counted if self.keep is None else counted & self.keep
+
+    @property
+    def n(self) -> int:
+        return int(np.prod(self.shape) if self.keep is None else self.keep.sum())
+
+    def flatten(self, values: Array) -> Array:
+        """Turn (draws, *shape), or anything that broadcasts to it, into (draws, n)."""
+        full = np.broadcast_to(values, (len(values), *self.shape))
+        return full.reshape(len(values), -1) if self.keep is None else full[:, self.keep]
+
+    def restore(self, values: Array) -> Array:
+        """Undo `flatten`, with NaN for the elements that do not count."""
+        if self.keep is None:
+            return values.reshape(len(values), *self.shape)
+        full = np.full((len(values), *self.shape), np.nan)
+        full[:, self.keep] = values
+        return full
+
+
+class Family(NamedTuple):
+    """A block's values and parameters, each (draws or 1, n or 1), for a shortcut."""
+
+    y: Array
+    params: list[Array]
+    #: The general path, for any selection of the columns.
+    intervals: Callable[[Array], tuple[Array, Array]]
+
+
+@dataclass
+class Likelihood(ABC):
+    """A variable to check: its name, layout and values, and its intervals for a block of draws.
+
+    Results are (draws, n), or (1, n) where they are the same for every draw.
+    """
+
+    name: str
+    layout: Layout
+    law: Law
+    #: The variables of the trace that a block must hold.
+    needs: list[str]
+    #: The values of observed variables, by name.
+    data: Mapping[str, Array]
+    discrete: bool
+    #: The layout that the user knows. It differs from `layout` where PyMC has split off gaps.
+    shown: Layout = field(kw_only=True)
+    latent: bool = field(default=False, kw_only=True)
+    verified: bool = field(default=True, kw_only=True)
+    resolution: float | None = field(default=None, kw_only=True)
+    notes: list[str] = field(default_factory=list, kw_only=True)
+
+    @abstractmethod
+    def given(self, block: Block) -> Given:
+        """Return the variable's values and the parameters of its law."""
+
+    def impossible(self, block: Block, given: Given, suspect: Array) -> Array:
+        """Narrow a mask of values that have no mass to those that have no density either."""
+        return np.zeros_like(suspect)
+
+    def width(self, block: Block) -> int:
+        """Return the size of the largest array that one draw gives rise to."""
+        return max(self.layout.n, *(value[0].size for value in block.values.values()), 1)
+
+    def with_data(self, data: Mapping[str, Array]) -> "Likelihood":
+        """Return the same likelihood for other values of the observed variables."""
+        other = copy.copy(self)
+        other.data = {name: data.get(name, value) for name, value in self.data.items()}
+        return other
+
+    def values(self, block: Block) -> Array:
+        return self.layout.flatten(self.given(block).y)
+
+    def intervals(self, block: Block, thorough: bool = False) -> tuple[Array, Array]:
+        """Return F(y⁻) and F(y), as one and the same array if there is nothing to randomise.
+
+        `thorough` also looks for impossible values where the CDF gives no sign of them.
+        """
+        given, law = self.given(block), self.law
+        if self.resolution:
+            half = self.resolution / 2
+            ends = law.cdf(given.y - half, given), law.cdf(given.y + half, given)
+        else:
+            ends = law.interval(given.y, given)
+        high, at_end = self._probabilities(ends[1])
+        low = high
+        if ends[0] is not ends[1]:
+            low, high = np.broadcast_arrays(self._probabilities(ends[0])[0], high)
+            least = (high - low).min()
+            if least < -_ROUNDING:
+                raise DrawError("its CDF decreases", int((high - low).min(axis=1).argmin()))
+            at_end = least <= 0 and (at_end or self.discrete)
+        if thorough or at_end:
+            self._refuse_impossible(block, given, high <= low)
+        return low, high
+
+    def cdf(self, block: Block, points: Array) -> Iterator[Array]:
+        """Yield Pr(Y ≤ c) for each of the fixed `points`, for the data as they were recorded."""
+        given = self.given(block)
+        for point in points:
+            x = np.full((1, *self.layout.shape), point)
+            if h := self.resolution:
+                x = given.y + h * (np.floor((point - given.y) / h + 1e-9) + 0.5)
+            yield self._probabilities(self.law.cdf(x, given))[0]
+
+    def centres(self, block: Block) -> Array:
+        """Return each value's conditional mean, or its median where the mean is not known."""
+        given = self.given(block)
+        mean = self.layout.flatten(self.law.mean(given))
+        if np.isfinite(mean).all():
+            return mean
+        middle, unit = np.median(given.y), np.ptp(given.y) or 1.0
+        position, step = np.zeros_like(given.y, dtype=float), 4.0
+        for _ in range(24):
+            below = self.law.cdf(middle + unit * np.sinh(position), given) < 0.5
+            position, step = position + np.where(below, step, -step), step / 2
+        return self.layout.flatten(middle + unit * np.sinh(position))
+
+    def censoring(self, block: Block) -> tuple[float, bool]:
+        """Return the share of censored values, and whether only those have a finite bound."""
+        if not isinstance(self.law, Censored):
+            return 0.0, False
+        given = self.given(block)
+        y = self.layout.flatten(given.y)
+        lower, upper = map(self.layout.flatten, self.law.bounds(given))
+        censored = (y <= lower) | (y >= upper)
+        from_data = any(
+            0 < np.isfinite(bound).mean() < 1 and (bound == y)[np.isfinite(bound)].all()
+            for bound in np.broadcast_arrays(lower, upper, y)[:2]
+        )
+        return float(censored.mean()), from_data
+
+    @property
+    def family_name(self) -> str:
+        """The stock distribution that this is, if a shortcut may stand in for `intervals`."""
+        return self.law.family if isinstance(self.law, Leaf) and not self.resolution else ""
+
+    def family(self, block: Block) -> Family:
+        given, law, flatten = self.given(block), self.law, self.layout.flatten
+        assert isinstance(law, Leaf)
+
+        def flat(value: Array) -> Array:
+            return value.reshape(-1, 1) if value[0].size == 1 else flatten(value)
+
+        def intervals(columns: Array) -> tuple[Array, Array]:
+            axes = tuple(range(1, len(self.layout.shape)))
+            parts = [flat(value) for value in (given.y, *given.params)]
+            y, *params = (
+                np.expand_dims(p[:, columns] if p.shape[1] > 1 else p, axes) for p in parts
+            )
+            low, high = law.interval(y, Given(y, params))
+            return low.reshape(len(low), -1), high.reshape(len(high), -1)
+
+        params = [np.asarray(flat(given.params[i]), float) for i in law.positions]
+        return Family(flatten(given.y), params, intervals)
+
+    def _probabilities(self, cdf: Array) -> tuple[Array, bool]:
+        """Flatten and check values of the CDF, and tell whether any is 0 or 1."""
+        cdf = self.layout.flatten(cdf)
+        least, most = cdf.min(), cdf.max()
+        if not -_ROUNDING <= least <= most <= 1 + _ROUNDING:
+            row, column = np.argwhere(~((cdf >= -_ROUNDING) & (cdf <= 1 + _ROUNDING)))[0]
+            cause = (
+                f"its CDF is {cdf[row, column]:.6g} for observation {column}, not a probability. "
+                "Look for NaN or invalid values among its parameters and predictors"
+            )
+            raise DrawError(cause, int(row))
+        return cdf.clip(0, 1) if least < 0 or most > 1 else cdf, bool(least <= 0 or most >= 1)
+
+    def _refuse_impossible(self, block: Block, given: Given, suspect: Array) -> None:
+        impossible = self.impossible(block, given, suspect)
+        if impossible.any():
+            row, column = np.argwhere(impossible)[0]
+            y = self.layout.flatten(given.y)
+            cause = (
+                f"observation {column}, with value {y[row % len(y), column]:g}, is impossible "
+                "under its distribution. Correct the data, or pass the model of this trace"
+            )
+            raise DrawError(cause, int(row))
+
+
+def require_finite_data(name: str, values: Array) -> None:
+    """Refuse observations that are NaN or infinite."""
+    if bad := int(np.sum(~np.isfinite(values))):
+        raise ValueError(
+            f"{name!r}: {bad} of its observed values are NaN or infinite. Drop those rows, or "
+            "let PyMC impute them by passing them straight to observed=."
+        )

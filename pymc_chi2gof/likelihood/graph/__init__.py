@@ -1,0 +1,1 @@
+"""Evaluating PyTensor graphs on blocks of draws, with nothing compiled."""

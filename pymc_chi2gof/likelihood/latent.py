@@ -1,0 +1,71 @@
+"""Latent levels: a free variable's draws as data, and its conditional prior as distribution."""
+
+import pymc as pm
+from pymc.distributions.transforms import _default_transform
+from pytensor.graph import Variable, ancestors
+
+from pymc_chi2gof.errors import UnsupportedLikelihoodError
+from pymc_chi2gof.likelihood.base import Likelihood
+from pymc_chi2gof.likelihood.fit import Fit
+from pymc_chi2gof.likelihood.graph.isolate import is_random, scalar_op_name
+from pymc_chi2gof.likelihood.model import model_likelihood
+
+_FEWEST_VALUES = 5
+_CONSTRAINING = ("ordered", "sumto1", "chain")
+
+
+def standardised_parent(fit: Fit, var: Variable) -> Variable:
+    """Return z for a Deterministic of the non-centred form `location + scale * z`."""
+    name = var.name
+
+    def size(var: Variable) -> int:
+        return fit.evaluate(var, name).size
+
+    [plain] = fit.isolate([var], through=[var])
+    free = {rv.name: rv for rv in fit.model.free_RVs}
+    full = size(plain)
+    found = [a for a in ancestors([plain]) if a.name in free and not a.owner and size(a) == full]
+    while len(found) == 1 and plain is not found[0]:
+        paths = [arg for arg in plain.owner.inputs if found[0] in set(ancestors([arg]))]
+        if len(paths) != 1 or (
+            scalar_op_name(plain) not in ("Add", "Mul", "Identity")
+            and type(plain.owner.op).__name__ != "ViewOp"
+        ):
+            break
+        plain = paths[0]
+    if len(found) == 1 and plain is found[0]:
+        return free[plain.name]
+    raise UnsupportedLikelihoodError(
+        "it is a Deterministic, and not of the non-centred form location + scale * z, so it has "
+        f"no distribution to check. Name an observed variable or a free one: {list(free)}."
+    )
+
+
+def latent_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Likelihood:
+    """Build the likelihood of a free variable."""
+    _refuse_constraints(fit.model, rv)
+    likelihood = model_likelihood(fit, name, rv, with_means)
+    n = likelihood.layout.n
+    if n < _FEWEST_VALUES:
+        raise UnsupportedLikelihoodError(
+            f"it has {n} free value{'s' * (n != 1)}, too few to bin. Check a level with at least "
+            f"{_FEWEST_VALUES}, such as a vector of group effects."
+        )
+    below = [obs for obs in fit.model.observed_RVs if rv in set(ancestors([obs]))]
+    if sum(fit.observed[obs.name].size for obs in below) < 2 * n:
+        likelihood.notes.append("prior dominates the data")
+    return likelihood
+
+
+def _refuse_constraints(model: pm.Model, rv: Variable) -> None:
+    """Refuse a transform that cuts the support: the prior is then not the one that is named."""
+    transform = model.rvs_to_transforms.get(rv)
+    if transform is None:
+        return
+    unbounded = is_random(rv) and _default_transform(rv.owner.op, rv) is None
+    if unbounded or transform.name in _CONSTRAINING:
+        raise UnsupportedLikelihoodError(
+            f"its {transform.name!r} transform constrains it, so its prior is not the "
+            "distribution that it names. State the constraint in the prior, as with "
+            "pm.Truncated, or check another variable."
+        )

@@ -1,0 +1,1 @@
+"""Distributions as CDFs over blocks of parameter values."""

@@ -1,0 +1,178 @@
+"""The likelihood of an observed or latent variable of a PyMC model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph import Variable, rewrite_graph
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.draws import Block
+from pymc_chi2gof.errors import DrawError, UnsupportedLikelihoodError
+from pymc_chi2gof.likelihood.base import Layout, Likelihood
+from pymc_chi2gof.likelihood.fit import OTHER_DATA, Fit
+from pymc_chi2gof.likelihood.graph.isolate import isolate, without_random_shapes
+from pymc_chi2gof.likelihood.graph.program import Program
+from pymc_chi2gof.likelihood.labels import model_array
+from pymc_chi2gof.likelihood.laws.base import VALUE, Given
+from pymc_chi2gof.likelihood.laws.build import LawBuilder
+from pymc_chi2gof.likelihood.laws.formulas import Parameters
+
+
+class _Density:
+    """PyMC's logp, which tells a value that cannot occur from one that is far out in a tail."""
+
+    def __init__(self, graph: Variable, fit: Fit) -> None:
+        [self._graph] = without_random_shapes(fit.isolate([graph]))
+        program = Program([self._graph])
+        self._constants = {n: value for n, value in fit.constants().items() if n in program.names}
+        self.names = [name for name in program.names if name not in self._constants]
+        self._plain = program
+        self._stable: Program | None = None
+
+    def is_zero(self, inputs: Mapping[str, Array], stabilised: bool) -> Array:
+        if stabilised and self._stable is None:  # the rewrites are slow, and seldom needed
+            graph = rewrite_graph(isolate([self._graph], {}), include=("canonicalize", "stabilize"))
+            self._stable = Program(graph)
+        program = self._stable if stabilised and self._stable else self._plain
+        return program({**self._constants, **inputs})[0] == -np.inf
+
+
+@dataclass
+class ModelLikelihood(Likelihood):
+    """`program` gives the variable's values, then the parameters of its law."""
+
+    program: Program
+    density: _Density | None
+
+    def _inputs(self, block: Block) -> dict[str, Array]:
+        return {name: value[None] for name, value in self.data.items()} | dict(block.values)
+
+    def given(self, block: Block, sizes: list[int] | None = None) -> Given:
+        for name in self.needs:
+            block.require_finite(name)
+        y, *params = self.program(self._inputs(block), sizes)
+        return Given(np.asarray(y, float), params)
+
+    def width(self, block: Block) -> int:
+        sizes = [super().width(block)]
+        self.given(block, sizes)
+        return max(sizes)
+
+    def intervals(self, block: Block, thorough: bool = False) -> tuple[Array, Array]:
+        try:
+            return super().intervals(block, thorough)
+        except (DrawError, UnsupportedLikelihoodError):
+            raise
+        except (IndexError, ValueError) as error:
+            if not thorough:
+                raise
+            raise _misfit(self.name, error) from error
+
+    def impossible(self, block: Block, given: Given, suspect: Array) -> Array:
+        if self.density is None:
+            return super().impossible(block, given, suspect)
+        inputs = self._inputs(block) | {VALUE: given.y}
+        for stabilised in (False, True):
+            if suspect.any():
+                zero = self.density.is_zero(inputs, stabilised)
+                zero = zero.reshape(zero.shape + (1,) * (given.y.ndim - zero.ndim))
+                suspect = suspect & self.layout.flatten(zero)
+        return suspect
+
+
+def _misfit(name: str, error: Exception) -> ValueError:
+    return ValueError(
+        f"{name!r}: its data, its predictors and the draws do not fit together ({error}). If "
+        f"pm.set_data was called and the trace has no constant_data, restore the data. {OTHER_DATA}"
+    )
+
+
+def imputed_name(model: pm.Model, rv: Variable) -> str | None:
+    """Return the user's name for `rv` if it is the observed part of an imputed variable."""
+    name = rv.name.removesuffix("_observed")
+    parts = (name, f"{name}_unobserved")
+    return name if name != rv.name and all(part in model.named_vars for part in parts) else None
+
+
+def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Likelihood:
+    """Build the likelihood of `rv`, an observed or free variable that the user calls `name`."""
+    latent = rv.name not in fit.observed
+    [value], [distribution] = fit.isolate([rv]), fit.isolate([rv], through=[rv])
+    if type(distribution.owner.op).__name__ == "MinibatchRandomVariable":
+        distribution = distribution.owner.inputs[0]
+    present = None if latent or not imputed_name(fit.model, rv) else _present(fit, name, rv)
+    partial = type(distribution.owner.op).__name__ == "PartialObservedRV"
+    if partial and latent:
+        raise UnsupportedLikelihoodError("it holds imputed values. Check the observed ones.")
+    if partial:
+        distribution = distribution.owner.inputs[0]
+    parameters = Parameters(fit.isolate)
+    law = LawBuilder(parameters, with_means).law(distribution)
+    if present is not None and partial:
+        # A joint law conditions on the imputed values. Any other ignores what fills the gaps.
+        filled = pt.set_subtensor(pt.full(present.shape, value[0])[present], value)
+        value = fit.isolate([fit.model[name]])[0] if law.joint else filled
+    density = _density(distribution, fit)
+    unfixed = Program([value, *parameters.graphs])
+    try:
+        program = unfixed.fix(fit.constants())
+    except (IndexError, ValueError) as error:
+        raise _misfit(name, error) from error
+    names = list(dict.fromkeys([*program.names, *(density.names if density else [])]))
+    needs = fit.require_draws(names, name)
+    # PyMC's own flat vector of the real observations serves for computing, unless it is partial.
+    shown = (
+        _layout(fit, rv)
+        if present is None
+        else Layout.of(model_array(fit.model, name, present), present)
+    )
+    layout = shown if partial or present is None else _layout(fit, rv)
+    for each in (shown, layout):
+        each.restrict(law.counted(each.shape))
+    data = {name: fit.observed[name].values for name in names if name in fit.observed}
+    return ModelLikelihood(
+        name,
+        layout,
+        law,
+        needs,
+        data,
+        not rv.dtype.startswith("float"),
+        program,
+        density,
+        shown=shown,
+        latent=latent,
+        verified=not fit.unverified & set(unfixed.names),
+    )
+
+
+def _density(rv: Variable, fit: Fit) -> _Density | None:
+    value = pt.tensor(VALUE, dtype=rv.dtype, shape=(None,) * rv.ndim)
+    try:
+        return _Density(pm.logp(rv, value, warn_rvs=False), fit)
+    except (NotImplementedError, AttributeError, UnsupportedLikelihoodError):
+        return None  # a CustomDist may come with a CDF alone
+
+
+def _present(fit: Fit, name: str, rv: Variable) -> Array:
+    """Mark the real observations of an imputed variable, from how PyMC joins the two parts."""
+    join = fit.model[name].owner
+    while "IncSubtensor" not in type(join.op).__name__:
+        join = join.inputs[0].owner
+    empty = join.inputs[0].owner.inputs[0]
+    marked = join.op(
+        pt.zeros_like(empty, dtype="float64"),
+        pt.ones_like(join.inputs[1], dtype="float64"),
+        *join.inputs[2:],
+    )
+    return fit.evaluate(marked, name) > 0
+
+
+def _layout(fit: Fit, rv: Variable) -> Layout:
+    if rv.name in fit.observed:
+        return Layout.of(fit.observed[rv.name])
+    order, reorder = fit.draws.layouts[rv.name]
+    one = fit.draws.dataset[rv.name].isel(chain=0, draw=0, drop=True)
+    return Layout.of(one.isel(reorder).transpose(*order))

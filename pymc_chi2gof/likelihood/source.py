@@ -1,0 +1,172 @@
+"""Choosing the variables to check, from a model, a Bambi model or the user's CDFs."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from pytensor.graph import Variable, ancestors
+
+from pymc_chi2gof.containers import Container, group_names, read_group
+from pymc_chi2gof.draws import Draws
+from pymc_chi2gof.errors import UnsupportedLikelihoodError, warn
+from pymc_chi2gof.likelihood import bambi
+from pymc_chi2gof.likelihood.base import Likelihood
+from pymc_chi2gof.likelihood.fit import Fit
+from pymc_chi2gof.likelihood.latent import latent_likelihood, standardised_parent
+from pymc_chi2gof.likelihood.model import imputed_name, model_likelihood
+from pymc_chi2gof.likelihood.user import UserCdf, user_likelihood
+
+
+class Source:
+    """The draws, the fitted model if there is one, and the variables that they offer."""
+
+    def __init__(
+        self,
+        idata: Container,
+        model: Any,
+        cdf: Mapping[str, UserCdf] | None,
+        group: str,
+        sample_dims: str | Sequence[str] | None,
+    ) -> None:
+        if cdf is not None and not isinstance(cdf, Mapping):
+            raise TypeError("cdf must map a variable's name to its function, as in {'y': f}.")
+        self.cdf = dict(cdf or {})
+        self._idata, self._sample_dims = idata, sample_dims
+        self._observed_group = read_group(idata, "observed_data")
+        self._bambi = model if bambi.is_bambi_model(model) else None
+        self.draws = Draws.open(idata, group, sample_dims)
+        graph = self._pymc_model(model)
+        self.fit = Fit(graph, idata, self._for_graph(self.draws)) if graph else None
+        #: The random variable behind each name that a model's likelihood has been built for.
+        self.variables: dict[str, Variable] = {}
+        self._observed: dict[str, Any] = dict.fromkeys(map(str, self._observed_group.data_vars))
+        if graph:
+            self._observed = {imputed_name(graph, rv) or rv.name: rv for rv in graph.observed_RVs}
+
+    def _pymc_model(self, model: Any) -> pm.Model | None:
+        if self._bambi:
+            return bambi.pymc_model_of(model)
+        if model is not None and not isinstance(model, pm.Model):
+            raise TypeError(f"model is a {type(model).__name__}. Pass a pm.Model or a bambi.Model.")
+        model = model or pm.Model.get_context(error_if_none=False)
+        if model is None and not self.cdf:
+            raise TypeError(
+                "There is no model. Pass model=, call this inside `with model:`, or give each "
+                "variable's CDF with cdf=."
+            )
+        if model is not None and bambi.is_bambi_trace(self.draws.dataset):
+            raise ValueError(
+                "This trace comes from Bambi, which changes the draws so that they no longer "
+                "match the PyMC model. Pass the Bambi model itself as model=."
+            )
+        return model.root if model else None
+
+    def _for_graph(self, draws: Draws) -> Draws:
+        if not self._bambi:
+            return draws
+        return Draws(bambi.raw_draws(self._bambi, draws.dataset, draws.group), draws.group)
+
+    def draws_of(self, name: str) -> Draws:
+        """Return the draws as the likelihood of `name` expects them."""
+        return self.fit.draws if self.fit and name not in self.cdf else self.draws
+
+    def warmup_of(self, name: str, needs: Sequence[str]) -> Draws | None:
+        """Return the warm-up draws that go with `draws_of`, if the trace has usable ones."""
+        group = f"warmup_{self.draws.group}"
+        if group not in group_names(self._idata):
+            return None
+        dataset = read_group(self._idata, group)
+        if not (dataset.sizes.get("draw") and dataset.sizes.get("chain")):
+            return None
+        warmup = Draws(dataset, group)
+        if self.fit and name not in self.cdf:
+            warmup = self._for_graph(warmup)
+            self.fit.align(warmup, [name for name in needs if name in warmup.names])
+        return warmup
+
+    def select(self, var_names: str | Iterable[str] | None) -> list[str]:
+        """Return the names to check: those asked for, or else every observed variable."""
+        model = self.fit.model if self.fit else None
+        known = [*self._observed, *self._observed_group.data_vars]
+        if unknown := [name for name in self.cdf if name not in known]:
+            raise ValueError(
+                f"cdf names {unknown}, whose values are in neither idata.observed_data nor a "
+                f"model. Add them there, or choose among {list(dict.fromkeys(known))}."
+            )
+        if var_names is None:
+            names = list(dict.fromkeys([*self._observed, *self.cdf]))
+            if not names:
+                raise ValueError(
+                    "The model has no observed variable. Give one data with observed=, or name a "
+                    "latent level in var_names."
+                )
+            return names
+        names = list(dict.fromkeys([var_names] if isinstance(var_names, str) else var_names))
+        named = [*model.basic_RVs, *model.deterministics] if model else []
+        allowed = [*self._observed, *self.cdf, *(var.name for var in named)]
+        if not names or any(not isinstance(name, str) or name not in allowed for name in names):
+            free = [rv.name for rv in model.free_RVs] if model else []
+            raise ValueError(
+                f"var_names={[name for name in names if name not in allowed]} names no variable "
+                f"to check. Choose among the observed {list(self._observed)} or the free {free}."
+            )
+        return names
+
+    def likelihood(self, name: str, with_means: bool = False) -> Likelihood:
+        fit = self.fit
+        if name in self.cdf:
+            stored = name in self._observed_group.data_vars
+            if not stored and (fit is None or name not in fit.observed):
+                raise UnsupportedLikelihoodError(
+                    "cdf= cannot serve an imputed variable. Use register_cdf."
+                )
+            observed = (
+                fit.observed[name] if fit and name in fit.observed else self._observed_group[name]
+            )
+            likelihood = user_likelihood(name, self.cdf[name], observed, self.draws)
+            likelihood.verified = stored
+            return likelihood
+        if fit is None:
+            raise UnsupportedLikelihoodError("it has no entry in cdf=. Add one, or pass model=.")
+        rv = self._observed[name] if name in self._observed else fit.model[name]
+        if rv in fit.model.deterministics:
+            rv = standardised_parent(fit, rv)
+        self.variables[name] = rv
+        build = model_likelihood if rv.name in fit.observed else latent_likelihood
+        return build(fit, name, rv, with_means)
+
+    def verify(self, name: str) -> None:
+        """Refuse a trace whose Deterministics show that it belongs to other data."""
+        if self.fit and name in self.variables:
+            self.fit.verify_deterministics(self.variables[name])
+
+    def warn_of_potentials(self) -> None:
+        if self.fit and (names := [var.name for var in self.fit.model.potentials]):
+            warn(
+                f"The model has the Potentials {names}. They may hold likelihood terms that are "
+                "not checked, or change the distributions that are."
+            )
+
+    def responses(self, name: str) -> Collection[str]:
+        """Return the names that stand for the values of `name`, or that follow from them."""
+        if not self.fit or name not in self.variables:
+            return {name}
+        model, rv = self.fit.model, self.variables[name]
+        below = [var for var in model.observed_RVs if rv in set(ancestors([var]))]
+        values = [model.rvs_to_values[var] for var in below]
+        return {name, *(var.name for var in (*below, *values))}
+
+    def covariate(self, name: str) -> xr.DataArray | pd.Series | None:
+        """Look up a data container, a coordinate, an observed variable or a Bambi column."""
+        fit, constants = self.fit, read_group(self._idata, "constant_data")
+        if fit and name in (data := fit.containers | fit.observed) and name not in fit.lost:
+            return data[name]
+        for group in (constants, self._observed_group):
+            if name in group.variables:
+                return group[name]
+        if self._bambi and name in self._bambi.data:
+            return self._bambi.data[name]
+        labels = fit.model.coords.get(name) if fit else None
+        return None if labels is None else xr.DataArray(list(labels), dims=name)

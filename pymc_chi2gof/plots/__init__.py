@@ -1,0 +1,1 @@
+"""Plots of the stored results, one to a file, built on arviz-plots."""

@@ -1,0 +1,1 @@
+"""All that fits a model again: calibration replicates, and maximum likelihood."""

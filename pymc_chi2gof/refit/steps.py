@@ -1,0 +1,90 @@
+"""Refits with PyMC's own step methods, built and tuned once."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
+from pymc.step_methods.step_sizes import DualAverageAdaptation
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.refit.chains import Chain, Settings
+from pymc_chi2gof.refit.twin import Twin
+
+# Step methods and data containers hold state, so the threads of an executor take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class StepSampler:
+    """Every replicate begins from the same tuned state, so none depends on those before it."""
+
+    threads = False
+
+    def __init__(
+        self, twin: Twin, posterior: Mapping[str, Array], settings: Settings, seed: int
+    ) -> None:
+        model, self._containers = twin.model, twin.containers
+        # A point whose keys are in another order would silently swap the parameters.
+        self._dtypes = {var.name: var.dtype for var in model.value_vars}
+        start = self._point({name: values[0] for name, values in posterior.items()})
+        steps, selected = assign_step_methods(model)
+        if smooth := selected.pop(pm.NUTS, None):
+            names = [var.name for var in model.value_vars if var in smooth]
+            flat = np.hstack([posterior[name].reshape(len(posterior[name]), -1) for name in names])
+            spread = np.where(np.ptp(flat, axis=0) > 0, flat.var(axis=0), 1.0)
+            potential = QuadPotentialDiagAdapt(flat.shape[1], flat.mean(axis=0), spread, 50)
+            variables = [var for var in model.value_vars if var in smooth]
+            steps.append(pm.NUTS(variables, model=model, potential=potential, initial_point=start))
+        found = instantiate_steppers(model, steps, selected, initial_point=start)
+        self._step = pm.CompoundStep(found) if isinstance(found, list) else found
+        self._seed(seed)
+        self._tune(start, settings)
+        self._tuned = self._step.sampling_state
+
+    def _point(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        return {name: np.array(values[name], dtype) for name, dtype in self._dtypes.items()}
+
+    def _seed(self, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        if hasattr(self._step, "setup_chain"):  # PyMC 6
+            self._step.setup_chain(rng, 0, 0)
+        else:
+            self._step.set_rng(rng)
+
+    def _tune(self, point: dict[str, Array], settings: Settings) -> None:
+        for method in _methods(self._step):
+            method.tune = True
+            if isinstance(method, pm.NUTS):
+                method.step_adapt = DualAverageAdaptation(
+                    method.step_size, settings.target_accept, 0.05, 0.75, 10
+                )
+        for _ in range(settings.tune):
+            point, _ = self._step.step(point)
+        self._step.stop_tuning()
+
+    def sample(
+        self, data: Mapping[str, Array], start: Mapping[str, Array], settings: Settings, seed: int
+    ) -> Chain:
+        with _ONE_AT_A_TIME:
+            for name, values in data.items():
+                self._containers[name].set_value(np.array(values, self._containers[name].dtype))
+            self._step.sampling_state = self._tuned
+            self._seed(seed)
+            if settings.retune:
+                self._tune(self._point(start), settings)
+            point, kept, divergences = self._point(start), [], 0
+            for _ in range(settings.draws):
+                for _ in range(settings.thin):
+                    point, stats = self._step.step(point)
+                    divergences += any(stat.get("diverging") for stat in stats)
+                kept.append(self._point(point))
+        values = {name: np.stack([point[name] for point in kept]) for name in self._dtypes}
+        return Chain(values, divergences / (settings.draws * settings.thin))
+
+
+def _methods(step: Any) -> Iterator[Any]:
+    for method in getattr(step, "methods", None) or [step]:
+        yield from _methods(method) if method is not step else [method]

@@ -1,0 +1,91 @@
+"""A private copy of the fitted model, whose observed values can be swapped."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pymc as pm
+import pytensor
+from pymc.model.fgraph import clone_model
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph import Variable, ancestors
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.likelihood.fit import Fit
+from pymc_chi2gof.likelihood.graph.isolate import isolate
+from pymc_chi2gof.likelihood.graph.program import Program
+
+
+def clone(model: pm.Model) -> pm.Model:
+    """Copy a model, data containers and all, without its initial values."""
+    # PyMC refuses to copy a model that has an initval, so hand it a view that has none.
+    view = object.__new__(type(model))
+    view.__dict__.update(model.__dict__, rvs_to_initial_values=dict.fromkeys(model.free_RVs))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Detected variables likely created by GP objects")
+        return clone_model(view)
+
+
+class Scales:
+    """Moves draws between the model's scale and the sampler's unconstrained one, by name."""
+
+    def __init__(self, model: pm.Model, data: Sequence[Variable] = ()) -> None:
+        free = model.free_RVs
+        values = [model.rvs_to_values[rv] for rv in free]
+        #: The name of each free variable's unconstrained counterpart.
+        self.value_names = {rv.name: value.name for rv, value in zip(free, values, strict=True)}
+        forward = [
+            transform.forward(rv, *rv.owner.inputs)
+            if (transform := model.rvs_to_transforms[rv])
+            else rv
+            for rv in free
+        ]
+        self._forward = Program(isolate(forward, {rv: rv.name for rv in model.basic_RVs}))
+        backward = model.replace_rvs_by_values(free)
+        self._backward = Program(isolate(backward, {var: var.name for var in (*values, *data)}))
+
+    def unconstrain(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """Map free and observed variables, each with a leading draw axis, to value variables."""
+        return dict(zip(self.value_names.values(), self._forward(values), strict=True))
+
+    def constrain(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        return dict(zip(self.value_names, self._backward(values), strict=True))
+
+
+def container_name(name: str) -> str:
+    """Return the name of the container that holds the observed variable `name` in a twin."""
+    return f"{name}_replicate__"
+
+
+class Twin:
+    """The model with the data of the fit, and each observed variable in a container."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.model = model = clone(fit.model)
+        for name, array in fit.containers.items():
+            if isinstance(model[name], SharedVariable):
+                model[name].set_value(array.values.astype(model[name].dtype))
+        for dim, length in fit.dim_lengths.items():
+            model.dim_lengths[dim].set_value(length)
+        self.data = {name: array.values for name, array in fit.observed.items()}
+        self.containers = {}
+        for rv in model.observed_RVs:
+            values = np.array(self.data[rv.name], dtype=rv.dtype)
+            container = pytensor.shared(values, container_name(rv.name), shape=values.shape)
+            self.containers[rv.name] = value = container
+            if hasattr(rv.type, "dims"):
+                value = pytensor.xtensor.as_xtensor(container, dims=rv.type.dims)
+            model.rvs_to_values[rv], model.values_to_rvs[value] = value, rv
+        self.scales = Scales(model, list(self.containers.values()))
+
+    def descendants(self, names: Sequence[str]) -> list[Variable]:
+        """Return these random variables and all below them."""
+        model = self.model
+        # The gaps of an imputed variable are drawn along with its observations.
+        gaps = [
+            name.removesuffix("_observed") + "_unobserved"
+            for name in names
+            if name.endswith("_observed")
+        ]
+        roots = {rv for rv in model.basic_RVs if rv.name in (*names, *gaps)}
+        return [rv for rv in model.basic_RVs if roots & set(ancestors([rv]))]
