@@ -12,7 +12,7 @@ from pymc_chi2gof.core import Array, ties
 from pymc_chi2gof.core.bins import data_cutpoints, default_bins, probability_edges
 from pymc_chi2gof.draws import Block
 from pymc_chi2gof.engine.blocks import naming
-from pymc_chi2gof.engine.check import Check
+from pymc_chi2gof.engine.check import Check, draws_per_block
 from pymc_chi2gof.engine.streams import derive
 from pymc_chi2gof.errors import DrawError, UnsupportedLikelihoodError, warn
 from pymc_chi2gof.likelihood.base import Likelihood
@@ -79,7 +79,8 @@ def _check(
     probe = source.draws_of(name).read(likelihood.needs, 0, 1)
     low, high = likelihood.intervals(probe, thorough=True)
     source.verify(name)
-    check = Check(likelihood, seed, likelihood.width(probe))
+    width = likelihood.width(probe)
+    check = Check(likelihood, seed, width, draws_per_block(width, source.draws.size))
     if binned:
         with _option_of(name):
             _add_bins(check, source, probe, bins, cutpoints, by)

@@ -74,19 +74,31 @@ def tally(values: Array, limits: Array, groups: Array | None = None, n_groups: i
     `values` is (draws, n). `limits` holds the K − 1 inner edges and `groups` a group number per
     value, each for all draws or with a row per draw. The result is (draws, n_groups, K).
     """
-    draws, n = values.shape
+    draws = len(values)
     k = limits.shape[-1] + 1
     limits = np.broadcast_to(limits, (draws, k - 1))
     if groups is None and k > _SORT_FROM:
-        below = np.empty((draws, 1, k + 1), dtype=np.intp)
-        below[..., 0], below[..., -1] = 0, n
-        for row, ordered in enumerate(np.sort(values, axis=1)):
-            below[row, 0, 1:-1] = ordered.searchsorted(limits[row], side="right")
-        return np.diff(below)
+        return _tally_sorted(values, limits)[:, None]
     index = np.zeros(values.shape, dtype=np.min_scalar_type(k))
     for edge in limits.T:
         index += values > edge[:, None]
     return tally_index(index, k, groups, n_groups)
+
+
+def _tally_sorted(values: Array, limits: Array) -> Array:
+    """Sort in single precision, which is faster, and settle exactly what that leaves in doubt."""
+    with np.errstate(over="ignore"):
+        ordered, coarse = values.astype(np.float32), limits.astype(np.float32)
+    ordered.sort(axis=1)
+    below = np.zeros((len(values), limits.shape[1] + 2), dtype=np.intp)
+    inner, below[:, -1] = below[:, 1:-1], values.shape[1]
+    for row in range(len(values)):
+        inner[row] = ordered[row].searchsorted(coarse[row], side="right")
+    # Rounding keeps the order, so only a value that rounds onto a limit can be misplaced.
+    last = ordered[np.arange(len(values))[:, None], inner - 1]
+    for row, k in zip(*np.nonzero(last == coarse), strict=True):
+        inner[row, k] = np.count_nonzero(values[row] <= limits[row, k])
+    return below[:, 1:] - below[:, :-1]
 
 
 def tally_index(index: Array, k: int, groups: Array | None, n_groups: int) -> Array:

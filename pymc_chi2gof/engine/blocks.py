@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,12 @@ def naming(name: str, draws: Draws | None = None) -> Iterator[None]:
         raise UnsupportedLikelihoodError(f"{name!r} cannot be checked: {error}") from None
 
 
+@cache
+def _keep_heap() -> None:
+    """Free one large array, after which glibc stops returning each block's memory to the system."""
+    np.empty(16 * 2**20, dtype=np.uint8)
+
+
 @dataclass
 class InBlocks:
     """The job of applying `step` to a run of draws."""
@@ -46,8 +53,6 @@ class InBlocks:
     size: int
 
     def __call__(self, batch: Block) -> tuple[int, list[Array]]:
-        # Freeing one large array stops glibc from handing every block's memory back to the system.
-        np.empty(30 * 2**20, dtype=np.uint8)
         parts = []
         for block in batch.split(self.size):
             try:
@@ -67,6 +72,8 @@ def stream(
     size = blocks * check.block_size
     small = draws.size * check.width < _TASK_VALUES // 10
     most = 1 if small else max(1, _MEMORY // (8 * _ARRAYS_PER_THREAD * check.width))
+    if draws.size * check.width > 2 * _TASK_VALUES:
+        _keep_heap()
     task_bytes = 8 * size * sum(draws.dataset[n].size // draws.size for n in needs)
     ahead = max(2, min(256, _MEMORY // 2 // max(1, task_bytes)))
     job, tasks = InBlocks(step, check.block_size), draws.batches(needs, size)

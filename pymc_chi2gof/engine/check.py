@@ -14,8 +14,13 @@ from pymc_chi2gof.engine.streams import derive, uniforms
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.likelihood.base import Likelihood
 
-#: Values per block: enough to hide Python's overhead, few enough to stay in the CPU's cache.
-BLOCK_VALUES = 80_000
+# Values per block. Long blocks keep threads off the interpreter lock; beyond this nothing is gained.
+_BLOCK_VALUES = (60_000, 320_000)
+
+
+def draws_per_block(width: int, draws: int) -> int:
+    """Size a block by the largest array of one draw. It never depends on the number of workers."""
+    return max(1, int(np.clip(width * draws // 100, *_BLOCK_VALUES)) // width)
 
 
 @dataclass
@@ -45,6 +50,7 @@ class Check:
     seed: int
     #: The size of the largest array that one draw gives rise to.
     width: int
+    block_size: int
     edges: Array | None = None
     cutpoints: Array | None = None
     groups: Groups | None = None
@@ -61,10 +67,6 @@ class Check:
     @property
     def dof(self) -> int:
         return self.n_groups * (self.n_bins - 1)
-
-    @property
-    def block_size(self) -> int:
-        return max(1, BLOCK_VALUES // self.width)
 
     def reseeded(self, *labels: object, data: Mapping[str, Array] | None = None) -> "Check":
         """Return the same check with its own random numbers, and perhaps other data."""

@@ -51,8 +51,9 @@ class Layout:
 
     def flatten(self, values: Array) -> Array:
         """Turn (draws, *shape), or anything that broadcasts to it, into (draws, n)."""
-        full = np.broadcast_to(values, (len(values), *self.shape))
-        return full.reshape(len(values), -1) if self.keep is None else full[:, self.keep]
+        if values.shape[1:] != self.shape:
+            values = np.broadcast_to(values, (len(values), *self.shape))
+        return values.reshape(len(values), -1) if self.keep is None else values[:, self.keep]
 
     def restore(self, values: Array) -> Array:
         """Undo `flatten`, with NaN for the elements that do not count."""

@@ -1,7 +1,6 @@
 """A model as it was when the trace was sampled: its data then, and the draws that it needs."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 
 import numpy as np
 import pymc as pm
@@ -12,7 +11,6 @@ from pytensor.graph import Constant, Variable, ancestors
 from pymc_chi2gof.containers import Container, read_group
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.draws import Draws
-from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.likelihood.base import require_finite_data
 from pymc_chi2gof.likelihood.graph.isolate import isolate, scalar_op_name
 from pymc_chi2gof.likelihood.graph.program import Program
@@ -37,7 +35,6 @@ class Fit:
         self.dim_lengths = self._dim_lengths()
         self.observed = {rv.name: self._observed(rv) for rv in model.observed_RVs}
         self._cut_at_stored_deterministics()
-        self._checked: set[str] = set()
 
     def isolate(
         self, outputs: Sequence[Variable], through: Iterable[Variable] = ()
@@ -70,31 +67,6 @@ class Fit:
             )
         self.align(self.draws, drawn)
         return drawn
-
-    def verify_deterministics(self, rv: Variable) -> None:
-        """Refuse a trace whose stored Deterministics do not follow from the model's data.
-
-        They are the only record of predictors that were not in a data container.
-        """
-        parents = set(ancestors(rv.owner.inputs, blockers=list(self.names)))
-        for var in self.model.deterministics:
-            if var not in parents or var in self.names or var.name in self._checked:
-                continue
-            self._checked.add(var.name)
-            if var.name not in self.draws.names or not var.dtype.startswith("float"):
-                continue
-            # What cannot be evaluated at all is reported by the likelihood, in its own terms.
-            with suppress(DrawError):
-                computed = self.evaluate(var, rv.name)
-                self.align(self.draws, [var.name])
-                stored = self.draws.read([var.name], 0, 1).values[var.name][0]
-                if stored.shape != computed.shape or _differ(
-                    stored, computed, 1e-3, np.isfinite(stored + computed)
-                ):
-                    raise ValueError(
-                        f"{rv.name!r}: the stored draws of {var.name!r} differ from those that "
-                        f"the model computes from the same parameters. {OTHER_DATA}"
-                    )
 
     def evaluate(self, var: Variable, user: str) -> Array:
         """Return a graph's value at the first draw."""
@@ -213,13 +185,9 @@ class Fit:
 _VIEWS = ("ViewOp", "XTensorFromTensor", "TensorFromXTensor", "Transpose", "SpecifyShape")
 
 
-def _differ(a: Array, b: Array, tolerance: float = 1e-6, where: Array | bool = True) -> bool:
-    """Compare at single precision or looser, in which a trace may have been stored."""
-    a, b = np.asarray(a, float), np.asarray(b, float)
-    scale = np.abs(b[np.isfinite(b)]).mean() if tolerance > 1e-6 and np.isfinite(b).any() else 0
-    return bool(
-        np.any(~np.isclose(a, b, rtol=tolerance, atol=tolerance * scale, equal_nan=True) & where)
-    )
+def _differ(a: Array, b: Array) -> bool:
+    """Compare at single precision, in which a trace may have been stored."""
+    return not np.allclose(a, b, rtol=1e-6, atol=0, equal_nan=True)
 
 
 def _require_same(name: str, stored: Array, current: Array, group: str) -> None:

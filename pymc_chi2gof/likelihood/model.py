@@ -34,7 +34,9 @@ class _Density:
 
     def is_zero(self, inputs: Mapping[str, Array], stabilised: bool) -> Array:
         if stabilised and self._stable is None:  # the rewrites are slow, and seldom needed
-            graph = rewrite_graph(isolate([self._graph], {}), include=("canonicalize", "stabilize"))
+            graph = rewrite_graph(
+                isolate([self._graph], {}), include=("canonicalize", "stabilize", "specialize")
+            )
             self._stable = Program(graph)
         program = self._stable if stabilised and self._stable else self._plain
         return program({**self._constants, **inputs})[0] == -np.inf
@@ -46,6 +48,8 @@ class ModelLikelihood(Likelihood):
 
     program: Program
     density: _Density | None
+    #: Whether a CDF is found by quadrature, which holds many arrays at a time.
+    numeric: bool
 
     def _inputs(self, block: Block) -> dict[str, Array]:
         return {name: value[None] for name, value in self.data.items()} | dict(block.values)
@@ -59,7 +63,7 @@ class ModelLikelihood(Likelihood):
     def width(self, block: Block) -> int:
         sizes = [super().width(block)]
         self.given(block, sizes)
-        return max(sizes)
+        return max(*sizes, self.layout.n * (16 if self.numeric else 1))
 
     def intervals(self, block: Block, thorough: bool = False) -> tuple[Array, Array]:
         try:
@@ -110,7 +114,8 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
     if partial:
         distribution = distribution.owner.inputs[0]
     parameters = Parameters(fit.isolate)
-    law = LawBuilder(parameters, with_means).law(distribution)
+    builder = LawBuilder(parameters, with_means)
+    law = builder.law(distribution)
     if present is not None and partial:
         # A joint law conditions on the imputed values. Any other ignores what fills the gaps.
         filled = pt.set_subtensor(pt.full(present.shape, value[0])[present], value)
@@ -142,6 +147,7 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
         not rv.dtype.startswith("float"),
         program,
         density,
+        builder.numeric,
         shown=shown,
         latent=latent,
         verified=not fit.unverified & set(unfixed.names),

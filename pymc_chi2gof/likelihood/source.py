@@ -16,6 +16,7 @@ from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.fit import Fit
 from pymc_chi2gof.likelihood.latent import latent_likelihood, standardised_parent
 from pymc_chi2gof.likelihood.model import imputed_name, model_likelihood
+from pymc_chi2gof.likelihood.provenance import verify_deterministics, verify_replaced_data
 from pymc_chi2gof.likelihood.user import UserCdf, user_likelihood
 
 
@@ -39,6 +40,8 @@ class Source:
         self.draws = Draws.open(idata, group, sample_dims)
         graph = self._pymc_model(model)
         self.fit = Fit(graph, idata, self._for_graph(self.draws)) if graph else None
+        if self.fit and not self._bambi:
+            verify_replaced_data(self.fit, idata)
         #: The random variable behind each name that a model's likelihood has been built for.
         self.variables: dict[str, Variable] = {}
         self._observed: dict[str, Any] = dict.fromkeys(map(str, self._observed_group.data_vars))
@@ -140,7 +143,7 @@ class Source:
     def verify(self, name: str) -> None:
         """Refuse a trace whose Deterministics show that it belongs to other data."""
         if self.fit and name in self.variables:
-            self.fit.verify_deterministics(self.variables[name])
+            verify_deterministics(self.fit, self.variables[name])
 
     def warn_of_potentials(self) -> None:
         if self.fit and (names := [var.name for var in self.fit.model.potentials]):

@@ -64,7 +64,7 @@ def plot_rb_bins(
     if not 0 < ci_prob < 1:
         raise ValueError(f"ci_prob={ci_prob!r} is out of range. Pass a number between 0 and 1.")
     tails = [(1 - ci_prob) / 2, (1 + ci_prob) / 2]
-    means, trends, intervals, levels, bands, ticks = {}, {}, {}, {}, {}, {}
+    means, trends, intervals, levels, bands, ticks, limits = {}, {}, {}, {}, {}, {}, {}
     for result in results:
         name, (counts, expected) = result.name, result.by_group()
         edges, ticks[name] = _axis(result, *counts.shape[2:])
@@ -73,6 +73,10 @@ def plot_rb_bins(
         means[name] = {"x": x.ravel(), "y": mean.ravel()}
         trends[name] = {"x": _apart(x), "y": _apart(mean)}
         intervals[name] = {"x": x.ravel(), "y_bottom": low.ravel(), "y_top": high.ravel()}
+        limits[name] = (
+            0,
+            1.1 * max(high.max(), np.quantile(expected, tails[1], axis=(0, 1)).max()),
+        )
         steps = edges.repeat(2, axis=1)[:, 1:-1]
         levels[name] = {
             "x": _apart(steps),
@@ -98,6 +102,7 @@ def plot_rb_bins(
     panels.draw(line_xy, "trend", points(trends), color="C0", alpha=0.6, width=1)
     panels.draw(scatter_xy, "counts", points(means), color="C0")
     panels.draw(_set_ticks, "xticks", None, subset_info=True, ticks=ticks, store_artist=False)
+    panels.limit_y(limits)  # from zero, or noise would look like misfit
     return panels.label({result.name: _axis_label(result) for result in results}, "Count", labeller)
 
 

@@ -105,11 +105,15 @@ class Panels:
         for name, (left, bottom, top, _) in notes.items():
             span = top - bottom
             places[name] = {"x": [left], "y": [top + 0.13 * span]}
-            limits[name] = {"y": [bottom - 0.04 * span * bool(bottom), top + 0.17 * span]}
+            limits[name] = (bottom - 0.04 * span * bool(bottom), top + 0.17 * span)
         text = xr.Dataset({name: note[-1] for name, note in notes.items()})
         align = {"horizontal_align": "left", "vertical_align": "top"}
         self.draw(_annotate, "text", points(places), text=text, color="B1", **align)
-        self.draw(_limit_y, "ylim", points(limits), store_artist=False)
+        self.limit_y(limits)
+
+    def limit_y(self, limits: Mapping[str, tuple[float, float]]) -> None:
+        data = points({name: {"y": ends} for name, ends in limits.items()})
+        self.draw(_limit_y, "ylim", data, store_artist=False)
 
     def label(self, x: str | Mapping[str, str], y: str, labeller: Any) -> PlotCollection:
         labeller = labeller or BaseLabeller()

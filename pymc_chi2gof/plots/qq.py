@@ -77,7 +77,12 @@ def plot_rb_qq(
             low, high = np.quantile(replicates, [alpha / 2, 1 - alpha / 2], axis=1)
             envelope[name], top = {"x": x, "y_bottom": low, "y_top": high}, max(top, high[-1])
         area, share = statistic.area(rb, dof), statistic.exceedance(rb, dof, alpha)
-        text[name] = (x[0], min(x[0], y[0]), top, f"A = {area:.3f}, exceedance = {share:.3f}")
+        text[name] = (
+            x[0],
+            min(x[0], y[0]),
+            top,
+            f"A = {area:.3f}, exceedance = {np.round(share, 3):.3f}",
+        )
     panels = Panels.create(
         results, _VISUALS, plot_collection, backend, aes_by_visuals, visuals, pc_kwargs
     )
@@ -86,4 +91,4 @@ def plot_rb_qq(
     panels.draw(line_xy, "critical_value", points(critical), color="C1", linestyle="C1")
     panels.draw(scatter_xy, "points", points(curves), color="C0")
     panels.headline(text)
-    return panels.label("χ² quantile", "Rᴮ quantile", labeller)
+    return panels.label("χ² quantile", "R^B quantile", labeller)

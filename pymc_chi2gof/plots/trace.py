@@ -78,7 +78,7 @@ def plot_rb_trace(
     data = xr.merge([rb.rename(name).drop_attrs() for name, rb in traces.items()], join="outer")
     panels.draw(_chains, "trace", data, color="C0", alpha=0.7, width=0.8)
     panels.draw(line_xy, "critical_value", points(critical), color="B1", linestyle="C1")
-    return panels.label("Draw (warm-up shaded)" if shades else "Draw", "Rᴮ", labeller)
+    return panels.label("Draw (warm-up shaded)" if shades else "Draw", "R^B", labeller)
 
 
 def _chains(da: xr.DataArray, target: Any, **options: Any) -> Any:

@@ -16,7 +16,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.streams import resolve_seed
 from pymc_chi2gof.errors import warn
 from pymc_chi2gof.likelihood.labels import model_array
-from pymc_chi2gof.refit.twin import Scales
+from pymc_chi2gof.likelihood.scales import Scales
 
 #: Maps a point to the negative log-likelihood and its gradient.
 Objective = Callable[[Array], tuple[float, Array]]

@@ -11,6 +11,7 @@ import pytensor
 from pytensor.graph import graph_replace
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.likelihood.graph.dims import like
 from pymc_chi2gof.refit.chains import Chain, Settings
 from pymc_chi2gof.refit.twin import Twin, container_name
 
@@ -49,11 +50,8 @@ class NutpieSampler:
         size = int(self._ends[-1])
         with pm.Model(model=None) as flat:
             point = pm.Flat("offset", shape=size) + pytensor.shared(np.zeros(size), "start__")
-            parts, swaps = self._split(point), {}
-            for var in self._value_vars:
-                part = parts[var.name].astype(var.dtype)
-                dims = getattr(var.type, "dims", None)
-                swaps[var] = part if dims is None else pytensor.xtensor.as_xtensor(part, dims=dims)
+            parts = self._split(point)
+            swaps = {var: like(parts[var.name].astype(var.dtype), var) for var in self._value_vars}
             pm.Potential("logp", graph_replace(self._logp, swaps, strict=False))
         return flat
 

@@ -13,8 +13,9 @@ from pymc_chi2gof.engine.blocks import InBlocks, naming
 from pymc_chi2gof.engine.check import Check
 from pymc_chi2gof.engine.streams import derive
 from pymc_chi2gof.likelihood.base import require_finite_data
+from pymc_chi2gof.likelihood.scales import Scales
 from pymc_chi2gof.refit.chains import Sampler, Settings, mixed
-from pymc_chi2gof.refit.twin import Scales, container_name
+from pymc_chi2gof.refit.twin import container_name
 
 _ATTEMPTS = 3
 

@@ -4,14 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pymc as pm
-from pymc.data import MinibatchOp
-from pymc.pytensorf import find_rng_nodes, reseed_rngs
 from pytensor.compile.mode import Mode
 from pytensor.graph import ancestors, graph_inputs
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
-from pymc_chi2gof.likelihood.graph.isolate import isolate
+from pymc_chi2gof.likelihood.graph.isolate import isolate, uses_minibatches
 from pymc_chi2gof.refit.twin import Twin
 
 
@@ -27,11 +25,7 @@ class Simulator:
         ]
         if blocking:
             raise self._refusal(f"the Potentials {blocking} change their distribution")
-        if any(
-            isinstance(getattr(var.owner, "op", None), MinibatchOp)
-            or "Minibatch" in type(getattr(var.owner, "op", None)).__name__
-            for var in ancestors(model.basic_RVs)
-        ):
+        if uses_minibatches(ancestors(model.basic_RVs)):
             raise self._refusal("the model uses minibatches. Pass the same model on the full data")
         outputs = isolate(fresh, {rv: rv.name for rv in model.basic_RVs if rv not in fresh})
         held = {rv.name for rv in model.basic_RVs}
@@ -39,7 +33,12 @@ class Simulator:
         # A few hundred calls do not repay compiling to machine code.
         mode = Mode(linker="py", optimizer="fast_compile")
         self._function = pm.compile(self._inputs, outputs, mode=mode, on_unused_input="ignore")
-        self._rngs = find_rng_nodes(self._function.get_shared())
+        # PyMC's own search for generators misses those of pymc.dims.
+        self._rngs = [
+            var
+            for var in self._function.get_shared()
+            if isinstance(var.get_value(borrow=True), np.random.Generator)
+        ]
 
     def _refusal(self, cause: str) -> UnsupportedLikelihoodError:
         return UnsupportedLikelihoodError(
@@ -52,7 +51,10 @@ class Simulator:
     ) -> tuple[dict[str, Array], dict[str, Array]]:
         """Return the values of the observed variables, and those of the free ones."""
         values = {**self._twin.data, **draw}
-        reseed_rngs(self._rngs, seed)
+        for shared, rng in zip(
+            self._rngs, np.random.default_rng(seed).spawn(len(self._rngs)), strict=True
+        ):
+            shared.set_value(rng, borrow=True)
         try:
             outputs = self._function(
                 *(np.asarray(values[var.name], var.dtype) for var in self._inputs)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.step_methods import CompoundStep
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 from pymc.step_methods.step_sizes import DualAverageAdaptation
 
@@ -39,7 +40,7 @@ class StepSampler:
             variables = [var for var in model.value_vars if var in smooth]
             steps.append(pm.NUTS(variables, model=model, potential=potential, initial_point=start))
         found = instantiate_steppers(model, steps, selected, initial_point=start)
-        self._step = pm.CompoundStep(found) if isinstance(found, list) else found
+        self._step = CompoundStep(found) if isinstance(found, list) else found
         self._seed(seed)
         self._tune(start, settings)
         self._tuned = self._step.sampling_state

@@ -1,7 +1,7 @@
 """A private copy of the fitted model, whose observed values can be swapped."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
@@ -10,10 +10,9 @@ from pymc.model.fgraph import clone_model
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import Variable, ancestors
 
-from pymc_chi2gof.core import Array
 from pymc_chi2gof.likelihood.fit import Fit
-from pymc_chi2gof.likelihood.graph.isolate import isolate
-from pymc_chi2gof.likelihood.graph.program import Program
+from pymc_chi2gof.likelihood.graph.dims import like
+from pymc_chi2gof.likelihood.scales import Scales
 
 
 def clone(model: pm.Model) -> pm.Model:
@@ -24,32 +23,6 @@ def clone(model: pm.Model) -> pm.Model:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Detected variables likely created by GP objects")
         return clone_model(view)
-
-
-class Scales:
-    """Moves draws between the model's scale and the sampler's unconstrained one, by name."""
-
-    def __init__(self, model: pm.Model, data: Sequence[Variable] = ()) -> None:
-        free = model.free_RVs
-        values = [model.rvs_to_values[rv] for rv in free]
-        #: The name of each free variable's unconstrained counterpart.
-        self.value_names = {rv.name: value.name for rv, value in zip(free, values, strict=True)}
-        forward = [
-            transform.forward(rv, *rv.owner.inputs)
-            if (transform := model.rvs_to_transforms[rv])
-            else rv
-            for rv in free
-        ]
-        self._forward = Program(isolate(forward, {rv: rv.name for rv in model.basic_RVs}))
-        backward = model.replace_rvs_by_values(free)
-        self._backward = Program(isolate(backward, {var: var.name for var in (*values, *data)}))
-
-    def unconstrain(self, values: Mapping[str, Array]) -> dict[str, Array]:
-        """Map free and observed variables, each with a leading draw axis, to value variables."""
-        return dict(zip(self.value_names.values(), self._forward(values), strict=True))
-
-    def constrain(self, values: Mapping[str, Array]) -> dict[str, Array]:
-        return dict(zip(self.value_names, self._backward(values), strict=True))
 
 
 def container_name(name: str) -> str:
@@ -72,11 +45,9 @@ class Twin:
         for rv in model.observed_RVs:
             values = np.array(self.data[rv.name], dtype=rv.dtype)
             container = pytensor.shared(values, container_name(rv.name), shape=values.shape)
-            self.containers[rv.name] = value = container
-            if hasattr(rv.type, "dims"):
-                value = pytensor.xtensor.as_xtensor(container, dims=rv.type.dims)
+            self.containers[rv.name], value = container, like(container, rv)
             model.rvs_to_values[rv], model.values_to_rvs[value] = value, rv
-        self.scales = Scales(model, list(self.containers.values()))
+        self.scales = Scales(model, {var: var.name for var in self.containers.values()})
 
     def descendants(self, names: Sequence[str]) -> list[Variable]:
         """Return these random variables and all below them."""

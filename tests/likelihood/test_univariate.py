@@ -34,21 +34,31 @@ def test_distribution_against_reference(name, rng):
     fixed = name in ("DiracDelta", "Geometric", "Pareto", "Uniform")
     shifts = SHIFTS if fixed else np.array([[1.0, 1.1], [0.95, 1.2]])
     idata, model, u = verify(
-        lambda a, y: getattr(pm, name)("y", **parameters(a), observed=y), reference, rng, 1e-6, shifts
+        lambda a, y: getattr(pm, name)("y", **parameters(a), observed=y),
+        reference,
+        rng,
+        1e-6,
+        shifts,
     )
     np.testing.assert_array_equal(counts(idata, model, bins=7), histogram(u, np.arange(8) / 7))
 
 
-@pytest.mark.parametrize("name", sorted(set(CASES) - {"DiracDelta", "DiscreteUniform", "HyperGeometric", "Interpolated"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(CASES) - {"DiracDelta", "DiscreteUniform", "HyperGeometric", "Interpolated"})
+)
 def test_distribution_with_cutpoints_and_fitted_groups(name, rng):
     parameters, reference = CASES[name]
     y = reference(1 + X).rvs(size=X.size, random_state=rng)
     with pm.Model() as model:
         getattr(pm, name)("y", **parameters(pm.Flat("shift") + X), observed=y)
     cut = np.quantile(y, 0.4) + 0.01
-    result = rb(at(model, shift=1.0), model, cutpoints=[cut], by="fitted" if name != "Geometric" else None)
+    result = rb(
+        at(model, shift=1.0), model, cutpoints=[cut], by="fitted" if name != "Geometric" else None
+    )
     expected = result["chi2gof_expected"]["y"].values[0, 0].reshape(-1, 2).sum(axis=0)
-    below = reference(1 + X).cdf(np.full(X.size, np.floor(cut) if y.dtype.kind == "i" else cut)).sum()
+    below = (
+        reference(1 + X).cdf(np.full(X.size, np.floor(cut) if y.dtype.kind == "i" else cut)).sum()
+    )
     np.testing.assert_allclose(expected, [below, X.size - below], rtol=1e-6)
 
 
@@ -120,7 +130,9 @@ def test_logp_alone_with_outliers_and_cutpoints(rng):
     idata = at(model, mu=0.2)
     np.testing.assert_allclose(pit(idata, model)[0, 0], stats.norm.cdf(y, 0.2), atol=1e-6)
     expected = rb(idata, model, cutpoints=[-1, 1])["chi2gof_expected"]["y"][0, 0]
-    np.testing.assert_allclose(expected, 52 * np.diff(stats.norm.cdf([-np.inf, -1, 1, np.inf], 0.2)), rtol=1e-5)
+    np.testing.assert_allclose(
+        expected, 52 * np.diff(stats.norm.cdf([-np.inf, -1, 1, np.inf], 0.2)), rtol=1e-5
+    )
 
 
 @pytest.mark.parametrize("dtype", ["float64", "int64"])
@@ -129,14 +141,25 @@ def test_logp_without_unit_mass_is_refused(dtype, offset, rng):
     base = pm.Normal if dtype == "float64" else pm.Poisson
     with pm.Model() as model:
         y = pm.draw(base.dist(3.0), 30, random_seed=rng)
-        pm.CustomDist("y", pm.Flat("mu"), logp=lambda v, mu: pm.logp(base.dist(mu), v) + offset, dtype=dtype, observed=y)
+        pm.CustomDist(
+            "y",
+            pm.Flat("mu"),
+            logp=lambda v, mu: pm.logp(base.dist(mu), v) + offset,
+            dtype=dtype,
+            observed=y,
+        )
     with pytest.raises(gof.UnsupportedLikelihoodError, match=r"'y'.*total mass"):
         rb(at(model, mu=3.0), model)
 
 
 def test_mass_is_checked_at_every_draw(rng):
     with pm.Model() as model:
-        pm.CustomDist("y", pm.Flat("s"), logp=lambda v, s: pm.logp(pm.Normal.dist(), v / s), observed=rng.normal(size=20))
+        pm.CustomDist(
+            "y",
+            pm.Flat("s"),
+            logp=lambda v, s: pm.logp(pm.Normal.dist(), v / s),
+            observed=rng.normal(size=20),
+        )
     with pytest.raises(gof.UnsupportedLikelihoodError, match="total mass of 2"):
         rb(trace(model, s=[[1.0, 1.0, 2.0]]), model)
 
@@ -149,7 +172,9 @@ def test_registered_cdf_is_used_inside_others_and_leaves_pymc_alone(rng, monkeyp
         censored_rv = pm.Censored("y", base, None, 2, observed=y)
     before = dict(_logcdf.registry)
     gof.register_cdf(censored_rv.owner.inputs[0])(stats.logistic.cdf)
-    assert_within(pit(at(model, mu=1.0), model), *interval(censored(stats.logistic(1), -np.inf, 2), y))
+    assert_within(
+        pit(at(model, mu=1.0), model), *interval(censored(stats.logistic(1), -np.inf, 2), y)
+    )
     assert dict(_logcdf.registry) == before
     with pytest.raises(NotImplementedError):
         pm.logcdf(pm.SkewNormal.dist(), 0)

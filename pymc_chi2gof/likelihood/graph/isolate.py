@@ -1,15 +1,18 @@
 """Copying part of a model's graph, so that the model itself is never touched."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import pytensor.tensor as pt
 from pymc.data import MinibatchOp
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.compile.ops import ViewOp
-from pytensor.graph import Apply, Variable, ancestors, rewrite_graph
+from pytensor.graph import Apply, Variable, ancestors, clone_replace, rewrite_graph
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.type_other import NoneConst
+
+from pymc_chi2gof.likelihood.graph.dims import has_dims, like, plain_custom_dist
 
 
 def isolate(outputs: Sequence[Variable], names: Mapping[Variable, str]) -> list[Variable]:
@@ -19,17 +22,36 @@ def isolate(outputs: Sequence[Variable], names: Mapping[Variable, str]) -> list[
     """
     reached = list(ancestors(outputs, blockers=list(names)))
     copies = {var: _placeholder(var, names[var]) for var in reached if var in names}
+    batched = uses_minibatches(reached)
     for node in toposort(outputs, blockers=list(copies)):
         inputs = [copies.get(var, var) for var in node.inputs]
-        for position, new in enumerate(Apply(node.op, inputs, _like(node.outputs)).outputs):
+        if batched and is_random(node.outputs[0]) and not getattr(node.op, "inline_logprob", False):
+            size = copies.get(size := node.op.size_param(node), size)  # that of one batch
+            inputs = [NoneConst if var is size else var for var in inputs]
+        made = Apply(node.op, inputs, [var.type() for var in node.outputs]).outputs
+        if hasattr(node.op, "inline_logprob") and has_dims(made[0]):  # lowering passes these by
+            made = (inlined if node.op.inline_logprob else plain_custom_dist)(made[0].owner)
+        for position, new in enumerate(made):
             if isinstance(node.op, MinibatchOp):
                 new = Apply(ViewOp(), [inputs[position]], [new.type()]).outputs[0]
             copies.setdefault(node.outputs[position], new)
     result = [copies.get(var, var) for var in outputs]
-    if any(_has_dims(var) for var in reached):
-        result = [var.values if _has_dims(var) else var for var in result]
+    if any(has_dims(var) for var in reached):
+        result = [var.values if has_dims(var) else var for var in result]
         result = rewrite_graph(result, include=("lower_xtensor",))
     return result
+
+
+def inlined(node: Apply) -> list[Variable]:
+    """Return the graph inside a symbolic distribution, applied to the node's inputs."""
+    inner = node.op.fgraph
+    inner = inner.unfreeze() if hasattr(inner, "unfreeze") else inner  # PyMC 6
+    return clone_replace(inner.outputs, dict(zip(inner.inputs, node.inputs, strict=True)))
+
+
+def uses_minibatches(variables: Iterable[Variable]) -> bool:
+    """Tell whether any of these is a minibatch of data, or a variable observed in minibatches."""
+    return any(var.owner and "Minibatch" in type(var.owner.op).__name__ for var in variables)
 
 
 def is_random(var: Variable) -> bool:
@@ -65,17 +87,7 @@ def arguments_of(var: Variable, operation: str) -> list[Variable]:
     return list(var.owner.inputs) if scalar_op_name(var) == operation else []
 
 
-def _like(variables: Sequence[Variable]) -> list[Variable]:
-    return [var.type() for var in variables]
-
-
-def _has_dims(var: Variable) -> bool:
-    return hasattr(var.type, "dims")
-
-
 def _placeholder(var: Variable, name: str) -> Variable:
-    if not _has_dims(var):
+    if not has_dims(var):
         return var.type(name=name)
-    from pytensor.xtensor import as_xtensor  # importing it changes PyTensor's rewrites
-
-    return as_xtensor(pt.tensor(name, dtype=var.dtype, shape=var.type.shape), dims=var.type.dims)
+    return like(pt.tensor(name, dtype=var.dtype, shape=var.type.shape), var)

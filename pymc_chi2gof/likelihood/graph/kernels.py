@@ -169,8 +169,8 @@ def _moved_inputs(node: Apply) -> list[int]:
         return []
     if name in ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape"):
         return [0]
-    if name in ("Join", "MakeVector"):
-        return [i for i, var in enumerate(node.inputs) if var.dtype == "float64"]
+    if name in ("Join", "MakeVector"):  # on PyMC 5, Join also takes its axis as an input
+        return [i for i, var in enumerate(node.inputs) if name != "Join" or var.ndim]
     return [0, 1] if "IncSubtensor" in name and node.op.set_instead_of_inc else []
 
 

@@ -4,11 +4,12 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph import Op, Variable, clone_replace
+from pytensor.graph import Op, Variable
 
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.likelihood.graph.isolate import (
     has_random,
+    inlined,
     is_random,
     scalar_op_name,
     without_random_shapes,
@@ -44,6 +45,7 @@ class LawBuilder:
 
     def __init__(self, parameters: Parameters, with_means: bool) -> None:
         self._parameters, self._add, self._with_means = parameters, parameters.add, with_means
+        self.numeric = False
 
     def law(self, rv: Variable) -> Law:
         op = rv.owner.op
@@ -113,14 +115,13 @@ class LawBuilder:
             "Supply the CDF with logcdf=, register_cdf or cdf=."
         )
         if getattr(op, "inline_logprob", False):  # CustomDist(dist=...), or a graph like it
-            inner = op.fgraph.unfreeze() if hasattr(op.fgraph, "unfreeze") else op.fgraph
-            swaps = dict(zip(inner.inputs, rv.owner.inputs, strict=True))
             count = len(self._parameters.graphs)
             try:
-                return self.law(clone_replace(inner.outputs[rv.index], swaps))
+                return self.law(inlined(rv.owner)[rv.index])
             except _UnknownExpression:
                 del self._parameters.graphs[count:]
         if logp := expressions.logp():
+            self.numeric = True
             return Numeric(title, logp, _discrete(rv))
         raise UnsupportedLikelihoodError(reason)
 

@@ -48,6 +48,8 @@ class Expressions:
             if var is not self._size and not isinstance(var.type, RandomType):
                 self._originals[f"#{i}"] = var
                 self._inputs[i] = var.type(name=f"#{i}")
+        # Without its size, an expression serves any selection of the observations.
+        self._unsized = [NoneConst if var is self._size else var for var in self._inputs]
         dtype = "float64" if rv.dtype.startswith("float") else "int64"
         self._value = pt.tensor(VALUE, dtype=dtype, shape=(None,) * rv.ndim)
 
@@ -62,7 +64,7 @@ class Expressions:
 
     def cdf(self) -> Formula | None:
         try:
-            logcdf = _logcdf(self._op, self._value, *self._inputs)
+            logcdf = _logcdf(self._op, self._value, *self._unsized)
         except NotImplementedError:
             return None
         return self._formula(pt.exp(logcdf))
@@ -91,7 +93,7 @@ class Expressions:
         return None if result is unchecked else self._formula(result)
 
     def mean(self) -> Formula | None:
-        inputs = [NoneConst if var is self._size else var for var in self._inputs]
+        inputs = self._unsized
         try:
             if self._op.name == "categorical":
                 mean = (inputs[-1] * pt.arange(inputs[-1].shape[-1])).sum(axis=-1)

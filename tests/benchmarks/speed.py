@@ -1,0 +1,247 @@
+"""Speed and memory, as ratios within one run: python -m tests.benchmarks.speed [part ...]."""
+
+import ast
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from functools import partial
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pymc as pm
+from scipy import special, stats
+
+import pymc_chi2gof as gof
+from tests.lip_cancer import lip_cancer_model
+from tests.traces import PYMC5, trace
+
+LEVELS, PREDICTORS = 50, 5
+QUIET = {"progressbar": False, "random_seed": 1}
+
+
+def expit(x):
+    return special.expit(x) if isinstance(x, np.ndarray) else pm.math.sigmoid(x)
+
+
+# For each family: PyMC's parameters, and SciPy's distribution, from eta and a shared s near 1.
+# fmt: off
+SHORTCUT = {
+    "Normal": (lambda e, s: {"mu": e, "sigma": s}, stats.norm),
+    "LogNormal": (lambda e, s: {"mu": e, "sigma": s}, lambda e, s: stats.lognorm(s, scale=np.exp(e))),
+    "StudentT": (lambda e, s: {"nu": 5 * s, "mu": e, "sigma": s}, lambda e, s: stats.t(5 * s, e, s)),
+    "Gamma": (lambda e, s: {"alpha": 3 * s, "beta": 3 * s / np.exp(e)}, lambda e, s: stats.gamma(3 * s, scale=np.exp(e) / (3 * s))),
+    "Bernoulli": (lambda e, s: {"logit_p": e}, lambda e, s: stats.bernoulli(expit(e))),
+    "Binomial": (lambda e, s: {"n": 10, "logit_p": e}, lambda e, s: stats.binom(10, expit(e))),
+    "Poisson": (lambda e, s: {"mu": np.exp(e)}, lambda e, s: stats.poisson(np.exp(e))),
+    "NegativeBinomial": (lambda e, s: {"mu": np.exp(e), "alpha": 3 * s}, lambda e, s: stats.nbinom(3 * s, 3 * s / (3 * s + np.exp(e)))),
+}
+GENERAL = {
+    "AsymmetricLaplace": (lambda e, s: {"mu": e, "b": s, "kappa": 2}, lambda e, s: stats.laplace_asymmetric(2, e, 1 / s)),
+    "Beta": (lambda e, s: {"mu": expit(e), "nu": 20 * s}, lambda e, s: stats.beta(20 * s * expit(e), 20 * s * expit(-e))),
+    "BetaBinomial": (lambda e, s: {"n": 10, "alpha": np.exp(e), "beta": s}, lambda e, s: stats.betabinom(10, np.exp(e), s)),
+    "ExGaussian": (lambda e, s: {"mu": e, "sigma": s, "nu": s}, lambda e, s: stats.exponnorm(1, e, s)),
+    "Gamma, per-row shape": (lambda e, s: {"mu": np.exp(e), "sigma": s}, lambda e, s: stats.gamma((np.exp(e) / s) ** 2, scale=s**2 / np.exp(e))),
+    "Geometric": (lambda e, s: {"p": expit(-e)}, lambda e, s: stats.geom(expit(-e))),
+    "HalfCauchy": (lambda e, s: {"beta": np.exp(e)}, lambda e, s: stats.halfcauchy(scale=np.exp(e))),
+    "Moyal": (lambda e, s: {"mu": e, "sigma": s}, stats.moyal),
+    "Pareto": (lambda e, s: {"alpha": np.exp(e), "m": 1}, lambda e, s: stats.pareto(np.exp(e))),
+    "Poisson, mean 3000": (lambda e, s: {"mu": 1000 * np.exp(e)}, lambda e, s: stats.poisson(1000 * np.exp(e))),
+    "Rice": (lambda e, s: {"b": np.exp(e), "sigma": s}, lambda e, s: stats.rice(np.exp(e), scale=s)),
+    "SkewNormal": (lambda e, s: {"mu": e, "sigma": s, "alpha": 3}, lambda e, s: stats.skewnorm(3, e, s)),
+    "SkewStudentT": (lambda e, s: {"a": 3, "b": 5 * s, "mu": e, "sigma": s}, lambda e, s: stats.jf_skew_t(3, 5 * s, e, s)),
+    "Triangular": (lambda e, s: {"lower": 0, "c": expit(e), "upper": 1}, lambda e, s: stats.triang(expit(e))),
+    "TruncatedNormal": (lambda e, s: {"mu": e, "sigma": s, "lower": 0}, lambda e, s: stats.truncnorm(-e / s, np.inf, e, s)),
+    "VonMises": (lambda e, s: {"mu": 0, "kappa": np.exp(e)}, lambda e, s: stats.vonmises(np.exp(e))),
+    "Wald": (lambda e, s: {"mu": np.exp(e), "lam": s}, lambda e, s: stats.invgauss(np.exp(e) / s, scale=s)),
+}
+# fmt: on
+
+
+class Regression:
+    """A random intercept and five predictors, with draws scattered about the true values."""
+
+    def __init__(self, family, n=10_000, draws=4000):
+        rng = np.random.default_rng(0)
+        parameters, self.reference = (SHORTCUT | GENERAL)[family]
+        self.x, self.level = rng.normal(size=(n, PREDICTORS)), rng.integers(LEVELS, size=n)
+        a, b = rng.normal(1, 0.5, LEVELS), rng.normal(0, 0.25, PREDICTORS)
+        self.y = self.reference(a[self.level] + self.x @ b, 1.0).rvs(random_state=rng)
+        with pm.Model() as self.model:
+            eta = pm.Normal("a", shape=LEVELS)[self.level] + self.x @ pm.Normal(
+                "b", shape=PREDICTORS
+            )
+            s = pm.HalfNormal("s")
+            getattr(pm, family.split(",")[0])("y", **parameters(eta, s), observed=self.y)
+        shape, error = (4, draws // 4), n**-0.5
+        self.draws = {
+            "a": rng.normal(a, error * LEVELS**0.5, (*shape, LEVELS)),
+            "b": rng.normal(b, error, (*shape, PREDICTORS)),
+            "s": rng.normal(1, error, shape),
+        }
+
+    def trace(self):
+        return trace(self.model, **self.draws)
+
+    def ours(self):
+        return gof.compute_rb(self.trace(), model=self.model, **QUIET)
+
+    def arviz_route(self):
+        idata = self.trace()
+        pm.compute_log_likelihood(idata, model=self.model, progressbar=False)
+        pm.sample_posterior_predictive(idata, model=self.model, extend_inferencedata=True, **QUIET)
+        return az.loo_pit(idata, y="y") if PYMC5 else az.loo_pit(idata)
+
+    def predictor(self, rows=slice(None)):
+        a, b = (self.draws[name].reshape(-1, self.draws[name].shape[-1])[rows] for name in "ab")
+        return a.take(self.level, axis=1) + b @ self.x.T
+
+    def by_hand(self):
+        distribution = self.reference(self.predictor(), self.draws["s"].reshape(-1, 1))
+        u = distribution.cdf(self.y)
+        if self.y.dtype.kind == "i" or hasattr(distribution, "pmf"):
+            low = distribution.cdf(self.y - 1)
+            u = low + np.random.default_rng(1).random(u.shape) * (u - low)
+        k = round(self.y.size**0.4)
+        index = np.searchsorted(np.arange(1, k) / k, u)
+        counts = np.array([np.bincount(row, minlength=k) for row in index])
+        return ((counts - self.y.size / k) ** 2).sum(axis=1) * k / self.y.size
+
+    def floor(self):
+        for start in range(0, self.draws["s"].size, 8):
+            self.predictor(slice(start, start + 8))
+
+
+def seconds(function, repeats=1):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def shortcuts():
+    for family in SHORTCUT:
+        case = Regression(family)
+        ours, floor = seconds(case.ours, 3), seconds(case.floor, 3)
+        route, hand = seconds(case.arviz_route), seconds(case.by_hand)
+        yield {
+            "family": family,
+            "ours (s)": ours,
+            "(a) / ours": route / ours,
+            "(b) / ours": hand / ours,
+            "ours / (c)": ours / floor,
+        }
+
+
+def general():
+    for family in GENERAL:
+        # SciPy computes these two one value at a time, and would need an hour.
+        draws = 40 if family in ("BetaBinomial", "VonMises") else 1000
+        case = Regression(family, draws=draws)
+        ours = seconds(case.ours, 3)
+        yield {
+            "family": family,
+            "draws": draws,
+            "ours (s)": ours,
+            "(b) / ours": seconds(case.by_hand) / ours,
+        }
+
+
+def in_new_process(expression, **environment):
+    code = f"from tests.benchmarks.speed import *; print({expression})"
+    command = [sys.executable, "-W", "ignore", "-c", code]
+    run = subprocess.run(
+        command, env=os.environ | environment, capture_output=True, check=True, text=True
+    )
+    return ast.literal_eval(run.stdout.splitlines()[-1])
+
+
+def first_call_cost(family, function):
+    case = Regression(family, n=200)
+    return seconds(partial(function, case.trace(), model=case.model, progressbar=False))
+
+
+def first_call():
+    def fresh(family, function):
+        # The second process finds PyTensor's disk cache warm.
+        return min(in_new_process(f"first_call_cost({family!r}, {function})") for _ in range(2))
+
+    for family in ("Normal", "NegativeBinomial", "Beta"):
+        ours = fresh(family, "gof.compute_rb")
+        yield {
+            "family": family,
+            "ours (s)": ours,
+            "ours / log-likelihood": ours / fresh(family, "pm.compute_log_likelihood"),
+        }
+
+
+def scale():
+    for family in ("Normal", "NegativeBinomial"):
+        usual = seconds(Regression(family).ours, 3)
+        large = Regression(family, n=1_000_000, draws=200)
+        idata = large.trace()
+        tracemalloc.start()
+        gof.compute_rb(idata, model=large.model, **QUIET)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        yield {
+            "family": family,
+            "10 × n": seconds(Regression(family, n=100_000).ours, 3) / usual,
+            "10 × draws": seconds(Regression(family, draws=40_000).ours, 3) / usual,
+            "MiB at n = 1e6": peak / 2**20,
+        }
+
+
+def calibration_costs(name, sampler):
+    """Time a fit and a calibration twice. In a fresh cache, only the first pair compiles all."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(200, 3))
+    with pm.Model() as regression:
+        mu = pm.Normal("a", 0, 5) + x @ pm.Normal("b", 0, 5, shape=3)
+        pm.Normal("y", mu, pm.HalfNormal("sigma", 5), observed=rng.normal(x.sum(axis=1)))
+    options = {"model": regression if name == "regression" else lip_cancer_model(2), **QUIET}
+    fits, times = [], []
+    for _ in range(2):
+        times.append(seconds(lambda: fits.append(pm.sample(chains=4, **options))))
+        refits = {"calibrate": True, "refit_kwargs": {"sampler": sampler}, **options}
+        times.append(seconds(partial(gof.compute_rb, fits[-1], **refits)))
+    return times
+
+
+def calibration():
+    for name in ("regression", "lip cancer 2"):
+        for sampler in ("nutpie", "pymc"):
+            with tempfile.TemporaryDirectory() as cache:
+                times = in_new_process(
+                    f"calibration_costs({name!r}, {sampler!r})",
+                    PYTENSOR_FLAGS=f"base_compiledir={cache}",
+                )
+            yield {
+                "model": name,
+                "sampler": sampler,
+                "cold fit (s)": times[0],
+                "cold / fit": times[1] / times[0],
+                "warm fit (s)": times[2],
+                "warm / fit": times[3] / times[2],
+            }
+
+
+PARTS = [shortcuts, general, first_call, scale, calibration]
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    print(f"PyMC {pm.__version__}, ArviZ {az.__version__}")
+    for part in PARTS:
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            print(
+                f"\n{part.__name__}\n{pd.DataFrame(part()).round(2).to_string(index=False)}",
+                flush=True,
+            )

@@ -1,0 +1,108 @@
+"""Bambi models, against Bambi's own predictions of the response parameters."""
+
+import logging
+
+import bambi as bmb
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import pymc_chi2gof as gof
+from tests.traces import assert_within, pit, rb
+
+pytestmark = pytest.mark.filterwarnings("ignore:::bambi", "ignore:::formulae")
+logging.getLogger("pymc").setLevel(logging.ERROR)
+
+N = 120
+RNG = np.random.default_rng(3)
+DATA = pd.DataFrame(
+    {
+        "x": RNG.normal(5, 1, N),  # far from 0, so that a wrong intercept shows
+        "g": RNG.choice(list("abc"), N),
+        "f": RNG.choice(list("uvw"), N),
+        "y": RNG.gamma(4, size=N),
+        "k": RNG.binomial(8, 0.4, N),
+        "n": 8,
+        "level": pd.Categorical(RNG.integers(4, size=N), ordered=True),
+        "status": RNG.choice(["none", "right", "left"], N, p=[0.6, 0.3, 0.1]),
+    }
+)
+Y, K, LEVEL = DATA["y"].to_numpy(), DATA["k"].to_numpy(), DATA["level"].cat.codes.to_numpy()
+
+
+def normal(p):
+    return (stats.norm.cdf(Y, p["mu"], p["sigma"]),) * 2
+
+
+def clipped(p):
+    cdf = normal(p)[0]
+    return np.where(DATA["status"] == "left", 0, cdf), np.where(DATA["status"] == "right", 1, cdf)
+
+
+def categorical(p):
+    own = p["p"][..., np.arange(N), LEVEL]
+    high = p["p"].cumsum(axis=-1)[..., np.arange(N), LEVEL]
+    return high - own, high
+
+
+MODELS = {
+    "square group effects": ("y ~ x + f + (0 + f | g) + (x | g)", "gaussian", normal),
+    "distributional": (bmb.Formula("y ~ x + (1 | g)", "sigma ~ x + f"), "gaussian", normal),
+    "binomial": (
+        "p(k, n) ~ x",
+        "binomial",
+        lambda p: [stats.binom.cdf(k, 8, p["p"]) for k in (K - 1, K)],
+    ),
+    "cumulative": ("level ~ x", "cumulative", categorical),
+    "stopping ratio": ("level ~ x", "sratio", categorical),
+    "categorical": ("level ~ x + f", "categorical", categorical),
+    "censored": ("censored(y, status) ~ x", "gaussian", clipped),
+}
+
+
+def fit(formula, family, alias=None, **options):
+    model = bmb.Model(formula, DATA, family=family)
+    if alias:
+        model.set_alias(alias)
+    options = {
+        "draws": 10,
+        "tune": 30,
+        "chains": 1,
+        "random_seed": 1,
+        "progressbar": False,
+        **options,
+    }
+    return model, model.fit(compute_convergence_checks=False, **options)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_against_bambi_predictions(name):
+    formula, family, reference = MODELS[name]
+    model, idata = fit(formula, family, include_response_params=name == "cumulative")
+    [response] = [rv.name for rv in model.backend.model.observed_RVs]
+    u = pit(idata, model, response)
+    predicted = model.predict(idata, kind="response_params", inplace=False)["posterior"]
+    params = {
+        key: np.atleast_3d(predicted[key].values)
+        for key in ("mu", "sigma", "p")
+        if key in predicted
+    }
+    assert_within(u, *reference(params))
+
+
+def test_aliases_columns_latent_terms_and_calibration():
+    alias = {"Intercept": "a", "x": "slope", "1|k": "effect", "y": "out"}
+    model, idata = fit("y ~ x + (1 | k)", "gaussian", alias, draws=100, tune=300)
+    draws = idata["posterior"]
+    expected = stats.norm.cdf(draws["effect"] / draws["effect_sigma"])
+    np.testing.assert_allclose(pit(idata, model, "effect", var_names="effect"), expected)
+    result = rb(idata, model, by="f", calibrate=19, refit_kwargs={"target_accept": 0.95})
+    assert list(gof.summary(result, kind="groups").loc["out"].index) == list("uvw")
+    assert float(result["chi2gof_null"]["out"].mean()) == pytest.approx(9, abs=2)
+    with pytest.raises(ValueError, match="Pass the Bambi model"):
+        rb(idata, model.backend.model)
+    with pytest.raises(ValueError, match="response itself"):
+        rb(idata, model, by="y")
+    with pytest.raises(ValueError, match="not built"):
+        rb(idata, bmb.Model("y ~ x", DATA))
