@@ -10,8 +10,9 @@ import xarray as xr
 from pymc_chi2gof import results
 from pymc_chi2gof.containers import Container, empty_container
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.engine.blocks import available_memory, count_all, pit_all
+from pymc_chi2gof.engine.blocks import count_all, pit_all
 from pymc_chi2gof.engine.check import Check
+from pymc_chi2gof.engine.memory import available_memory
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.streams import resolve_seed
 from pymc_chi2gof.errors import warn

@@ -133,7 +133,7 @@ def _on_grid(
     ):
         grid = np.prod(index.remove_unused_levels().levshape)
         if index.is_unique and len(index) == grid:
-            return dataset.unstack(dims[0])
+            return dataset.unstack(dims)
     # Whatever else is left has no usable chain and draw labels, apart from a plain index.
     plain = {
         dim: dataset[dim].values

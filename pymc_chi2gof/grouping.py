@@ -125,7 +125,7 @@ def _per_observation(by: Any, layout: Layout) -> pd.Series:
             *layout.dims
         )
     if np.ma.isMaskedArray(by):
-        by = np.where(by.mask, None, by.data)
+        by = np.array(by.tolist(), dtype=object)  # masked values become None
     shape = np.shape(by)
     flat = (
         by

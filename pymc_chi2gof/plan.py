@@ -69,9 +69,12 @@ def _check(
 ) -> Check:
     likelihood = source.likelihood(name, with_means=grouping.is_fitted(by))
     n = likelihood.layout.n
+    if n < 1 + binned:
+        raise UnsupportedLikelihoodError(
+            f"it has {n} observation{'s' * (n != 1)}, too few to fill 2 bins. Observe it together "
+            "with others, or check another variable."
+        )
     with _option_of(name):
-        if not n:
-            raise ValueError("it has no observations to check. Pass the model with its data.")
         if bins is not None and cutpoints is not None:
             raise ValueError("bins and cutpoints exclude each other. Pass one of them.")
         likelihood.resolution = _resolution(resolution, likelihood)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from arviz_base import extract
 
 from pymc_chi2gof.containers import Container, read_group, write_groups
 from pymc_chi2gof.core import Array
@@ -70,8 +71,8 @@ class Result:
 
 def store(idata: Container, results: Sequence[Result]) -> Container:
     """Replace all that is stored for these variables, and keep the others."""
-    stored = {name: _load(idata, name) for name in _stored_names(idata)}
-    stored |= {result.name: result for result in results}
+    new = {result.name: result for result in results}
+    stored = {name: new.get(name) or _load(idata, name) for name in _stored_names(idata)} | new
     groups = {}
     for field, group in _GROUPS.items():
         arrays = {name: getattr(result, field) for name, result in stored.items()}
@@ -92,17 +93,15 @@ def store_pit(idata: Container, arrays: Mapping[str, xr.DataArray]) -> Container
 
 
 def load(
-    idata: Container, var_names: str | Iterable[str] | None = None, filter_vars: str | None = None
+    idata: Container, var_names: str | Iterable[str] | None = None, filter_vars: Any = None
 ) -> list[Result]:
     """Read the results for the variables selected, by ArviZ's rules for names."""
-    from arviz_base import extract  # slow to import, and compute_rb does not need it
-
     names = _stored_names(idata)
     if not names:
         raise ValueError("idata holds no R^B results. Call compute_rb(idata) first.")
     if var_names is not None:
         wanted = [var_names] if isinstance(var_names, str) else list(var_names)
-        stub = xr.Dataset({name: (("chain", "draw"), [[0]]) for name in names})
+        stub: Any = xr.Dataset({name: (("chain", "draw"), [[0]]) for name in names})
         try:
             chosen = list(
                 extract(

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 
 from pymc_chi2gof.containers import Container
 from pymc_chi2gof.core import Array, statistic
@@ -165,7 +166,7 @@ def _readings(rb: Array, dof: int, counts: Array, expected: Array, alpha: float)
         "bins": counts.shape[-1],
         "dof": dof,
         "rb_mean": rb.mean(),
-        "A": statistic.area(rb, dof),
+        "A": float(statistic.area(rb, dof)),
         "exceedance": statistic.exceedance(rb, dof, alpha),
         "p_min": statistic.p_min(rb, dof),
         "effect": statistic.effect_size(rb, dof, n),
@@ -213,8 +214,6 @@ def _row(result: Result, alpha: float) -> dict[str, Any]:
 
 
 def _diagnostics(rb: Array, dof: int) -> dict[str, float]:
-    from arviz_stats.base import array_stats  # slow to import, and compute_rb does not need it
-
     # R^B that never varies, as with a gross misfit, has no ranks to compare: those are NaN.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return {

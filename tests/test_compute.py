@@ -233,8 +233,9 @@ def test_unsupported_variables_are_named(rng):
     with pm.Model() as model:
         pm.Normal("y", pm.Flat("mu"), observed=rng.normal(size=30))
         pm.Flat("odd", observed=rng.normal(size=30))
+        pm.Normal("single", observed=0.3)
     idata = at(model, mu=0.0)
-    with pytest.warns(gof.Chi2GofWarning, match="'odd' cannot be checked: Flat") as caught:
+    with pytest.warns(gof.Chi2GofWarning, match=r"'odd'.*Flat.*\n'single'.*too few") as caught:
         assert list(rb(idata, model)["chi2gof"].data_vars) == ["y"]
     assert caught[0].filename.endswith("traces.py")
     with pytest.raises(gof.UnsupportedLikelihoodError, match="'odd'"):

@@ -4,9 +4,10 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from scipy import special
 
 import pymc_chi2gof as gof
-from tests.traces import PYMC5, container, group, groups, trace
+from tests.traces import PYMC5, container, group, groups, normal_fit, trace
 
 NAMES = ["y", "y_bin", "sub::p(k, n)"]
 
@@ -86,6 +87,27 @@ def test_datatree_works_on_both_stacks(checked):
     tree = xr.DataTree.from_dict({"posterior": group(idata, "posterior")})
     assert isinstance(gof.compute_rb(tree, extend_inferencedata=False, **options), xr.DataTree)
     assert list(gof.summary(gof.compute_rb(tree, **options)).index) == NAMES
+
+
+@pytest.mark.parametrize("round_trip", [through_netcdf, through_zarr])
+def test_warmup_and_calibration_survive_storage_and_are_replaced(round_trip, rng, tmp_path):
+    fit, _ = normal_fit(rng.normal(size=30), shape=(2, 20))
+    posterior = group(fit, "posterior")
+    idata = container(
+        posterior=posterior, warmup_posterior=posterior, observed_data=group(fit, "observed_data")
+    )
+    options = {
+        "cdf": {"y": lambda value, draw: special.ndtr(value - draw["mu"])},
+        "progressbar": False,
+    }
+    for _ in range(2):
+        gof.compute_rb(idata, calibrate=3, refit_kwargs={"refit": lambda draw, rng: fit}, **options)
+    assert groups(idata).count("warmup_chi2gof") == 1
+    loaded = round_trip(idata, tmp_path)
+    pd.testing.assert_frame_equal(gof.summary(loaded), gof.summary(idata))
+    np.testing.assert_array_equal(loaded["warmup_chi2gof"]["y"], idata["warmup_chi2gof"]["y"])
+    gof.compute_rb(loaded, group="warmup_posterior", **options)
+    assert not {"warmup_chi2gof", "chi2gof_null"} & set(groups(loaded))
 
 
 def test_newer_format_is_refused(checked):

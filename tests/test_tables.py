@@ -13,8 +13,20 @@ def test_columns_against_their_definitions(rng):
     row = gof.summary(result, alpha=0.1, round_to="none").loc["y"]
     values = result["chi2gof"]["y"].values
     assert list(row.index) == [
-        "n", "bins", "dof", "rb_mean", "A", "mcse_A", "exceedance", "p_min", "effect", "pattern", "ess_bulk", "r_hat", "note",
-    ]  # fmt: skip
+        "n",
+        "bins",
+        "dof",
+        "rb_mean",
+        "A",
+        "mcse_A",
+        "exceedance",
+        "p_min",
+        "effect",
+        "pattern",
+        "ess_bulk",
+        "r_hat",
+        "note",
+    ]
     p = np.sort(stats.chi2.sf(values, 5), axis=None)
     expected = {
         "n": 100,
@@ -66,8 +78,12 @@ def test_notes_say_when_a_pass_means_little(rng):
         pm.Normal("short", observed=rng.normal(size=12))
         pm.Normal("plain", observed=rng.normal(size=100))
     assert list(gof.summary(rb(at(model), model))["note"]) == [
-        "pooled binary data: use by=", "mostly censored", "coarse data: use by=", "expected counts < 5", "",
-    ]  # fmt: skip
+        "pooled binary data: use by=",
+        "mostly censored",
+        "coarse data: use by=",
+        "expected counts < 5",
+        "",
+    ]
 
 
 @pytest.mark.parametrize(("nu", "n"), [(2, 200), (3, 1000), (5, 5000), (3, 20_000)])

@@ -54,8 +54,7 @@ def data_cutpoints(cutpoints: Any, n: int) -> Array:
 def require_enough(n: int, bins: int) -> None:
     """Refuse more bins than observations."""
     if bins > n:
-        remedy = "Use fewer bins." if n > 1 else "The check needs at least 2 observations."
-        raise ValueError(f"there are more bins ({bins}) than observations ({n}). {remedy}")
+        raise ValueError(f"there are more bins ({bins}) than observations ({n}). Use fewer bins.")
 
 
 def _increasing(values: Any) -> Array:

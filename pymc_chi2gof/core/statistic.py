@@ -23,7 +23,7 @@ def chi2_cdf(rb: Array, dof: int) -> Array:
 
 def area(rb: Array, dof: int, axis: int | None = None) -> Array:
     """Return A = Pr(R^B > X) for X ~ χ² (equation 8)."""
-    return chi2_cdf(rb, dof).mean(axis=axis)
+    return np.asarray(chi2_cdf(rb, dof).mean(axis=axis))
 
 
 def critical_value(dof: int, alpha: float) -> float:

@@ -1,17 +1,15 @@
 """Streaming all the draws through a check, a block at a time."""
 
-import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.draws import Block, Draws
 from pymc_chi2gof.engine.check import Check
+from pymc_chi2gof.engine.memory import keep_heap
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.progress import progress
 from pymc_chi2gof.errors import DrawError, UnsupportedLikelihoodError
@@ -37,12 +35,6 @@ def naming(name: str, draws: Draws | None = None) -> Iterator[None]:
         raise ValueError(f"{name!r}{where}: {error}.") from None
     except UnsupportedLikelihoodError as error:
         raise UnsupportedLikelihoodError(f"{name!r} cannot be checked: {error}") from None
-
-
-@cache
-def _keep_heap() -> None:
-    """Free one large array, after which glibc stops returning each block's memory to the system."""
-    np.empty(16 * 2**20, dtype=np.uint8)
 
 
 @dataclass
@@ -73,7 +65,7 @@ def stream(
     small = draws.size * check.width < _TASK_VALUES // 10
     most = 1 if small else max(1, _MEMORY // (8 * _ARRAYS_PER_THREAD * check.width))
     if draws.size * check.width > 2 * _TASK_VALUES:
-        _keep_heap()
+        keep_heap()
     task_bytes = 8 * size * sum(draws.dataset[n].size // draws.size for n in needs)
     ahead = max(2, min(256, _MEMORY // 2 // max(1, task_bytes)))
     job, tasks = InBlocks(step, check.block_size), draws.batches(needs, size)
@@ -104,17 +96,3 @@ def pit_all(check: Check, draws: Draws, workers: Workers, progressbar: bool) -> 
     for rows, [part] in stream(check, check.pit, draws, workers, progressbar):
         u[rows] = layout.restore(part)
     return u
-
-
-def available_memory() -> float:
-    """Return the bytes that this process can still take, as far as the system tells."""
-    limits = [np.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(OSError, IndexError):
-        limits.append(
-            1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
-        )
-    with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)

@@ -14,7 +14,7 @@ from pymc_chi2gof.engine.streams import derive, uniforms
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.likelihood.base import Likelihood
 
-# Values per block. Long blocks keep threads off the interpreter lock; beyond this nothing is gained.
+# Values per block. Long blocks keep threads from queueing for the interpreter lock.
 _BLOCK_VALUES = (60_000, 320_000)
 
 
@@ -58,7 +58,9 @@ class Check:
 
     @property
     def n_bins(self) -> int:
-        return len(self.edges) - 1 if self.edges is not None else np.size(self.cutpoints) + 1
+        if self.cutpoints is not None:
+            return len(self.cutpoints) + 1
+        return 0 if self.edges is None else len(self.edges) - 1
 
     @property
     def n_groups(self) -> int:

@@ -7,7 +7,7 @@ import threading
 import uuid
 import warnings
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -42,8 +42,8 @@ class Workers:
             self.executor = self.executor.get_executor()
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise TypeError(
-                f"executor is a {type(self.executor).__name__}. Pass a concurrent.futures.Executor, "
-                "such as a Dask client's get_executor()."
+                f"executor is a {type(self.executor).__name__}. Pass a concurrent.futures."
+                "Executor, such as a Dask client's get_executor()."
             )
 
     @property
@@ -66,6 +66,8 @@ class Workers:
         No more than `ahead` tasks wait at a time, so tasks may be read as they are needed.
         """
         count = self.cores or min(self.count, most)
+        if processes and multiprocessing.current_process().daemon:
+            count = 1  # a worker of the user's own pool may not have children
         with ExitStack() as stack:
             pool, token = self.executor, uuid.uuid4().hex
             if pool is None and count == 1:
@@ -105,7 +107,7 @@ def _process_pool(token: str, job: Job, count: int) -> futures.Executor:
 
 def _stream(
     pool: futures.Executor, token: str, job: Job, tasks: Iterator[Any], window: int, ahead: int
-) -> Any:
+) -> Generator[Any, None, None]:
     """Send tasks without the job, which holds the data, and the job only to workers that lack it.
 
     That needs no broadcast from the executor, and also serves a worker that replaces a dead one.

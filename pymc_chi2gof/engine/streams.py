@@ -21,7 +21,7 @@ def resolve_seed(random_seed: Any) -> int:
         return int(np.random.default_rng(random_seed).integers(2**31))
     except (TypeError, ValueError):
         raise ValueError(
-            f"random_seed={random_seed!r} is not a seed. Pass a non-negative integer or a Generator."
+            f"random_seed={random_seed!r} is not a seed. Pass an integer >= 0 or a Generator."
         ) from None
 
 

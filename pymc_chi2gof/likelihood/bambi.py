@@ -68,7 +68,7 @@ def _centred_intercepts(
             continue
         if missing := [needed for needed in (name, *terms) if needed not in dataset]:
             raise ValueError(
-                f"The posterior lacks the Bambi terms {missing}. Pass the whole result of model.fit()."
+                f"The posterior lacks the Bambi terms {missing}. Pass all that fit() returned."
             )
         intercept = dataset[name]
         for label, term in terms.items():

@@ -57,8 +57,8 @@ class Fit:
         drawn = [name for name in names if name not in self.observed and not name.startswith("#")]
         if lost := [name for name in drawn if name in self.lost]:
             raise ValueError(
-                f"{user!r} needs the data {lost}, which differ from those of the fit, and the trace "
-                "does not hold them. Put the fitted values back with pm.set_data."
+                f"{user!r} needs the data {lost}, which differ from those of the fit, and the "
+                "trace does not hold them. Put the fitted values back with pm.set_data."
             )
         if missing := [name for name in drawn if name not in self.draws.names]:
             raise ValueError(

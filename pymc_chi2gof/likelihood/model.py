@@ -107,7 +107,8 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
     [value], [distribution] = fit.isolate([rv]), fit.isolate([rv], through=[rv])
     if type(distribution.owner.op).__name__ == "MinibatchRandomVariable":
         distribution = distribution.owner.inputs[0]
-    present = None if latent or not imputed_name(fit.model, rv) else _present(fit, name, rv)
+    joined = None if latent else imputed_name(fit.model, rv)
+    present = _present(fit, joined) if joined else None
     partial = type(distribution.owner.op).__name__ == "PartialObservedRV"
     if partial and latent:
         raise UnsupportedLikelihoodError("it holds imputed values. Check the observed ones.")
@@ -119,7 +120,7 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
     if present is not None and partial:
         # A joint law conditions on the imputed values. Any other ignores what fills the gaps.
         filled = pt.set_subtensor(pt.full(present.shape, value[0])[present], value)
-        value = fit.isolate([fit.model[name]])[0] if law.joint else filled
+        value = fit.isolate([fit.model[joined]])[0] if law.joint else filled
     density = _density(distribution, fit)
     unfixed = Program([value, *parameters.graphs])
     try:
@@ -132,7 +133,7 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
     shown = (
         _layout(fit, rv)
         if present is None
-        else Layout.of(model_array(fit.model, name, present), present)
+        else Layout.of(model_array(fit.model, joined or name, present), present)
     )
     layout = shown if partial or present is None else _layout(fit, rv)
     for each in (shown, layout):
@@ -162,7 +163,7 @@ def _density(rv: Variable, fit: Fit) -> _Density | None:
         return None  # a CustomDist may come with a CDF alone
 
 
-def _present(fit: Fit, name: str, rv: Variable) -> Array:
+def _present(fit: Fit, name: str) -> Array:
     """Mark the real observations of an imputed variable, from how PyMC joins the two parts."""
     join = fit.model[name].owner
     while "IncSubtensor" not in type(join.op).__name__:

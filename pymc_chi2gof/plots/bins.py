@@ -50,7 +50,8 @@ def plot_rb_bins(
         How to plot, as in arviz-plots.
     visuals : dict, optional
         Keyword arguments for each visual, or False to leave it out:
-        ``counts``, ``trend``, ``credible_interval``, ``expected``, ``expected_interval``, ``xticks``, ``title``, ``xlabel``, ``ylabel``.
+        ``counts``, ``trend``, ``credible_interval``, ``expected``, ``expected_interval``,
+        ``xticks``, ``title``, ``xlabel``, ``ylabel``.
     **pc_kwargs
         Passed to ``PlotCollection.wrap``.
 

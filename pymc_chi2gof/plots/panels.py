@@ -97,7 +97,7 @@ class Panels:
             visual, name, data=data, ignore_aes=self.collection.aes_set - mapped, **options
         )
 
-    def headline(self, notes: Mapping[str, tuple[float, float, float, str]]) -> None:
+    def headline(self, notes: Mapping[str, tuple[Any, Any, Any, str]]) -> None:
         """Write a text above each panel's data, given their (left, bottom, top, text)."""
         if self.settings.get("text") is False:
             return

@@ -49,7 +49,8 @@ def plot_rb_qq(
         How to plot, as in arviz-plots.
     visuals : dict, optional
         Keyword arguments for each visual, or False to leave it out:
-        ``points``, ``identity``, ``critical_value``, ``envelope``, ``text``, ``title``, ``xlabel``, ``ylabel``.
+        ``points``, ``identity``, ``critical_value``, ``envelope``, ``text``,
+        ``title``, ``xlabel``, ``ylabel``.
     **pc_kwargs
         Passed to ``PlotCollection.wrap``.
 

@@ -46,7 +46,8 @@ class Calibration:
         positions = np.resize(rng.permutation(self.draws.size), self.replicates)
         for number, position in enumerate(positions):
             block = self.draws.read(self.names, int(position), 1)
-            draw, data = {name: value[0, ...] for name, value in block.values.items()}, {}
+            draw = {name: value[0, ...] for name, value in block.values.items()}
+            data: dict[str, Array] = {}
             if self.simulate:
                 data, draw = self.simulate(draw, derive(self.seed, "data", number))
             yield Task(number, derive(self.seed, "refit", number), draw, data)

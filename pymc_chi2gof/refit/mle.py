@@ -1,6 +1,5 @@
 """Draws from the asymptotic distribution of the maximum likelihood estimate (section 5)."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,14 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
 from pytensor.graph import ancestors
-from scipy import optimize
 
 from pymc_chi2gof.containers import Container, empty_container, write_groups
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.optimum import maximise
 from pymc_chi2gof.engine.streams import resolve_seed
 from pymc_chi2gof.errors import warn
 from pymc_chi2gof.likelihood.labels import model_array
 from pymc_chi2gof.likelihood.scales import Scales
-
-#: Maps a point to the negative log-likelihood and its gradient.
-Objective = Callable[[Array], tuple[float, Array]]
 
 
 def sample_mle(
@@ -91,7 +87,7 @@ def sample_mle(
         )
 
     with np.errstate(all="ignore"):
-        best, root = _maximise(
+        best, root = maximise(
             objective,
             np.concatenate([start[name].ravel() for name in shapes]).astype(float),
             owners,
@@ -107,10 +103,8 @@ def _parameters(model: pm.Model) -> list[str]:
     """Return the free variables to estimate, and refuse those that cannot be."""
     if not model.observed_RVs or not model.free_RVs:
         raise ValueError("sample_mle needs a model with an observed variable and a free one.")
-    if model.potentials:
-        warn(
-            f"sample_mle counts the Potentials {[p.name for p in model.potentials]} as likelihood terms."
-        )
+    if names := [potential.name for potential in model.potentials]:
+        warn(f"sample_mle counts the Potentials {names} as likelihood terms.")
     terms = [*(var for rv in model.observed_RVs for var in rv.owner.inputs), *model.potentials]
     reached = set(ancestors(terms, blockers=model.basic_RVs))
     # The gaps of an imputed response are no parameters.
@@ -125,87 +119,6 @@ def _parameters(model: pm.Model) -> list[str]:
             "ignores. Use pm.sample for a hierarchical model."
         )
     return [rv.name for rv in free]
-
-
-def _maximise(objective: Objective, start: Array, owners: Array) -> tuple[Array, Array]:
-    """Return the optimum and a square root of the inverse information there."""
-    if not np.isfinite(objective(start)[0]):
-        raise ValueError(
-            "The likelihood is zero at the model's initial point. Give its variables an initval."
-        )
-    best, basis = start, np.eye(start.size)
-    # Each round searches in units of the last one's standard errors, so scaling does no harm.
-    for _ in range(6):
-
-        def rescaled(z: Array, origin: Array = best, basis: Array = basis) -> tuple[float, Array]:
-            value, slope = objective(origin + basis @ z)
-            return value, slope @ basis
-
-        found = optimize.minimize(
-            rescaled, np.zeros(start.size), jac=True, method="BFGS", options={"gtol": 1e-8}
-        )
-        best = best + basis @ found.x
-        steps, information = _information(objective, best, owners)
-        curvature, axes = np.linalg.eigh(information)
-        basis = steps[:, None] * axes / np.sqrt(np.maximum(np.abs(curvature), 1e-12))
-        if np.abs(objective(best)[1] @ basis).max() < 1e-4:
-            break
-    flat = curvature < 1e-8 * curvature.max()
-    if flat.any():
-        raise _unidentified(owners, np.abs(axes[:, flat]).max(axis=1))
-    value, slope = objective(best)
-    for axis, direction in zip(axes.T, basis.T, strict=True):
-        # One standard error away, a regular log-likelihood has fallen by about a half.
-        falls = [objective(best + side * direction)[0] - value for side in (-1, 1)]
-        if min(falls) < 0.02 or abs(slope @ direction) > 0.05:
-            raise _on_boundary(owners, np.abs(axis))
-        if min(falls) > 100:  # the top of a curved ridge
-            raise _unidentified(owners, np.abs(axis))
-    return best, basis
-
-
-def _information(objective: Objective, point: Array, owners: Array) -> tuple[Array, Array]:
-    """Return each coordinate's own scale, and the Hessian in those units, by differences."""
-    value, size = objective(point)[0], point.size
-    steps, columns = np.empty(size), np.empty((size, size))
-    for i, unit in enumerate(np.eye(size)):
-        step = 1e-9 * max(1.0, abs(point[i]))
-        while step < 1e12:
-            falls = [objective(point + side * step * unit)[0] - value for side in (-1, 1)]
-            if max(falls) > 0.05:
-                break
-            step *= 4
-        else:
-            raise _unidentified(owners, unit)
-        if (
-            min(falls) < 1e-6 * max(falls)
-            and objective(point + (2 * np.argmin(falls) - 1) * 100 * step * unit)[0] < value + 0.02
-        ):
-            raise _on_boundary(owners, unit)
-        ends = [objective(point + side * 1e-3 * step * unit) for side in (-1, 1)]
-        if not np.isfinite(ends[0][0] + ends[1][0]):
-            raise _on_boundary(owners, unit)
-        steps[i], columns[i] = step, (ends[1][1] - ends[0][1]) / 2e-3
-    scaled = columns * steps
-    return steps, (scaled + scaled.T) / 2
-
-
-def _involved(owners: Array, weights: Array) -> list[str]:
-    return list(dict.fromkeys(map(str, owners[weights > 0.1 * weights.max()])))
-
-
-def _unidentified(owners: Array, weights: Array) -> ValueError:
-    return ValueError(
-        f"{_involved(owners, weights)} are not identified: the likelihood is flat along some "
-        "direction of them. Remove the redundant parameters, or use pm.sample with priors."
-    )
-
-
-def _on_boundary(owners: Array, weights: Array) -> ValueError:
-    return ValueError(
-        f"The likelihood has its maximum on the boundary of {_involved(owners, weights)}, or at "
-        "infinity, where the estimate is not normal. Widen the range, or use pm.sample with priors."
-    )
 
 
 def _trace(model: pm.Model, values: dict[str, Array], seed: int) -> Container:

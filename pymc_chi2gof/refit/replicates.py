@@ -108,7 +108,8 @@ class UserRefit:
             )
         ):
             raise ValueError(
-                "refit must return several draws of each variable, along a first axis of the same length."
+                "refit must return several draws of each variable, along a first axis that has "
+                "the same length for all."
             )
         return Outcome(task.number, _rb(self.checks, task, data, values))
 

@@ -82,10 +82,13 @@ class StepSampler:
                     point, stats = self._step.step(point)
                     divergences += any(stat.get("diverging") for stat in stats)
                 kept.append(self._point(point))
-        values = {name: np.stack([point[name] for point in kept]) for name in self._dtypes}
-        return Chain(values, divergences / (settings.draws * settings.thin))
+        stacked = {name: np.stack([point[name] for point in kept]) for name in self._dtypes}
+        return Chain(stacked, divergences / (settings.draws * settings.thin))
 
 
 def _methods(step: Any) -> Iterator[Any]:
-    for method in getattr(step, "methods", None) or [step]:
-        yield from _methods(method) if method is not step else [method]
+    if isinstance(step, CompoundStep):
+        for method in step.methods:
+            yield from _methods(method)
+    else:
+        yield step

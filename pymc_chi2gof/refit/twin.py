@@ -47,7 +47,22 @@ class Twin:
             container = pytensor.shared(values, container_name(rv.name), shape=values.shape)
             self.containers[rv.name], value = container, like(container, rv)
             model.rvs_to_values[rv], model.values_to_rvs[value] = value, rv
+        self._refuse_closures(fit)
         self.scales = Scales(model, {var: var.name for var in self.containers.values()})
+
+    def _refuse_closures(self, fit: Fit) -> None:
+        """Refuse a logp that closes over a changed container, since no copy reaches into it."""
+        changed = {
+            var
+            for var in fit.model.data_vars
+            if isinstance(var, SharedVariable)
+            and not np.array_equal(var.get_value(borrow=True), fit.containers[var.name].values)
+        }
+        if changed and (held := changed & set(ancestors([self.model.logp()]))):
+            raise ValueError(
+                f"calibrate needs the fitted values of {sorted(var.name for var in held)}, which a "
+                "CustomDist reads directly. Put them back with pm.set_data."
+            )
 
     def descendants(self, names: Sequence[str]) -> list[Variable]:
         """Return these random variables and all below them."""

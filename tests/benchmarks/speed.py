@@ -30,37 +30,89 @@ def expit(x):
 
 
 # For each family: PyMC's parameters, and SciPy's distribution, from eta and a shared s near 1.
-# fmt: off
 SHORTCUT = {
     "Normal": (lambda e, s: {"mu": e, "sigma": s}, stats.norm),
-    "LogNormal": (lambda e, s: {"mu": e, "sigma": s}, lambda e, s: stats.lognorm(s, scale=np.exp(e))),
-    "StudentT": (lambda e, s: {"nu": 5 * s, "mu": e, "sigma": s}, lambda e, s: stats.t(5 * s, e, s)),
-    "Gamma": (lambda e, s: {"alpha": 3 * s, "beta": 3 * s / np.exp(e)}, lambda e, s: stats.gamma(3 * s, scale=np.exp(e) / (3 * s))),
+    "LogNormal": (
+        lambda e, s: {"mu": e, "sigma": s},
+        lambda e, s: stats.lognorm(s, scale=np.exp(e)),
+    ),
+    "StudentT": (
+        lambda e, s: {"nu": 5 * s, "mu": e, "sigma": s},
+        lambda e, s: stats.t(5 * s, e, s),
+    ),
+    "Gamma": (
+        lambda e, s: {"alpha": 3 * s, "beta": 3 * s / np.exp(e)},
+        lambda e, s: stats.gamma(3 * s, scale=np.exp(e) / (3 * s)),
+    ),
     "Bernoulli": (lambda e, s: {"logit_p": e}, lambda e, s: stats.bernoulli(expit(e))),
     "Binomial": (lambda e, s: {"n": 10, "logit_p": e}, lambda e, s: stats.binom(10, expit(e))),
     "Poisson": (lambda e, s: {"mu": np.exp(e)}, lambda e, s: stats.poisson(np.exp(e))),
-    "NegativeBinomial": (lambda e, s: {"mu": np.exp(e), "alpha": 3 * s}, lambda e, s: stats.nbinom(3 * s, 3 * s / (3 * s + np.exp(e)))),
+    "NegativeBinomial": (
+        lambda e, s: {"mu": np.exp(e), "alpha": 3 * s},
+        lambda e, s: stats.nbinom(3 * s, 3 * s / (3 * s + np.exp(e))),
+    ),
 }
 GENERAL = {
-    "AsymmetricLaplace": (lambda e, s: {"mu": e, "b": s, "kappa": 2}, lambda e, s: stats.laplace_asymmetric(2, e, 1 / s)),
-    "Beta": (lambda e, s: {"mu": expit(e), "nu": 20 * s}, lambda e, s: stats.beta(20 * s * expit(e), 20 * s * expit(-e))),
-    "BetaBinomial": (lambda e, s: {"n": 10, "alpha": np.exp(e), "beta": s}, lambda e, s: stats.betabinom(10, np.exp(e), s)),
-    "ExGaussian": (lambda e, s: {"mu": e, "sigma": s, "nu": s}, lambda e, s: stats.exponnorm(1, e, s)),
-    "Gamma, per-row shape": (lambda e, s: {"mu": np.exp(e), "sigma": s}, lambda e, s: stats.gamma((np.exp(e) / s) ** 2, scale=s**2 / np.exp(e))),
+    "AsymmetricLaplace": (
+        lambda e, s: {"mu": e, "b": s, "kappa": 2},
+        lambda e, s: stats.laplace_asymmetric(2, e, 1 / s),
+    ),
+    "Beta": (
+        lambda e, s: {"mu": expit(e), "nu": 20 * s},
+        lambda e, s: stats.beta(20 * s * expit(e), 20 * s * expit(-e)),
+    ),
+    "BetaBinomial": (
+        lambda e, s: {"n": 10, "alpha": np.exp(e), "beta": s},
+        lambda e, s: stats.betabinom(10, np.exp(e), s),
+    ),
+    "ExGaussian": (
+        lambda e, s: {"mu": e, "sigma": s, "nu": s},
+        lambda e, s: stats.exponnorm(1, e, s),
+    ),
+    "Gamma, per-row shape": (
+        lambda e, s: {"mu": np.exp(e), "sigma": s},
+        lambda e, s: stats.gamma((np.exp(e) / s) ** 2, scale=s**2 / np.exp(e)),
+    ),
     "Geometric": (lambda e, s: {"p": expit(-e)}, lambda e, s: stats.geom(expit(-e))),
-    "HalfCauchy": (lambda e, s: {"beta": np.exp(e)}, lambda e, s: stats.halfcauchy(scale=np.exp(e))),
+    "HalfCauchy": (
+        lambda e, s: {"beta": np.exp(e)},
+        lambda e, s: stats.halfcauchy(scale=np.exp(e)),
+    ),
     "Moyal": (lambda e, s: {"mu": e, "sigma": s}, stats.moyal),
     "Pareto": (lambda e, s: {"alpha": np.exp(e), "m": 1}, lambda e, s: stats.pareto(np.exp(e))),
-    "Poisson, mean 3000": (lambda e, s: {"mu": 1000 * np.exp(e)}, lambda e, s: stats.poisson(1000 * np.exp(e))),
-    "Rice": (lambda e, s: {"b": np.exp(e), "sigma": s}, lambda e, s: stats.rice(np.exp(e), scale=s)),
-    "SkewNormal": (lambda e, s: {"mu": e, "sigma": s, "alpha": 3}, lambda e, s: stats.skewnorm(3, e, s)),
-    "SkewStudentT": (lambda e, s: {"a": 3, "b": 5 * s, "mu": e, "sigma": s}, lambda e, s: stats.jf_skew_t(3, 5 * s, e, s)),
-    "Triangular": (lambda e, s: {"lower": 0, "c": expit(e), "upper": 1}, lambda e, s: stats.triang(expit(e))),
-    "TruncatedNormal": (lambda e, s: {"mu": e, "sigma": s, "lower": 0}, lambda e, s: stats.truncnorm(-e / s, np.inf, e, s)),
-    "VonMises": (lambda e, s: {"mu": 0, "kappa": np.exp(e)}, lambda e, s: stats.vonmises(np.exp(e))),
-    "Wald": (lambda e, s: {"mu": np.exp(e), "lam": s}, lambda e, s: stats.invgauss(np.exp(e) / s, scale=s)),
+    "Poisson, mean 3000": (
+        lambda e, s: {"mu": 1000 * np.exp(e)},
+        lambda e, s: stats.poisson(1000 * np.exp(e)),
+    ),
+    "Rice": (
+        lambda e, s: {"b": np.exp(e), "sigma": s},
+        lambda e, s: stats.rice(np.exp(e), scale=s),
+    ),
+    "SkewNormal": (
+        lambda e, s: {"mu": e, "sigma": s, "alpha": 3},
+        lambda e, s: stats.skewnorm(3, e, s),
+    ),
+    "SkewStudentT": (
+        lambda e, s: {"a": 3, "b": 5 * s, "mu": e, "sigma": s},
+        lambda e, s: stats.jf_skew_t(3, 5 * s, e, s),
+    ),
+    "Triangular": (
+        lambda e, s: {"lower": 0, "c": expit(e), "upper": 1},
+        lambda e, s: stats.triang(expit(e)),
+    ),
+    "TruncatedNormal": (
+        lambda e, s: {"mu": e, "sigma": s, "lower": 0},
+        lambda e, s: stats.truncnorm(-e / s, np.inf, e, s),
+    ),
+    "VonMises": (
+        lambda e, s: {"mu": 0, "kappa": np.exp(e)},
+        lambda e, s: stats.vonmises(np.exp(e)),
+    ),
+    "Wald": (
+        lambda e, s: {"mu": np.exp(e), "lam": s},
+        lambda e, s: stats.invgauss(np.exp(e) / s, scale=s),
+    ),
 }
-# fmt: on
 
 
 class Regression:
@@ -142,8 +194,8 @@ def shortcuts():
 
 def general():
     for family in GENERAL:
-        # SciPy computes these two one value at a time, and would need an hour.
-        draws = 40 if family in ("BetaBinomial", "VonMises") else 1000
+        # SciPy computes this one a value at a time, and would need an hour.
+        draws = 40 if family == "BetaBinomial" else 1000
         case = Regression(family, draws=draws)
         ours = seconds(case.ours, 3)
         yield {

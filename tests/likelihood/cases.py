@@ -94,63 +94,147 @@ TRIALS = 5 + np.arange(400) % 9
 CUTS = np.array([0.5, 1.5, 2.5])
 GRID = np.array([0.0, 1.0, 4.0])
 
-# fmt: off
 CASES = {
-    "AsymmetricLaplace": (lambda a: {"kappa": a, "mu": -a, "b": 2}, lambda a: stats.laplace_asymmetric(a, -a, 0.5)),
+    "AsymmetricLaplace": (
+        lambda a: {"kappa": a, "mu": -a, "b": 2},
+        lambda a: stats.laplace_asymmetric(a, -a, 0.5),
+    ),
     "Bernoulli": (lambda a: {"p": a / 3}, lambda a: stats.bernoulli(a / 3)),
     "Beta": (lambda a: {"alpha": a, "beta": 3}, lambda a: stats.beta(a, 3)),
-    "BetaBinomial": (lambda a: {"n": TRIALS, "alpha": a, "beta": 3}, lambda a: stats.betabinom(TRIALS, a, 3)),
+    "BetaBinomial": (
+        lambda a: {"n": TRIALS, "alpha": a, "beta": 3},
+        lambda a: stats.betabinom(TRIALS, a, 3),
+    ),
     "Binomial": (lambda a: {"n": TRIALS, "p": a / 3}, lambda a: stats.binom(TRIALS, a / 3)),
-    "Categorical": (lambda a: {"p": pt.stack([(1 - a / 3) ** 2, 2 * a / 3 * (1 - a / 3), a**2 / 9], -1)}, lambda a: stats.binom(2, a / 3)),
+    "Categorical": (
+        lambda a: {"p": pt.stack([(1 - a / 3) ** 2, 2 * a / 3 * (1 - a / 3), a**2 / 9], -1)},
+        lambda a: stats.binom(2, a / 3),
+    ),
     "Cauchy": (lambda a: {"alpha": a, "beta": 3}, lambda a: stats.cauchy(a, 3)),
-    "Censored": (lambda a: {"dist": pm.SkewNormal.dist(mu=a, alpha=2), "lower": 1.5, "upper": 3}, lambda a: censored(stats.skewnorm(2, a), 1.5, 3)),
+    "Censored": (
+        lambda a: {"dist": pm.SkewNormal.dist(mu=a, alpha=2), "lower": 1.5, "upper": 3},
+        lambda a: censored(stats.skewnorm(2, a), 1.5, 3),
+    ),
     "ChiSquared": (lambda a: {"nu": 3 * a}, lambda a: stats.chi2(3 * a)),
-    "DiracDelta": (lambda a: {"c": a}, lambda a: Reference(lambda x: 1.0 * (x >= a), lambda rng, size: a)),
-    "DiscreteUniform": (lambda a: {"lower": 2, "upper": TRIALS}, lambda a: stats.randint(2, TRIALS + 1)),
-    "DiscreteWeibull": (lambda a: {"q": 0.8, "beta": a}, lambda a: Reference(lambda x: 1 - 0.8 ** (np.maximum(x + 1, 0) ** a), discrete=True)),
-    "ExGaussian": (lambda a: {"mu": a, "sigma": 2, "nu": (a - 0.9) ** 2}, lambda a: stats.exponnorm((a - 0.9) ** 2 / 2, a, 2)),
+    "DiracDelta": (
+        lambda a: {"c": a},
+        lambda a: Reference(lambda x: 1.0 * (x >= a), lambda rng, size: a),
+    ),
+    "DiscreteUniform": (
+        lambda a: {"lower": 2, "upper": TRIALS},
+        lambda a: stats.randint(2, TRIALS + 1),
+    ),
+    "DiscreteWeibull": (
+        lambda a: {"q": 0.8, "beta": a},
+        lambda a: Reference(lambda x: 1 - 0.8 ** (np.maximum(x + 1, 0) ** a), discrete=True),
+    ),
+    "ExGaussian": (
+        lambda a: {"mu": a, "sigma": 2, "nu": (a - 0.9) ** 2},
+        lambda a: stats.exponnorm((a - 0.9) ** 2 / 2, a, 2),
+    ),
     "Exponential": (lambda a: {"lam": a}, lambda a: stats.expon(scale=1 / a)),
     "Gamma": (lambda a: {"alpha": 3, "beta": a}, lambda a: stats.gamma(3, scale=1 / a)),
-    "Geometric": (lambda a: {"p": pt.minimum(a / 1.8, 1)}, lambda a: Reference(lambda x: 1 - (1 - np.minimum(a / 1.8, 1)) ** np.maximum(x, 0), discrete=True)),
+    "Geometric": (
+        lambda a: {"p": pt.minimum(a / 1.8, 1)},
+        lambda a: Reference(
+            lambda x: 1 - (1 - np.minimum(a / 1.8, 1)) ** np.maximum(x, 0), discrete=True
+        ),
+    ),
     "Gumbel": (lambda a: {"mu": a, "beta": 3}, lambda a: stats.gumbel_r(a, 3)),
     "HalfCauchy": (lambda a: {"beta": a}, lambda a: stats.halfcauchy(scale=a)),
     "HalfNormal": (lambda a: {"sigma": a}, lambda a: stats.halfnorm(scale=a)),
-    "HalfStudentT": (lambda a: {"nu": 4, "sigma": a}, lambda a: Reference(lambda x: stats.f.cdf((np.maximum(x, 0) / a) ** 2, 1, 4))),
-    "HurdleGamma": (lambda a: {"psi": a / 3, "alpha": 3, "beta": a}, lambda a: inflated(a / 3, stats.gamma(3, scale=1 / a), False)),
-    "HurdleLogNormal": (lambda a: {"psi": 0.7, "mu": a, "sigma": 0.5}, lambda a: inflated(0.7, stats.lognorm(0.5, scale=np.exp(a)), False)),
-    "HurdleNegativeBinomial": (lambda a: {"psi": 0.7, "mu": a, "alpha": 3}, lambda a: inflated(0.7, truncated(nbinom(a, 3), 1, np.inf, True))),
-    "HurdlePoisson": (lambda a: {"psi": 0.7, "mu": a}, lambda a: inflated(0.7, truncated(stats.poisson(a), 1, np.inf, True))),
-    "HyperGeometric": (lambda a: {"N": 20, "k": TRIALS, "n": 12}, lambda a: stats.hypergeom(20, TRIALS, 12)),
-    "Interpolated": (lambda a: {"x_points": GRID, "pdf_points": np.array([0, 3.0, 0])}, lambda a: stats.triang(0.25, 0, 4)),
+    "HalfStudentT": (
+        lambda a: {"nu": 4, "sigma": a},
+        lambda a: Reference(lambda x: stats.f.cdf((np.maximum(x, 0) / a) ** 2, 1, 4)),
+    ),
+    "HurdleGamma": (
+        lambda a: {"psi": a / 3, "alpha": 3, "beta": a},
+        lambda a: inflated(a / 3, stats.gamma(3, scale=1 / a), False),
+    ),
+    "HurdleLogNormal": (
+        lambda a: {"psi": 0.7, "mu": a, "sigma": 0.5},
+        lambda a: inflated(0.7, stats.lognorm(0.5, scale=np.exp(a)), False),
+    ),
+    "HurdleNegativeBinomial": (
+        lambda a: {"psi": 0.7, "mu": a, "alpha": 3},
+        lambda a: inflated(0.7, truncated(nbinom(a, 3), 1, np.inf, True)),
+    ),
+    "HurdlePoisson": (
+        lambda a: {"psi": 0.7, "mu": a},
+        lambda a: inflated(0.7, truncated(stats.poisson(a), 1, np.inf, True)),
+    ),
+    "HyperGeometric": (
+        lambda a: {"N": 20, "k": TRIALS, "n": 12},
+        lambda a: stats.hypergeom(20, TRIALS, 12),
+    ),
+    "Interpolated": (
+        lambda a: {"x_points": GRID, "pdf_points": np.array([0, 3.0, 0])},
+        lambda a: stats.triang(0.25, 0, 4),
+    ),
     "InverseGamma": (lambda a: {"alpha": 3, "beta": a}, lambda a: stats.invgamma(3, scale=a)),
-    "Kumaraswamy": (lambda a: {"a": a, "b": 3}, lambda a: Reference(lambda x: stats.beta.cdf(np.clip(x, 0, 1) ** a, 1, 3))),
+    "Kumaraswamy": (
+        lambda a: {"a": a, "b": 3},
+        lambda a: Reference(lambda x: stats.beta.cdf(np.clip(x, 0, 1) ** a, 1, 3)),
+    ),
     "Laplace": (lambda a: {"mu": a, "b": 3}, lambda a: stats.laplace(a, 3)),
     "LogNormal": (lambda a: {"mu": a, "sigma": 0.5}, lambda a: stats.lognorm(0.5, scale=np.exp(a))),
     "Logistic": (lambda a: {"mu": a, "s": 3}, lambda a: stats.logistic(a, 3)),
     "LogitNormal": (lambda a: {"mu": a, "sigma": 0.5}, lambda a: stats.johnsonsb(-2 * a, 2)),
-    "Mixture": (lambda a: {"w": pair(a / 3, 1 - a / 3), "comp_dists": [pm.Wald.dist(mu=a, lam=3), pm.Rice.dist(b=a, sigma=2)]}, lambda a: mixed(a / 3, stats.invgauss(a / 3, scale=3), stats.rice(a, scale=2))),
+    "Mixture": (
+        lambda a: {
+            "w": pair(a / 3, 1 - a / 3),
+            "comp_dists": [pm.Wald.dist(mu=a, lam=3), pm.Rice.dist(b=a, sigma=2)],
+        },
+        lambda a: mixed(a / 3, stats.invgauss(a / 3, scale=3), stats.rice(a, scale=2)),
+    ),
     "Moyal": (lambda a: {"mu": a, "sigma": 3}, lambda a: stats.moyal(a, 3)),
     "NegativeBinomial": (lambda a: {"mu": 3 * a, "alpha": 2.5}, lambda a: nbinom(3 * a, 2.5)),
     "Normal": (lambda a: {"mu": a, "sigma": 3}, lambda a: stats.norm(a, 3)),
-    "NormalMixture": (lambda a: {"w": [0.3, 0.7], "mu": pair(a, -a), "sigma": np.array([1, 2])}, lambda a: mixed(0.3, stats.norm(a), stats.norm(-a, 2))),
-    "OrderedLogistic": (lambda a: {"eta": a, "cutpoints": CUTS}, lambda a: ordinal(special.expit, a)),
+    "NormalMixture": (
+        lambda a: {"w": [0.3, 0.7], "mu": pair(a, -a), "sigma": np.array([1, 2])},
+        lambda a: mixed(0.3, stats.norm(a), stats.norm(-a, 2)),
+    ),
+    "OrderedLogistic": (
+        lambda a: {"eta": a, "cutpoints": CUTS},
+        lambda a: ordinal(special.expit, a),
+    ),
     "OrderedProbit": (lambda a: {"eta": a, "cutpoints": CUTS}, lambda a: ordinal(special.ndtr, a)),
     "Pareto": (lambda a: {"alpha": 3, "m": a}, lambda a: stats.pareto(3, scale=a)),
     "Poisson": (lambda a: {"mu": 3 * a}, lambda a: stats.poisson(3 * a)),
     "PolyaGamma": (lambda a: {"h": 1, "z": a}, polya_gamma),
     "Rice": (lambda a: {"nu": a, "sigma": 2}, lambda a: stats.rice(a / 2, scale=2)),
-    "SkewNormal": (lambda a: {"mu": a, "sigma": 2, "alpha": -3 * a}, lambda a: stats.skewnorm(-3 * a, a, 2)),
-    "SkewStudentT": (lambda a: {"a": a, "b": 3, "mu": 1, "sigma": 2}, lambda a: stats.jf_skew_t(a, 3, 1, 2)),
+    "SkewNormal": (
+        lambda a: {"mu": a, "sigma": 2, "alpha": -3 * a},
+        lambda a: stats.skewnorm(-3 * a, a, 2),
+    ),
+    "SkewStudentT": (
+        lambda a: {"a": a, "b": 3, "mu": 1, "sigma": 2},
+        lambda a: stats.jf_skew_t(a, 3, 1, 2),
+    ),
     "StudentT": (lambda a: {"nu": 4, "mu": a, "sigma": 2}, lambda a: stats.t(4, a, 2)),
     "Triangular": (lambda a: {"lower": 0, "c": a, "upper": 4}, lambda a: stats.triang(a / 4, 0, 4)),
-    "Truncated": (lambda a: {"dist": pm.Wald.dist(mu=a, lam=3), "lower": 0.5, "upper": 3}, lambda a: truncated(stats.invgauss(a / 3, scale=3), 0.5, 3)),
-    "TruncatedNormal": (lambda a: {"mu": a, "sigma": 2, "lower": 0.5}, lambda a: stats.truncnorm((0.5 - a) / 2, np.inf, a, 2)),
+    "Truncated": (
+        lambda a: {"dist": pm.Wald.dist(mu=a, lam=3), "lower": 0.5, "upper": 3},
+        lambda a: truncated(stats.invgauss(a / 3, scale=3), 0.5, 3),
+    ),
+    "TruncatedNormal": (
+        lambda a: {"mu": a, "sigma": 2, "lower": 0.5},
+        lambda a: stats.truncnorm((0.5 - a) / 2, np.inf, a, 2),
+    ),
     "Uniform": (lambda a: {"lower": -a, "upper": 3}, lambda a: stats.uniform(-a, 3 + a)),
     "VonMises": (lambda a: {"mu": 1.5 * a, "kappa": 3}, lambda a: von_mises(1.5 * a, 3)),
     "Wald": (lambda a: {"mu": a, "lam": 3, "alpha": 0.5}, lambda a: stats.invgauss(a / 3, 0.5, 3)),
     "Weibull": (lambda a: {"alpha": 1.5, "beta": a}, lambda a: stats.weibull_min(1.5, scale=a)),
-    "ZeroInflatedBinomial": (lambda a: {"psi": 0.7, "n": TRIALS, "p": a / 3}, lambda a: inflated(0.7, stats.binom(TRIALS, a / 3))),
-    "ZeroInflatedNegativeBinomial": (lambda a: {"psi": a / 3, "mu": a, "alpha": 3}, lambda a: inflated(a / 3, nbinom(a, 3))),
-    "ZeroInflatedPoisson": (lambda a: {"psi": a / 3, "mu": 3 * a}, lambda a: inflated(a / 3, stats.poisson(3 * a))),
+    "ZeroInflatedBinomial": (
+        lambda a: {"psi": 0.7, "n": TRIALS, "p": a / 3},
+        lambda a: inflated(0.7, stats.binom(TRIALS, a / 3)),
+    ),
+    "ZeroInflatedNegativeBinomial": (
+        lambda a: {"psi": a / 3, "mu": a, "alpha": 3},
+        lambda a: inflated(a / 3, nbinom(a, 3)),
+    ),
+    "ZeroInflatedPoisson": (
+        lambda a: {"psi": a / 3, "mu": 3 * a},
+        lambda a: inflated(a / 3, stats.poisson(3 * a)),
+    ),
 }
-# fmt: on

@@ -24,10 +24,18 @@ JOINT = {
     "DirichletMultinomial": (lambda a: {"n": 12, "a": a * W}, 4, 3),
     "OrderedMultinomial": (lambda a: {"n": 9, "eta": a, "cutpoints": np.array([0.0, 1, 2])}, 4, 3),
     "ZeroSumNormal": (lambda a: {"sigma": a}, 4, 3),
-    "AR": (lambda a: {"rho": [0.3, 0.5 * a, -0.3], "sigma": a, "constant": True, "init_dist": start()}, 5, 5),
+    "AR": (
+        lambda a: {"rho": [0.3, 0.5 * a, -0.3], "sigma": a, "constant": True, "init_dist": start()},
+        5,
+        5,
+    ),
     "GaussianRandomWalk": (lambda a: {"mu": 0.3, "sigma": a, "init_dist": start()}, 4, 4),
-    "RandomWalk": (lambda a: {"innovation_dist": pm.Poisson.dist(a), "init_dist": pm.Poisson.dist(4)}, 4, 4),
-}  # fmt: skip
+    "RandomWalk": (
+        lambda a: {"innovation_dist": pm.Poisson.dist(a), "init_dist": pm.Poisson.dist(4)},
+        4,
+        4,
+    ),
+}
 
 
 def assert_independent_uniform(u):

@@ -36,26 +36,70 @@ PREDICTORS = {
     "dot from the left": (lambda b: b @ X.T, lambda b: X @ b),
     "sum": (lambda b: (X * b).sum(axis=1), lambda b: X @ b),
     "index": (lambda b: b[INDEX] + b[-1], lambda b: b[INDEX] + b[-1]),
-    "two indices": (lambda b: b.reshape((2, 2)).T[INDEX // 2, INDEX % 2], lambda b: b[[0, 2, 1, 3]][INDEX]),
+    "two indices": (
+        lambda b: b.reshape((2, 2)).T[INDEX // 2, INDEX % 2],
+        lambda b: b[[0, 2, 1, 3]][INDEX],
+    ),
     "index by a parameter": (lambda b: pt.as_tensor(X)[:, b.argmax()], lambda b: X[:, b.argmax()]),
     "mask by a parameter": (lambda b: b[b > 0].sum() + X[:, 0], lambda b: b[b > 0].sum() + X[:, 0]),
-    "join": (lambda b: pt.concatenate([[0], b[1:].cumsum()])[INDEX], lambda b: np.append(0, b[1:].cumsum())[INDEX]),
-    "stack": (lambda b: pt.stack([2, b[0], 1.5, b[1]])[INDEX], lambda b: np.array([2, b[0], 1.5, b[1]])[INDEX]),
-    "join with integers": (lambda b: pt.concatenate([b[:2], np.array([3, 1])])[INDEX], lambda b: np.append(b[:2], [3, 1])[INDEX]),
-    "set to an integer": (lambda b: b[1].set(3)[INDEX], lambda b: np.where(INDEX == 1, 3, b[INDEX])),
-    "repeat and tile": (lambda b: pt.repeat(b[:3], 10) + pt.tile(b[1:], 10), lambda b: b[:3].repeat(10) + np.tile(b[1:], 10)),
+    "join": (
+        lambda b: pt.concatenate([[0], b[1:].cumsum()])[INDEX],
+        lambda b: np.append(0, b[1:].cumsum())[INDEX],
+    ),
+    "stack": (
+        lambda b: pt.stack([2, b[0], 1.5, b[1]])[INDEX],
+        lambda b: np.array([2, b[0], 1.5, b[1]])[INDEX],
+    ),
+    "join with integers": (
+        lambda b: pt.concatenate([b[:2], np.array([3, 1])])[INDEX],
+        lambda b: np.append(b[:2], [3, 1])[INDEX],
+    ),
+    "set to an integer": (
+        lambda b: b[1].set(3)[INDEX],
+        lambda b: np.where(INDEX == 1, 3, b[INDEX]),
+    ),
+    "repeat and tile": (
+        lambda b: pt.repeat(b[:3], 10) + pt.tile(b[1:], 10),
+        lambda b: b[:3].repeat(10) + np.tile(b[1:], 10),
+    ),
     "einsum": (lambda b: pt.einsum("ij,j,j->i", X, b, b), lambda b: X @ b**2),
-    "mean and std": (lambda b: (X * b).std(axis=1) - b.mean(), lambda b: (X * b).std(axis=1) - b.mean()),
+    "mean and std": (
+        lambda b: (X * b).std(axis=1) - b.mean(),
+        lambda b: (X * b).std(axis=1) - b.mean(),
+    ),
     "set": (lambda b: pt.zeros(30)[3:7].set(b), lambda b: np.pad(b, (3, 23))),
-    "increment": (lambda b: pt.zeros(30)[[1, 1, 2, 2]].inc(b), lambda b: np.bincount([1, 1, 2, 2], b, 30)),
-    "softmax": (lambda b: pt.special.softmax(X * b, axis=-1)[:, 0], lambda b: special.softmax(X * b, -1)[:, 0]),
-    "solve": (lambda b: X @ pt.linalg.solve(pt.outer(b, b) + np.eye(4), b), lambda b: X @ b / (1 + b @ b)),
-    "switch": (lambda b: pt.switch(X[:, 0] > b[0], b[1], pt.softplus(b[2])), lambda b: np.where(X[:, 0] > b[0], b[1], np.logaddexp(0, b[2]))),
-    "small integers": (lambda b: b[0] * pt.log(pt.as_tensor((INDEX + 100).astype("int8"))), lambda b: b[0] * np.log(INDEX + 100)),
-    "sparse": (lambda b: pytensor.sparse.structured_dot(sparse.csr_matrix(X), b[:, None])[:, 0], lambda b: X @ b),
+    "increment": (
+        lambda b: pt.zeros(30)[[1, 1, 2, 2]].inc(b),
+        lambda b: np.bincount([1, 1, 2, 2], b, 30),
+    ),
+    "softmax": (
+        lambda b: pt.special.softmax(X * b, axis=-1)[:, 0],
+        lambda b: special.softmax(X * b, -1)[:, 0],
+    ),
+    "solve": (
+        lambda b: X @ pt.linalg.solve(pt.outer(b, b) + np.eye(4), b),
+        lambda b: X @ b / (1 + b @ b),
+    ),
+    "switch": (
+        lambda b: pt.switch(X[:, 0] > b[0], b[1], pt.softplus(b[2])),
+        lambda b: np.where(X[:, 0] > b[0], b[1], np.logaddexp(0, b[2])),
+    ),
+    "small integers": (
+        lambda b: b[0] * pt.log(pt.as_tensor((INDEX + 100).astype("int8"))),
+        lambda b: b[0] * np.log(INDEX + 100),
+    ),
+    "sparse": (
+        lambda b: pytensor.sparse.structured_dot(sparse.csr_matrix(X), b[:, None])[:, 0],
+        lambda b: X @ b,
+    ),
     "scan": (scanned, recursion),
-    "Python function": (lambda b: wrap_py([pt.dvector], [pt.dvector])(lambda v: X @ v)(pt.specify_shape(b, None) + pt.zeros(pytensor.shared(4))), lambda b: X @ b),
-}  # fmt: skip
+    "Python function": (
+        lambda b: wrap_py([pt.dvector], [pt.dvector])(lambda v: X @ v)(
+            pt.specify_shape(b, None) + pt.zeros(pytensor.shared(4))
+        ),
+        lambda b: X @ b,
+    ),
+}
 
 
 @pytest.mark.parametrize("name", PREDICTORS)
@@ -101,6 +145,7 @@ def test_imputed_data_count_only_where_real(name, rng):
     idata = at(model, s=1.0)
     u = pit(idata, model, var_names="y")
     assert np.isnan(u[..., gaps]).all()
+    assert pit(idata, model, "y_observed", var_names="y_observed").shape == u.shape
     assert_within(u[..., ~gaps], cdf(y - discrete)[~gaps], cdf(y)[~gaps])
     table = gof.summary(rb(idata, model, by="col", bins={"y": 3}), kind="groups")
     assert list(table["n"]) == list((~gaps).sum(axis=0))

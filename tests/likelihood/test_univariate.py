@@ -7,7 +7,16 @@ from scipy import stats
 
 import pymc_chi2gof as gof
 from pymc_chi2gof.likelihood.laws import registry
-from tests.likelihood.cases import CASES, Reference, censored, interval, mixed, nbinom, truncated
+from tests.likelihood.cases import (
+    CASES,
+    Reference,
+    censored,
+    interval,
+    mixed,
+    nbinom,
+    truncated,
+    von_mises,
+)
 from tests.traces import assert_within, at, counts, histogram, pit, rb, trace
 
 X = np.linspace(0, 1, 400)
@@ -84,38 +93,132 @@ def transformed(base, forward, inverse, increasing=True):
     )
 
 
-# fmt: off
 HARD = {
-    "huge Poisson mean": (lambda a, y: pm.Poisson("y", 1e6 * a, observed=y), lambda a: stats.poisson(1e6 * a)),
-    "NegativeBinomial at 1e9": (lambda a, y: pm.NegativeBinomial("y", mu=a, alpha=1e9, observed=y), stats.poisson),
-    "NegativeBinomial at 1e18": (lambda a, y: pm.NegativeBinomial("y", mu=a, alpha=1e18, observed=y), stats.poisson),
-    "NegativeBinomial by n and p": (lambda a, y: pm.NegativeBinomial("y", n=3, p=a / 3, observed=y), lambda a: stats.nbinom(3, a / 3)),
-    "truncated NegativeBinomial at 1e16": (lambda a, y: pm.Truncated("y", pm.NegativeBinomial.dist(mu=a, alpha=1e16), upper=3, observed=y), lambda a: truncated(stats.poisson(a), 0, 3, True)),
-    "Gamma truncated far out": (lambda a, y: pm.Truncated("y", pm.Gamma.dist(2, a), lower=60, observed=y), lambda a: truncated(stats.gamma(2, scale=1 / a), 60, np.inf)),
-    "Poisson truncated far out": (lambda a, y: pm.Truncated("y", pm.Poisson.dist(a), lower=30, observed=y), lambda a: truncated(stats.poisson(a), 30, np.inf, True)),
-    "censored counts": (lambda a, y: pm.Censored("y", pm.NegativeBinomial.dist(mu=3 * a, alpha=2), 1, 6, observed=y), lambda a: censored(nbinom(3 * a, 2), 1, 6)),
-    "censored mixture": (lambda a, y: pm.Censored("y", pm.NormalMixture.dist([0.3, 0.7], [-1, 2], 1), None, a, observed=y), lambda a: censored(mixed(0.3, stats.norm(-1), stats.norm(2)), -np.inf, a)),
-    "mixture of BetaBinomials": (lambda a, y: pm.Mixture("y", [0.4, 0.6], pm.BetaBinomial.dist(n=9, alpha=pt.stack([a, 4 * a], -1), beta=2), observed=y), lambda a: mixed(0.4, stats.betabinom(9, a, 2), stats.betabinom(9, 4 * a, 2), True)),
-    "negated Censored": (from_dist(lambda a, size: -pm.Censored.dist(pm.Normal.dist(a), 1, 2, size=size)), lambda a: transformed(censored(stats.norm(a), 1, 2), np.negative, np.negative, False)),
-    "shifted Wald": (from_dist(lambda a, size: 3 - 2 * pm.Wald.dist(mu=a, lam=3, size=size)), lambda a: transformed(stats.invgauss(a / 3, scale=3), lambda x: 3 - 2 * x, lambda y: (3 - y) / 2, False)),
-    "shifted Poisson": (from_dist(lambda a, size: pm.Poisson.dist(a, size=size) + 2), lambda a: stats.poisson(a, loc=2)),
-    "log StudentT": (from_dist(lambda a, size: pt.exp(pm.StudentT.dist(5, mu=a, size=size))), lambda a: transformed(stats.t(5, a), np.exp, np.log)),
-    "clipped": (from_dist(lambda a, size: pt.clip(pm.Normal.dist(a, size=size), 1, 2)), lambda a: censored(stats.norm(a), 1, 2)),
+    "concentrated VonMises": (
+        lambda a, y: pm.VonMises("y", 3, 40 * a**3, observed=y),
+        lambda a: von_mises(3, 40 * a**3),
+    ),
+    "StudentT at 1e16": (lambda a, y: pm.StudentT("y", 1e16, mu=a, observed=y), stats.norm),
+    "huge Poisson mean": (
+        lambda a, y: pm.Poisson("y", 1e6 * a, observed=y),
+        lambda a: stats.poisson(1e6 * a),
+    ),
+    "NegativeBinomial at 1e9": (
+        lambda a, y: pm.NegativeBinomial("y", mu=a, alpha=1e9, observed=y),
+        stats.poisson,
+    ),
+    "NegativeBinomial at 1e18": (
+        lambda a, y: pm.NegativeBinomial("y", mu=a, alpha=1e18, observed=y),
+        stats.poisson,
+    ),
+    "NegativeBinomial by n and p": (
+        lambda a, y: pm.NegativeBinomial("y", n=3, p=a / 3, observed=y),
+        lambda a: stats.nbinom(3, a / 3),
+    ),
+    "truncated NegativeBinomial at 1e16": (
+        lambda a, y: pm.Truncated(
+            "y", pm.NegativeBinomial.dist(mu=a, alpha=1e16), upper=3, observed=y
+        ),
+        lambda a: truncated(stats.poisson(a), 0, 3, True),
+    ),
+    "Gamma truncated far out": (
+        lambda a, y: pm.Truncated("y", pm.Gamma.dist(2, a), lower=60, observed=y),
+        lambda a: truncated(stats.gamma(2, scale=1 / a), 60, np.inf),
+    ),
+    "Poisson truncated far out": (
+        lambda a, y: pm.Truncated("y", pm.Poisson.dist(a), lower=30, observed=y),
+        lambda a: truncated(stats.poisson(a), 30, np.inf, True),
+    ),
+    "censored counts": (
+        lambda a, y: pm.Censored(
+            "y", pm.NegativeBinomial.dist(mu=3 * a, alpha=2), 1, 6, observed=y
+        ),
+        lambda a: censored(nbinom(3 * a, 2), 1, 6),
+    ),
+    "censored mixture": (
+        lambda a, y: pm.Censored(
+            "y", pm.NormalMixture.dist([0.3, 0.7], [-1, 2], 1), None, a, observed=y
+        ),
+        lambda a: censored(mixed(0.3, stats.norm(-1), stats.norm(2)), -np.inf, a),
+    ),
+    "mixture of BetaBinomials": (
+        lambda a, y: pm.Mixture(
+            "y",
+            [0.4, 0.6],
+            pm.BetaBinomial.dist(n=9, alpha=pt.stack([a, 4 * a], -1), beta=2),
+            observed=y,
+        ),
+        lambda a: mixed(0.4, stats.betabinom(9, a, 2), stats.betabinom(9, 4 * a, 2), True),
+    ),
+    "negated Censored": (
+        from_dist(lambda a, size: -pm.Censored.dist(pm.Normal.dist(a), 1, 2, size=size)),
+        lambda a: transformed(censored(stats.norm(a), 1, 2), np.negative, np.negative, False),
+    ),
+    "shifted Wald": (
+        from_dist(lambda a, size: 3 - 2 * pm.Wald.dist(mu=a, lam=3, size=size)),
+        lambda a: transformed(
+            stats.invgauss(a / 3, scale=3), lambda x: 3 - 2 * x, lambda y: (3 - y) / 2, False
+        ),
+    ),
+    "shifted Poisson": (
+        from_dist(lambda a, size: pm.Poisson.dist(a, size=size) + 2),
+        lambda a: stats.poisson(a, loc=2),
+    ),
+    "log StudentT": (
+        from_dist(lambda a, size: pt.exp(pm.StudentT.dist(5, mu=a, size=size))),
+        lambda a: transformed(stats.t(5, a), np.exp, np.log),
+    ),
+    "clipped": (
+        from_dist(lambda a, size: pt.clip(pm.Normal.dist(a, size=size), 1, 2)),
+        lambda a: censored(stats.norm(a), 1, 2),
+    ),
     "folded": (from_dist(lambda a, size: pt.abs(pm.Normal.dist(a, size=size))), stats.foldnorm),
-    "own logcdf": (lambda a, y: pm.CustomDist("y", a, logcdf=lambda v, a: pt.log1mexp(-a * v), observed=y), lambda a: stats.expon(scale=1 / a)),
-    "logp: narrow and far": (from_logp(lambda a: pm.Normal.dist(1e3 * a, 0.01)), lambda a: stats.norm(1e3 * a, 0.01)),
+    "own logcdf": (
+        lambda a, y: pm.CustomDist("y", a, logcdf=lambda v, a: pt.log1mexp(-a * v), observed=y),
+        lambda a: stats.expon(scale=1 / a),
+    ),
+    "logp: narrow and far": (
+        from_logp(lambda a: pm.Normal.dist(1e3 * a, 0.01)),
+        lambda a: stats.norm(1e3 * a, 0.01),
+    ),
     "logp: heavy tails": (from_logp(lambda a: pm.Cauchy.dist(a, 2)), lambda a: stats.cauchy(a, 2)),
     "logp: a kink": (from_logp(lambda a: pm.Laplace.dist(a, 2)), lambda a: stats.laplace(a, 2)),
-    "logp: a pole": (from_logp(lambda a: pm.Gamma.dist(0.4, a)), lambda a: stats.gamma(0.4, scale=1 / a)),
-    "logp: bounded": (from_logp(lambda a: pm.Uniform.dist(-a, 3)), lambda a: stats.uniform(-a, 3 + a)),
+    "logp: a pole": (
+        from_logp(lambda a: pm.Gamma.dist(0.4, a)),
+        lambda a: stats.gamma(0.4, scale=1 / a),
+    ),
+    "logp: bounded": (
+        from_logp(lambda a: pm.Uniform.dist(-a, 3)),
+        lambda a: stats.uniform(-a, 3 + a),
+    ),
     "logp: Beta": (from_logp(lambda a: pm.Beta.dist(a, 0.7)), lambda a: stats.beta(a, 0.7)),
-    "logp: two modes": (from_logp(lambda a: pm.NormalMixture.dist([0.3, 0.7], pt.stack([a, a + 30], -1), 1)), lambda a: mixed(0.3, stats.norm(a), stats.norm(a + 30))),
-    "logp: support unsaid": (lambda a, y: pm.CustomDist("y", a, logp=lambda v, a: pt.log(a) - a * v, observed=y), lambda a: stats.expon(scale=1 / a)),
-    "logp: counts": (from_logp(lambda a: pm.NegativeBinomial.dist(mu=20 * a, alpha=2), dtype="int64"), lambda a: nbinom(20 * a, 2)),
-    "logp: counts in float dtype": (lambda a, y: pm.CustomDist("y", 20 * a, logp=poisson_logp, observed=y), lambda a: stats.poisson(20 * a)),
-    "logp: censored": (lambda a, y: pm.Censored("y", pm.CustomDist.dist(a, logp=lambda v, a: pm.logp(pm.Normal.dist(a), v)), None, 2, observed=y), lambda a: censored(stats.norm(a), -np.inf, 2)),
+    "logp: two modes": (
+        from_logp(lambda a: pm.NormalMixture.dist([0.3, 0.7], pt.stack([a, a + 30], -1), 1)),
+        lambda a: mixed(0.3, stats.norm(a), stats.norm(a + 30)),
+    ),
+    "logp: support unsaid": (
+        lambda a, y: pm.CustomDist("y", a, logp=lambda v, a: pt.log(a) - a * v, observed=y),
+        lambda a: stats.expon(scale=1 / a),
+    ),
+    "logp: counts": (
+        from_logp(lambda a: pm.NegativeBinomial.dist(mu=20 * a, alpha=2), dtype="int64"),
+        lambda a: nbinom(20 * a, 2),
+    ),
+    "logp: counts in float dtype": (
+        lambda a, y: pm.CustomDist("y", 20 * a, logp=poisson_logp, observed=y),
+        lambda a: stats.poisson(20 * a),
+    ),
+    "logp: censored": (
+        lambda a, y: pm.Censored(
+            "y",
+            pm.CustomDist.dist(a, logp=lambda v, a: pm.logp(pm.Normal.dist(a), v)),
+            None,
+            2,
+            observed=y,
+        ),
+        lambda a: censored(stats.norm(a), -np.inf, 2),
+    ),
 }
-# fmt: on
 
 
 @pytest.mark.parametrize("name", HARD)
@@ -150,6 +253,13 @@ def test_logp_without_unit_mass_is_refused(dtype, offset, rng):
         )
     with pytest.raises(gof.UnsupportedLikelihoodError, match=r"'y'.*total mass"):
         rb(at(model, mu=3.0), model)
+
+
+def test_logp_that_links_the_values_is_refused(rng):
+    with pm.Model() as model:
+        from_dist(lambda a, size: pm.Normal.dist(a, size=size).cumsum())(0.0, rng.normal(size=20))
+    with pytest.raises(gof.UnsupportedLikelihoodError, match=r"'y'.*joint"):
+        rb(at(model), model)
 
 
 def test_mass_is_checked_at_every_draw(rng):

@@ -124,6 +124,34 @@ def test_discrete_latent_variables(rng):
     )
 
 
+def test_categorical_and_count_latents_repeat_from_the_seed(rng):
+    z = rng.integers(3, size=20)
+    with pm.Model() as model:
+        mu = 3 * pm.Categorical("z", [1 / 3] * 3, shape=20) + 0.1 * pm.Poisson("k", 3)
+        pm.Normal("y", mu, observed=rng.normal(3 * z))
+    idata = at(model, z=z, k=3)
+    alone, forked = (null_areas(rb(idata, model, calibrate=6, cores=cores)) for cores in (1, 3))
+    np.testing.assert_array_equal(alone, forked)
+    assert np.unique(alone).size == 6
+
+
+def test_logp_that_reads_a_changed_container_is_refused(rng):
+    with pm.Model() as model:
+        x = pm.Data("x", rng.normal(size=20))
+        pm.CustomDist(
+            "y",
+            pm.Normal("b"),
+            logp=lambda v, b: pm.logp(pm.Normal.dist(b * x), v),
+            observed=rng.normal(size=20),
+        )
+    idata = at(model, b=0.5)
+    before = rb(idata, model)["chi2gof"]["y"]
+    pm.set_data({"x": np.zeros(20)}, model=model)
+    np.testing.assert_array_equal(rb(idata, model)["chi2gof"]["y"], before)
+    with pytest.raises(ValueError, match=r"\['x'\].*pm.set_data"):
+        rb(idata, model, calibrate=True)
+
+
 def test_latent_level_is_simulated_afresh(rng):
     y = rng.normal(rng.choice([-2.5, 2.5], (40, 1)), size=(40, 8))
     with pm.Model() as model:

@@ -3,10 +3,9 @@
 The common Ops take a whole block in one NumPy call. Any other runs draw by draw.
 """
 
-import pkgutil
 import threading
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,16 +20,12 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
+from pymc_chi2gof.likelihood.graph.elementwise import elementwise_function, working_dtype
 
 Kernel = Callable[..., Sequence[Any]]
 
 # Compiled functions, and Ops that are not PyTensor's plain ones, may keep state between calls.
 _STATEFUL = threading.RLock()
-
-
-def working_dtype(var: Variable) -> str:
-    """Return the dtype in which `var` is computed."""
-    return "float64" if var.dtype.startswith("float") else var.dtype
 
 
 def kernel_for(node: Apply) -> Kernel:
@@ -119,7 +114,7 @@ def _block_function(node: Apply, each: _EachDraw) -> Callable[..., Array | None]
     if isinstance(op, CheckAndRaise):
         return partial(_check, op.msg)
     if isinstance(op, Elemwise):
-        return _elementwise_function(node)
+        return elementwise_function(node)
     if isinstance(op, DimShuffle):
         return partial(_shuffle, op.new_order)
     if isinstance(op, CAReduce) and type(op).__name__ in _REDUCTIONS:
@@ -207,71 +202,6 @@ def _shape(x: Array) -> Array:
     return np.array([x.shape[1:]], dtype="int64")
 
 
-def _elementwise_function(node: Apply) -> Callable[..., Array | None] | None:
-    scalar_op, out = node.op.scalar_op, node.outputs[0]
-    name = type(scalar_op).__name__
-    spec = getattr(scalar_op, "nfunc_spec", None)
-    if name == "Cast":
-        function: Any = partial(np.asarray, dtype=out.dtype)
-    elif name in _ELEMENTWISE:
-        function = _ELEMENTWISE[name]
-    elif spec:
-        function = pkgutil.resolve_name(spec[0] if "." in spec[0] else f"numpy.{spec[0]}")
-        if name in ("Add", "Mul"):
-            function = partial(_chain, function)
-    else:
-        return None
-    promote = out.dtype.startswith("float") or name in ("Add", "Sub", "Mul", "Pow")
-    return partial(_elementwise, function, working_dtype(out), promote and name != "Switch")
-
-
-def _elementwise(function: Any, dtype: str, promote: bool, *values: Any) -> Array | None:
-    if any(isinstance(value, list) for value in values):
-        return None
-    if promote:  # NumPy would take the logarithm of a small integer in half precision
-        values = tuple(np.asarray(value, dtype) for value in values)
-    return np.asarray(function(*values), dtype)
-
-
-def _chain(function: Any, *values: Array) -> Array:
-    return reduce(function, values)
-
-
-def _switch(condition: Array, yes: Array, no: Array) -> Array:
-    if condition.any() and not condition.all():
-        return np.where(condition, yes, no)
-    shape = np.broadcast_shapes(condition.shape, yes.shape, no.shape)
-    return np.broadcast_to(yes if condition.any() else no, shape)
-
-
-def _second(like: Array, x: Array) -> Array:
-    return np.broadcast_to(x, (len(x), *np.broadcast_shapes(like.shape[1:], x.shape[1:])))
-
-
-def _sigmoid(x: Array) -> Array:
-    result = np.negative(x)  # NumPy's vectorised exp makes this faster than scipy.special.expit
-    np.exp(result, out=result)
-    result += 1
-    return np.reciprocal(result, out=result)
-
-
-def _softplus(x: Array) -> Array:
-    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
-
-
-def _log1mexp(x: Array) -> Array:
-    return _switch(x < -0.693, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
-
-
-_ELEMENTWISE: dict[str, Any] = {
-    "Clip": np.clip,
-    "Identity": _same,
-    "Log1mexp": _log1mexp,
-    "Second": _second,
-    "Sigmoid": _sigmoid,
-    "Softplus": _softplus,
-    "Switch": _switch,
-}
 _REDUCTIONS: dict[str, Any] = {
     "All": np.all,
     "Any": np.any,

@@ -16,8 +16,9 @@ from pytensor.graph.traversal import toposort
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
+from pymc_chi2gof.likelihood.graph.elementwise import working_dtype
 from pymc_chi2gof.likelihood.graph.isolate import is_random, without_random_shapes
-from pymc_chi2gof.likelihood.graph.kernels import Kernel, kernel_for, working_dtype
+from pymc_chi2gof.likelihood.graph.kernels import Kernel, kernel_for
 
 
 class _Step(NamedTuple):

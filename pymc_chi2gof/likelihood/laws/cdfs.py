@@ -24,6 +24,11 @@ def _asymmetric_laplace(value: Array, b: Array, kappa: Array, mu: Array) -> Arra
     return np.where(above, 1 - tail, kappa**2 * tail)
 
 
+@register_cdf(pm.StudentT)
+def _student_t(value: Array, nu: Array, mu: Array, sigma: Array) -> Array:
+    return special.stdtr(nu, (value - mu) / sigma)  # PyMC's formula fails for a huge nu
+
+
 @register_cdf(pm.HalfStudentT)
 def _half_student_t(value: Array, nu: Array, sigma: Array) -> Array:
     return 2 * special.stdtr(nu, np.maximum(value, 0) / sigma) - 1
@@ -37,9 +42,20 @@ def _skew_normal(value: Array, mu: Array, sigma: Array, alpha: Array) -> Array:
 
 @register_cdf(pm.VonMises)
 def _von_mises(value: Array, mu: Array, kappa: Array) -> Array:
-    # PyMC's support is [−π, π] whatever mu is; SciPy's CDF keeps rising by 1 a turn.
-    angle = np.clip(value, -np.pi, np.pi)
-    return stats.vonmises.cdf(angle - mu, kappa) - stats.vonmises.cdf(-np.pi - mu, kappa)
+    # PyMC's support is [−π, π] whatever mu is, so the integral starts at −π, not at mu − π.
+    ends = np.clip(value, -np.pi, np.pi) - mu, -np.pi - mu
+    if not kappa.max() < 2000:
+        return stats.vonmises.cdf(ends[0], kappa) - stats.vonmises.cdf(ends[1], kappa)
+    # The Fourier series Σ (I_j / I_0) sin(j x) / j, nested from its last term. SciPy sums it one
+    # value at a time, holding the interpreter lock.
+    terms = int(8 + 6.5 * np.sqrt(kappa.max()))
+    sines = [(2 * np.cos(x), np.sin(terms * x), np.sin((terms + 1) * x)) for x in ends]
+    ratio, total = np.zeros(1), np.zeros(1)
+    for j in range(terms, 0, -1):
+        ratio = kappa / (2 * j + kappa * ratio)  # I_j / I_(j−1)
+        total = ratio * ((sines[0][1] - sines[1][1]) / j + total)
+        sines = [(twice, twice * now - later, now) for twice, now, later in sines]
+    return ((ends[0] - ends[1]) / 2 + total) / np.pi
 
 
 @register_cdf(pm.Rice)

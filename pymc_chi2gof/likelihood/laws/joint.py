@@ -27,9 +27,8 @@ def _sum_after(x: Array) -> Array:
 
 
 def _all_but_last(shape: tuple[int, ...], axes: int = 1) -> Array:
-    mask = np.zeros(shape, dtype=bool)
-    mask[(..., *[slice(-1)] * axes)] = True
-    return mask
+    inner = np.ones([size - 1 for size in shape[-axes:]], dtype=bool)
+    return np.broadcast_to(np.pad(inner, (0, 1)), shape)
 
 
 class _Elliptical(Law):

@@ -50,6 +50,8 @@ class Numeric(Law):
     def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
         logp = self.logp.at(given)
         # The first call, on one draw and before any thread starts, settles the support.
+        if not self.support:
+            self._refuse_dependence(logp, given.y)
         supports = [self.support] if self.support else self._candidates(given.y)
         masses = []
         for thorough in (False, True):  # the second pass looks for modes that lie far apart
@@ -65,6 +67,17 @@ class Numeric(Law):
             "of 1. Normalise the logp and return -inf outside its support, or supply the CDF "
             "with logcdf=, register_cdf or cdf=."
         )
+
+    def _refuse_dependence(self, logp: LogDensity, y: Array) -> None:
+        """Move half of the values, and see that the logp of the others stays as it was."""
+        moved = np.random.default_rng(0).random(y.shape) < 0.5
+        before, after = logp(y), logp(y + moved)
+        if not (np.isclose(before, after, equal_nan=True) | moved).all():
+            raise UnsupportedLikelihoodError(
+                f"{self.title} is a joint distribution: the logp of one value depends on others. "
+                "Give the earlier values to it as parameters, or pass each value's CDF given the "
+                "earlier ones with cdf=."
+            )
 
     def _candidates(self, y: Array) -> list[Support]:
         """List the supports to try. Hand-written logps often leave theirs, or the dtype, unsaid."""

@@ -1,0 +1,84 @@
+"""PyTensor's elementwise operations as NumPy functions, in double precision."""
+
+import pkgutil
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+from pytensor.graph import Apply, Variable
+
+from pymc_chi2gof.core import Array
+
+
+def working_dtype(var: Variable) -> str:
+    """Return the dtype in which `var` is computed."""
+    return "float64" if var.dtype.startswith("float") else var.dtype
+
+
+def elementwise_function(node: Apply) -> Callable[..., Array | None] | None:
+    """Return the NumPy function for an Elemwise node, if there is one."""
+    scalar_op, out = node.op.scalar_op, node.outputs[0]
+    name = type(scalar_op).__name__
+    spec = getattr(scalar_op, "nfunc_spec", None)
+    if name == "Cast":
+        function: Any = partial(np.asarray, dtype=out.dtype)
+    elif name in _ELEMENTWISE:
+        function = _ELEMENTWISE[name]
+    elif spec:
+        function = pkgutil.resolve_name(spec[0] if "." in spec[0] else f"numpy.{spec[0]}")
+        if name in ("Add", "Mul"):
+            function = partial(_chain, function)
+    else:
+        return None
+    promote = out.dtype.startswith("float") or name in ("Add", "Sub", "Mul", "Pow")
+    return partial(_elementwise, function, working_dtype(out), promote and name != "Switch")
+
+
+def _elementwise(function: Any, dtype: str, promote: bool, *values: Any) -> Array | None:
+    if any(isinstance(value, list) for value in values):
+        return None
+    if promote:  # NumPy would take the logarithm of a small integer in half precision
+        values = tuple(np.asarray(value, dtype) for value in values)
+    return np.asarray(function(*values), dtype)
+
+
+def _chain(function: Any, *values: Array) -> Array:
+    return reduce(function, values)
+
+
+def _switch(condition: Array, yes: Array, no: Array) -> Array:
+    if condition.any() and not condition.all():
+        return np.where(condition, yes, no)
+    shape = np.broadcast_shapes(condition.shape, yes.shape, no.shape)
+    return np.broadcast_to(yes if condition.any() else no, shape)
+
+
+def _second(like: Array, x: Array) -> Array:
+    return np.broadcast_to(x, (len(x), *np.broadcast_shapes(like.shape[1:], x.shape[1:])))
+
+
+def _sigmoid(x: Array) -> Array:
+    result = np.negative(x)  # NumPy's vectorised exp makes this faster than scipy.special.expit
+    np.exp(result, out=result)
+    result += 1
+    return np.reciprocal(result, out=result)
+
+
+def _softplus(x: Array) -> Array:
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def _log1mexp(x: Array) -> Array:
+    return _switch(x < -0.693, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
+
+
+_ELEMENTWISE: dict[str, Any] = {
+    "Clip": np.clip,
+    "Identity": np.asarray,
+    "Log1mexp": _log1mexp,
+    "Second": _second,
+    "Sigmoid": _sigmoid,
+    "Softplus": _softplus,
+    "Switch": _switch,
+}
