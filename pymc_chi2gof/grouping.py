@@ -52,10 +52,9 @@ def read_groups(by: Any, likelihood: Likelihood, source: Source, probe: Block, s
         likelihood.notes.append("missing labels grouped")
         labels, codes = [*labels, "(missing)"], np.where(codes < 0, len(labels), codes)
     # Labels such as 1 and "1" must stay apart when they are stored as text.
-    unique = [
-        label if labels.count(label) == 1 else f"{label} #{i}" for i, label in enumerate(labels)
-    ]
-    return Groups(unique, codes)
+    if len(set(labels)) < len(labels):
+        labels = [f"{label} #{i}" for i, label in enumerate(labels)]
+    return Groups(labels, codes)
 
 
 def typical_size(groups: Groups) -> float:
@@ -162,14 +161,18 @@ def _categories(values: pd.Series, is_dimension: bool) -> pd.Categorical:
     share = (values.rank() - 0.5) / values.count()
     pieces = values.groupby((share * _QUANTILE_GROUPS) // 1)
     for digits in range(3, 18):
-        ends = [
-            [f"{end:.{digits}g}" if kind == "f" else str(end) for end in (piece.min(), piece.max())]
-            for _, piece in pieces
-        ]
-        labels = [" to ".join(dict.fromkeys(pair)).replace(" 00:00:00", "") for pair in ends]
+        labels = [_range_label(piece, digits) for _, piece in pieces]
         if len(set(labels)) == len(labels):
             break
     return pd.Categorical.from_codes(pieces.ngroup().fillna(-1).astype(int), labels)
+
+
+def _range_label(piece: pd.Series, digits: int) -> str:
+    ends = [piece.min(), piece.max()]
+    if piece.dtype.kind == "f":
+        ends = [float(f"{end:.{digits}g}") for end in ends]
+    texts = [str(end).removesuffix(".0").removesuffix(" 00:00:00") for end in ends]
+    return " to ".join(dict.fromkeys(texts))
 
 
 def _refuse_response(values: pd.Series, codes: Array, likelihood: Likelihood, probe: Block) -> None:

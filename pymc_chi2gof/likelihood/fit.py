@@ -12,7 +12,7 @@ from pymc_chi2gof.containers import Container, read_group
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.draws import Draws
 from pymc_chi2gof.likelihood.base import require_finite_data
-from pymc_chi2gof.likelihood.graph.isolate import isolate, scalar_op_name
+from pymc_chi2gof.likelihood.graph.isolate import isolate, uses_minibatches, viewed
 from pymc_chi2gof.likelihood.graph.program import Program
 from pymc_chi2gof.likelihood.labels import model_array, model_order, stored_array
 
@@ -97,12 +97,7 @@ class Fit:
 
     def _observed(self, rv: Variable) -> xr.DataArray:
         value = self.model.rvs_to_values[rv]
-        source = value
-        while (
-            scalar_op_name(source) in ("Cast", "Identity")
-            or type(getattr(source.owner, "op", None)).__name__ in _VIEWS
-        ):
-            source = source.owner.inputs[0]
+        source = viewed(value)
         current = {name: array.values[None] for name, array in self.containers.items()}
         program = Program(self.isolate([value])).fix(self.constants() | current)
         if program.names:
@@ -114,7 +109,7 @@ class Fit:
         sources = {var.name for var in ancestors([value]) if var.name in self.containers}
         if rv.name in self._observed_group.data_vars:
             observed = stored_array(self.model, rv.name, self._observed_group)
-            require_finite_data(rv.name, observed.values)
+            _require_recordable(rv, observed.values)
             same = observed.shape == values.shape and not _differ(observed.values, values)
             movable = any(isinstance(self.model[name], SharedVariable) for name in sources)
             if not movable or observed.ndim != values.ndim:
@@ -131,18 +126,15 @@ class Fit:
         else:
             self.unverified.add(rv.name)
             observed = model_array(self.model, rv.name, values)
-        recorded = (
-            self.containers[source.name].values if source.name in sources else observed.values
-        )
-        require_finite_data(rv.name, recorded)
-        require_finite_data(rv.name, observed.values)
-        if not rv.dtype.startswith("float") and (recorded != np.round(recorded)).any():
-            raise ValueError(
-                f"{rv.name!r}: its distribution is discrete, but its observed values include "
-                f"{recorded[recorded != np.round(recorded)][0]:g}, which PyMC cuts to a whole "
-                "number. Correct the data, or use a continuous distribution."
-            )
+        uncast = self.containers[source.name] if source.name in sources else observed
+        for recorded in (observed, uncast):
+            _require_recordable(rv, recorded.values)
         return observed
+
+    def stored_deterministics(self) -> list[Variable]:
+        """Return the Deterministics that the trace holds in full, not for one minibatch."""
+        stored = [var for var in self.model.deterministics if var.name in self.draws.names]
+        return [var for var in stored if not uses_minibatches(ancestors([var]))]
 
     def _cut_at_stored_deterministics(self) -> None:
         """Read a Deterministic from the trace where the trace lacks something that it needs."""
@@ -150,8 +142,9 @@ class Fit:
         missing |= {self.model[name] for name in self.lost}
         if not missing:
             return
-        stored = [var for var in self.model.deterministics if var.name in self.draws.names]
-        for var in sorted(stored, key=lambda var: sum(1 for _ in ancestors([var]))):
+        for var in sorted(
+            self.stored_deterministics(), key=lambda var: sum(1 for _ in ancestors([var]))
+        ):
             if missing & set(ancestors([var], blockers=list(self.names))):
                 self.names[var] = var.name
 
@@ -182,7 +175,14 @@ class Fit:
         draws.layouts[name] = order, reorder
 
 
-_VIEWS = ("ViewOp", "XTensorFromTensor", "TensorFromXTensor", "Transpose", "SpecifyShape")
+def _require_recordable(rv: Variable, values: Array) -> None:
+    require_finite_data(rv.name, values)
+    if not rv.dtype.startswith("float") and (fractions := values[values != np.round(values)]).size:
+        raise ValueError(
+            f"{rv.name!r}: its distribution is discrete, but its observed values include "
+            f"{fractions[0]:g}, which PyMC cuts to a whole number. Correct the data, or use a "
+            "continuous distribution."
+        )
 
 
 def _differ(a: Array, b: Array) -> bool:

@@ -7,7 +7,7 @@ from pytensor.graph import Variable, ancestors
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.fit import Fit
-from pymc_chi2gof.likelihood.graph.isolate import is_random, scalar_op_name
+from pymc_chi2gof.likelihood.graph.isolate import is_random, scalar_op_name, viewed
 from pymc_chi2gof.likelihood.model import model_likelihood
 
 _FEWEST_VALUES = 5
@@ -25,20 +25,24 @@ def standardised_parent(fit: Fit, var: Variable) -> Variable:
     free = {rv.name: rv for rv in fit.model.free_RVs}
     full = size(plain)
     found = [a for a in ancestors([plain]) if a.name in free and not a.owner and size(a) == full]
-    while len(found) == 1 and plain is not found[0]:
-        paths = [arg for arg in plain.owner.inputs if found[0] in set(ancestors([arg]))]
-        if len(paths) != 1 or (
-            scalar_op_name(plain) not in ("Add", "Mul", "Identity")
-            and type(plain.owner.op).__name__ != "ViewOp"
-        ):
-            break
-        plain = paths[0]
-    if len(found) == 1 and plain is found[0]:
-        return free[plain.name]
+    if len(found) == 1 and _is_affine(plain, found[0]):
+        return free[found[0].name]
     raise UnsupportedLikelihoodError(
         "it is a Deterministic, and not of the non-centred form location + scale * z, so it has "
         f"no distribution to check. Name an observed variable or a free one: {list(free)}."
     )
+
+
+def _is_affine(var: Variable, z: Variable) -> bool:
+    var = viewed(var)
+    if var is z:
+        return True
+    paths = [arg for arg in var.owner.inputs if z in set(ancestors([arg]))]
+    name = scalar_op_name(var)
+    linear = name in ("Add", "Mul") or (
+        name in ("Sub", "TrueDiv") and paths[0] is var.owner.inputs[0]
+    )
+    return linear and len(paths) == 1 and _is_affine(paths[0], z)
 
 
 def latent_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Likelihood:

@@ -23,8 +23,8 @@ def verify_deterministics(fit: Fit, rv: Variable) -> None:
     They are the only record of predictors that were not in a data container.
     """
     parents = set(ancestors(rv.owner.inputs, blockers=list(fit.names))) - set(fit.names)
-    for var in fit.model.deterministics:
-        if var not in parents or var.name not in fit.draws.names or "float" not in var.dtype:
+    for var in fit.stored_deterministics():
+        if var not in parents or "float" not in var.dtype:
             continue
         computed = fit.evaluate(var, rv.name)
         fit.align(fit.draws, [var.name])
@@ -59,7 +59,8 @@ def verify_replaced_data(fit: Fit, idata: Container) -> None:
     key = next((key for key in ("lp", "logp") if key in stats), None)
     labels = {"chain": draws.coords["chain"][0], "draw": draws.coords["draw"][:20]}
     # With several step methods, the record is from the middle of a sweep.
-    usable = key and draws.group == "posterior" and not model.discrete_value_vars and not fit.lost
+    several_steps = model.discrete_value_vars or {"accepted", "nstep_in"} & set(stats.data_vars)
+    usable = key and draws.group == "posterior" and not several_steps and not fit.lost
     with suppress(KeyError, DrawError):  # the draws have been relabelled, or cannot be evaluated
         if usable and set(free) <= set(draws.names):
             recorded = stats[key].sel(labels).values

@@ -16,12 +16,13 @@ def test_centred_and_non_centred_forms_agree(rng):
         )
     with pm.Model() as shifted:
         a = pm.Deterministic("a", pm.Flat("mu") + pm.HalfNormal("tau") * pm.Normal("z", shape=30))
-        pm.Deterministic("other", a**2)
+        pm.Deterministic("other", 1 / a)
+        pm.Deterministic("b", a / 2 - 1)
         pm.Normal("y", a[:, None], observed=y)
     first = trace(centred, a=hyper["mu"][..., None] + hyper["tau"][..., None] * z, **hyper)
     second = trace(shifted, z=z, **hyper)
     np.testing.assert_allclose(pit(first, centred, "a", var_names="a"), stats.norm.cdf(z))
-    for name in "az":
+    for name in "abz":
         np.testing.assert_array_equal(
             counts(second, shifted, name, var_names=name),
             counts(first, centred, "a", var_names="a"),

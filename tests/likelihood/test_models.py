@@ -244,8 +244,11 @@ def test_minibatch_model_uses_all_the_data(rng):
     x, y = rng.normal(size=(2, 200))
     with pm.Model() as model:
         some_x, some_y = pm.Minibatch(x, y, batch_size=10)
-        pm.Normal("y", pm.Normal("b") * some_x, observed=some_y, total_size=200)
-    np.testing.assert_allclose(pit(at(model, b=0.5), model)[0, 0], stats.norm.cdf(y, x / 2))
+        mu = pm.Deterministic("mu", pm.Normal("b") * some_x)
+        pm.Normal("y", mu, observed=some_y, total_size=200)
+    np.testing.assert_allclose(
+        pit(at(model, b=0.5, mu=x[:10] / 2), model)[0, 0], stats.norm.cdf(y, x / 2)
+    )
 
 
 @pytest.mark.filterwarnings("ignore:(pymc_extras|better_optimize):DeprecationWarning")

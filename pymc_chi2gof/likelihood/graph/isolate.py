@@ -14,6 +14,8 @@ from pytensor.tensor.type_other import NoneConst
 
 from pymc_chi2gof.likelihood.graph.dims import has_dims, like, plain_custom_dist
 
+_VIEWS = ("ViewOp", "XTensorFromTensor", "TensorFromXTensor", "Transpose", "SpecifyShape")
+
 
 def isolate(outputs: Sequence[Variable], names: Mapping[Variable, str]) -> list[Variable]:
     """Copy a graph, with a named input in place of each variable in `names`.
@@ -78,6 +80,15 @@ def scalar_op_name(var: Variable) -> str:
         if var.owner and isinstance(var.owner.op, Elemwise)
         else ""
     )
+
+
+def viewed(var: Variable) -> Variable:
+    """Return the variable of which `var` is only a copy, a relabelling or a cast."""
+    while var.owner and (
+        scalar_op_name(var) in ("Cast", "Identity") or type(var.owner.op).__name__ in _VIEWS
+    ):
+        var = var.owner.inputs[0]
+    return var
 
 
 def arguments_of(var: Variable, operation: str) -> list[Variable]:

@@ -98,7 +98,10 @@ class Truncated(_Bounded):
 
     def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
         lower, upper = self.bounds(given)
-        start = self.base.cdf(np.ceil(lower) - 1 if self.discrete else lower, given)
+        if self.discrete:
+            start = self.base.cdf(np.ceil(lower) - 1, given)
+        else:
+            start = self.base.interval(lower, given)[0]
         mass = self.base.cdf(upper, given) - start
         base_low, base_high = self.base.interval(x, given)
         high = np.clip((base_high - start) / mass, 0, 1)
