@@ -1,4 +1,4 @@
-"""Size and power of `calibrate` with real refits: python -m tests.benchmarks.size [data sets].
+"""Size and power of `calibrate` with refits: python -m tests.benchmarks.size [data sets [design]].
 
 Each data set is fitted by nutpie and calibrated by `compute_rb` with 99 replicates. A design's
 data sets differ only in their observed values, so its two compiled models serve them all.
@@ -96,6 +96,7 @@ def study(name, count):
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    names = [name for name in DESIGNS if name.startswith("".join(sys.argv[2:]))]
     with ProcessPoolExecutor() as pool:
-        table = pd.DataFrame(pool.map(study, DESIGNS, [count] * len(DESIGNS)), list(DESIGNS))
+        table = pd.DataFrame(pool.map(study, names, [count] * len(names)), names)
     print(f"{count} data sets each\n{table.round(3).to_string()}")
