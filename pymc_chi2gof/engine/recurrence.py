@@ -15,15 +15,16 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.likelihood.base import Family
 
 _LARGEST = 250
-# A step of the recurrence has the fixed cost of this many special-function calls.
-_STEP_COST = 15
+# The fixed costs of a step and of going the general way at all, in special-function calls.
+_STEP_COST, _GENERAL_COST = 15, 1500
 
 # Each returns p_0, t, and the a and b of c(k) = (a + b k) / k.
 _Terms = tuple[Array, Array, Any, int]
 
 
 def _poisson(mu: Array) -> _Terms:
-    return np.exp(-mu), mu, 1.0, 0
+    first = np.negative(mu)
+    return np.exp(first, out=first), mu, 1.0, 0
 
 
 def _bernoulli(p: Array) -> _Terms:
@@ -33,11 +34,27 @@ def _bernoulli(p: Array) -> _Terms:
 
 def _binomial(n: Array, p: Array) -> _Terms:
     q = 1 - p
-    return np.exp(n * np.log(q)), p / q, n + 1, -1
+    return _power(q, n), p / q, n + 1, -1
 
 
 def _negative_binomial(n: Array, odds: Array) -> _Terms:
-    return np.exp(-n * np.log1p(odds)), odds / (1 + odds), n - 1, 1
+    total = 1 + odds
+    # log1p costs twice as much as log, and only a large power brings out the rounding of the sum.
+    first = _power(total, -n) if n.max() < 1000 else np.exp(-n * np.log1p(odds))
+    return first, odds / total, n - 1, 1
+
+
+def _power(base: Array, exponent: Array) -> Array:
+    """Faster than NumPy's power: by squaring for one small whole exponent, or through exp."""
+    if exponent.size == 1 and exponent.item() in range(1, 256):
+        result = base.copy()
+        for bit in f"{int(exponent.item()):b}"[1:]:
+            result *= result
+            if bit == "1":
+                result *= base
+        return result
+    result = exponent * np.log(base)
+    return np.exp(result, out=result)
 
 
 FAMILIES: dict[str, Callable[..., _Terms]] = {
@@ -56,7 +73,8 @@ class Recurrence:
         self.order = np.argsort(-y, kind="stable")
         self._y = y[self.order]
         at_least = np.searchsorted(-self._y, -np.arange(_LARGEST + 2), side="right")
-        cost = _STEP_COST * np.arange(_LARGEST + 1) + draws_per_block * at_least[1:]
+        general = draws_per_block * at_least[1:] + _GENERAL_COST * (at_least[1:] > 0)
+        cost = _STEP_COST * np.arange(_LARGEST + 1) + general
         cap = max(1, int(cost.argmin()))
         self._large = int(at_least[cap + 1])
         self._widths = at_least[: cap + 1] - self._large

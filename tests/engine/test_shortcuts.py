@@ -64,6 +64,27 @@ def test_same_counts_as_the_general_path(name, level, shape, per_row, bins, seed
     np.testing.assert_array_equal(grouped[:, :, 1], histogram(u[..., 1::2], np.arange(5) / 4))
 
 
+@settings(max_examples=25)
+@given(trials=st.integers(1, 300), p=st.floats(0.01, 0.9), seed=st.integers(0, 1000))
+def test_same_counts_with_one_number_of_trials(trials, p, seed):
+    rng = np.random.default_rng(seed)
+    with pm.Model() as model:
+        pm.Binomial("y", trials, pm.Flat("p"), observed=rng.binomial(trials, p, 300))
+    idata = trace(model, p=p * rng.uniform(0.95, 1.05, (2, 20)))
+    expected = histogram(pit(idata, model), np.arange(32) / 31)
+    np.testing.assert_array_equal(counts(idata, model, bins=31), expected)
+
+
+@pytest.mark.parametrize("alpha", [900, 1e4, 1e15])
+def test_same_counts_near_the_poisson_limit(alpha):
+    rng = np.random.default_rng(0)
+    with pm.Model() as model:
+        pm.NegativeBinomial("y", mu=pm.Flat("mu"), alpha=alpha, observed=rng.poisson(3, 300))
+    idata = trace(model, mu=rng.uniform(2.5, 3.5, (2, 20)))
+    expected = histogram(pit(idata, model), np.arange(32) / 31)
+    np.testing.assert_array_equal(counts(idata, model, bins=31), expected)
+
+
 @pytest.mark.parametrize("name", FAMILIES)
 def test_usual_case_takes_the_shortcut(name, monkeypatch):
     monkeypatch.delattr(Check, "pit")
