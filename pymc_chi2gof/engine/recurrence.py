@@ -27,11 +27,6 @@ def _poisson(mu: Array) -> _Terms:
     return np.exp(first, out=first), mu, 1.0, 0
 
 
-def _bernoulli(p: Array) -> _Terms:
-    q = 1 - p
-    return q, p / q, 1.0, 0
-
-
 def _binomial(n: Array, p: Array) -> _Terms:
     q = 1 - p
     return _power(q, n), p / q, n + 1, -1
@@ -57,12 +52,21 @@ def _power(base: Array, exponent: Array) -> Array:
     return np.exp(result, out=result)
 
 
-FAMILIES: dict[str, Callable[..., _Terms]] = {
+def _one_trial(y: Array, p: Array, v: Array) -> Array:
+    """Return u for Bernoulli data, whose single step does not repay putting them in order."""
+    q = 1 - p
+    work = y - q
+    v *= np.abs(work, out=work)
+    v += np.multiply(y, q, out=work)
+    return v
+
+
+_TERMS: dict[str, Callable[..., _Terms]] = {
     "Poisson": _poisson,
-    "Bernoulli": _bernoulli,
     "Binomial": _binomial,
     "NegBinomial": _negative_binomial,
 }
+FAMILIES = ("Bernoulli", *_TERMS)
 
 
 class Recurrence:
@@ -70,9 +74,8 @@ class Recurrence:
 
     def __init__(self, name: str, y: Array, draws_per_block: int) -> None:
         self.name = name
-        self.order = np.argsort(-y, kind="stable")
-        self._y = y[self.order]
-        at_least = np.searchsorted(-self._y, -np.arange(_LARGEST + 2), side="right")
+        self.order = np.arange(y.size) if name == "Bernoulli" else np.argsort(-y, kind="stable")
+        at_least = np.searchsorted(np.sort(-y), -np.arange(_LARGEST + 2), side="right")
         general = draws_per_block * at_least[1:] + _GENERAL_COST * (at_least[1:] > 0)
         cost = _STEP_COST * np.arange(_LARGEST + 1) + general
         cap = max(1, int(cost.argmin()))
@@ -83,11 +86,13 @@ class Recurrence:
         """Return u in the columns' new order, or None if the block lies outside the range."""
         if not self._in_domain(family):
             return None
+        if self.name == "Bernoulli":
+            return _one_trial(family.y, family.params[0], v)
         large, small = self.order[: self._large], self.order[self._large :]
         params = [
             p.take(small, axis=1, mode="clip") if p.shape[1] > 1 else p for p in family.params
         ]
-        first, t, a, b = FAMILIES[self.name](*params)
+        first, t, a, b = _TERMS[self.name](*params)
         if small.size and not first.min() > 1e-250:
             return None
         u = v.take(self.order, axis=1, mode="clip")
@@ -109,7 +114,7 @@ class Recurrence:
     def _in_domain(self, family: Family) -> bool:
         *size, rate = family.params
         binomial = self.name in ("Bernoulli", "Binomial")
-        if self._y[-1] < 0 or not 0 < rate.min() <= rate.max() < (1 if binomial else np.inf):
+        if family.y.min() < 0 or not 0 < rate.min() <= rate.max() < (1 if binomial else np.inf):
             return False
         if binomial:
             trials = size[0] if size else np.ones(1)
