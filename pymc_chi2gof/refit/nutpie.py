@@ -39,7 +39,7 @@ class NutpieSampler:
         import nutpie
 
         with _COMPILING, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Numba will use object mode")
+            warnings.filterwarnings("ignore", "Numba will use object mode|.*faster on contiguous")
             if self._compiled is None:
                 self._compiled = nutpie.compile_pymc_model(
                     self._flat_model(), jitter_rvs=set(), var_names=[]
