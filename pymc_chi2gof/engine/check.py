@@ -54,7 +54,9 @@ class Check:
     edges: Array | None = None
     cutpoints: Array | None = None
     groups: Groups | None = None
-    _recurrence: recurrence.Recurrence | None = field(default=None, init=False)
+    _recurrence: recurrence.OneTrial | recurrence.Recurrence | None = field(
+        default=None, init=False
+    )
 
     @property
     def n_bins(self) -> int:
@@ -113,7 +115,7 @@ class Check:
             return None
         family = self.likelihood.family(block)
         if self._recurrence is None:
-            self._recurrence = recurrence.Recurrence(name, family.y[0], self.block_size)
+            self._recurrence = recurrence.for_data(name, family.y[0], self.block_size)
         u = self._recurrence.pit(family, self._uniforms(block))
         if u is None:
             return None

@@ -52,15 +52,6 @@ def _power(base: Array, exponent: Array) -> Array:
     return np.exp(result, out=result)
 
 
-def _one_trial(y: Array, p: Array, v: Array) -> Array:
-    """Return u for Bernoulli data, whose single step does not repay putting them in order."""
-    q = 1 - p
-    work = y - q
-    v *= np.abs(work, out=work)
-    v += np.multiply(y, q, out=work)
-    return v
-
-
 _TERMS: dict[str, Callable[..., _Terms]] = {
     "Poisson": _poisson,
     "Binomial": _binomial,
@@ -69,13 +60,34 @@ _TERMS: dict[str, Callable[..., _Terms]] = {
 FAMILIES = ("Bernoulli", *_TERMS)
 
 
+def for_data(name: str, y: Array, draws_per_block: int) -> "OneTrial | Recurrence":
+    """Return the shortcut for these observations. Its `pit` gives columns in its `order`."""
+    return OneTrial() if name == "Bernoulli" else Recurrence(name, y, draws_per_block)
+
+
+class OneTrial:
+    """Bernoulli data, whose single step does not repay putting them in order."""
+
+    order = slice(None)
+
+    def pit(self, family: Family, v: Array) -> Array | None:
+        """Return u, or None if the block lies outside the range."""
+        if not _in_domain("Bernoulli", family):
+            return None
+        q = 1 - family.params[0]
+        work = family.y - q
+        v *= np.abs(work, out=work)
+        v += np.multiply(family.y, q, out=work)
+        return v
+
+
 class Recurrence:
     """The observations in order of falling count, so that step k works on a leading slice."""
 
     def __init__(self, name: str, y: Array, draws_per_block: int) -> None:
         self.name = name
-        self.order = np.arange(y.size) if name == "Bernoulli" else np.argsort(-y, kind="stable")
-        at_least = np.searchsorted(np.sort(-y), -np.arange(_LARGEST + 2), side="right")
+        self.order = np.argsort(-y, kind="stable")
+        at_least = np.searchsorted(-y[self.order], -np.arange(_LARGEST + 2), side="right")
         general = draws_per_block * at_least[1:] + _GENERAL_COST * (at_least[1:] > 0)
         cost = _STEP_COST * np.arange(_LARGEST + 1) + general
         cap = max(1, int(cost.argmin()))
@@ -84,10 +96,8 @@ class Recurrence:
 
     def pit(self, family: Family, v: Array) -> Array | None:
         """Return u in the columns' new order, or None if the block lies outside the range."""
-        if not self._in_domain(family):
+        if not _in_domain(self.name, family):
             return None
-        if self.name == "Bernoulli":
-            return _one_trial(family.y, family.params[0], v)
         large, small = self.order[: self._large], self.order[self._large :]
         params = [
             p.take(small, axis=1, mode="clip") if p.shape[1] > 1 else p for p in family.params
@@ -111,12 +121,13 @@ class Recurrence:
             u[:, : self._large] = low + u[:, : self._large] * (high - low)
         return u
 
-    def _in_domain(self, family: Family) -> bool:
-        *size, rate = family.params
-        binomial = self.name in ("Bernoulli", "Binomial")
-        if family.y.min() < 0 or not 0 < rate.min() <= rate.max() < (1 if binomial else np.inf):
-            return False
-        if binomial:
-            trials = size[0] if size else np.ones(1)
-            return bool((family.y <= trials).all() and trials.max() < 1e6)
-        return not size or bool(0 < size[0].min() <= size[0].max() < np.inf)
+
+def _in_domain(name: str, family: Family) -> bool:
+    *size, rate = family.params
+    binomial = name in ("Bernoulli", "Binomial")
+    if family.y.min() < 0 or not 0 < rate.min() <= rate.max() < (1 if binomial else np.inf):
+        return False
+    if binomial:
+        trials = size[0] if size else np.ones(1)
+        return bool((family.y <= trials).all() and trials.max() < 1e6)
+    return not size or bool(0 < size[0].min() <= size[0].max() < np.inf)

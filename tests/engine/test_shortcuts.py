@@ -42,6 +42,11 @@ def case(name, level, shape, per_row, seed):
     return trace(model, a=rng.uniform(0.8, 1.2, (2, 20)), b=rng.uniform(0.8, 1.2, (2, 20))), model
 
 
+def assert_same_counts(idata, model):
+    expected = histogram(pit(idata, model), np.arange(32) / 31)
+    np.testing.assert_array_equal(counts(idata, model, bins=31), expected)
+
+
 def test_every_shortcut_is_covered():
     assert set(FAMILIES) == {*quantiles.FAMILIES, *recurrence.FAMILIES}
 
@@ -71,8 +76,7 @@ def test_same_counts_with_one_number_of_trials(trials, p, seed):
     with pm.Model() as model:
         pm.Binomial("y", trials, pm.Flat("p"), observed=rng.binomial(trials, p, 300))
     idata = trace(model, p=p * rng.uniform(0.95, 1.05, (2, 20)))
-    expected = histogram(pit(idata, model), np.arange(32) / 31)
-    np.testing.assert_array_equal(counts(idata, model, bins=31), expected)
+    assert_same_counts(idata, model)
 
 
 @pytest.mark.parametrize("alpha", [900, 1e4, 1e15])
@@ -81,8 +85,7 @@ def test_same_counts_near_the_poisson_limit(alpha):
     with pm.Model() as model:
         pm.NegativeBinomial("y", mu=pm.Flat("mu"), alpha=alpha, observed=rng.poisson(3, 300))
     idata = trace(model, mu=rng.uniform(2.5, 3.5, (2, 20)))
-    expected = histogram(pit(idata, model), np.arange(32) / 31)
-    np.testing.assert_array_equal(counts(idata, model, bins=31), expected)
+    assert_same_counts(idata, model)
 
 
 @pytest.mark.parametrize("name", FAMILIES)
