@@ -3,26 +3,18 @@
 import multiprocessing
 import os
 import sys
-import threading
 import uuid
 import warnings
-from collections import OrderedDict
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import cloudpickle
 from threadpoolctl import ThreadpoolController
 
-Job = Callable[[Any], Any]
-
-# The last few jobs that this process, as a worker, was sent.
-_JOBS: OrderedDict[str, Job] = OrderedDict()
-_JOBS_LOCK = threading.Lock()
-_JOBS_KEPT = 4
+from pymc_chi2gof.engine.delivery import Job, install, stream
 
 
 @dataclass
@@ -83,7 +75,7 @@ class Workers:
                 )
                 stack.callback(pool.shutdown, cancel_futures=True)
                 ahead = min(ahead, 2 * count)
-            results = _stream(pool, token, job, iter(tasks), min(count, ahead), ahead)
+            results = stream(pool, token, job, iter(tasks), min(count, ahead), ahead)
             stack.callback(results.close)
             yield results
 
@@ -98,50 +90,8 @@ def _process_pool(token: str, job: Job, count: int) -> futures.Executor:
     if sys.platform != "linux":
         return futures.ProcessPoolExecutor(count)
     context = multiprocessing.get_context("fork")
-    pool = futures.ProcessPoolExecutor(count, context, _JOBS.__setitem__, (token, job))
+    pool = futures.ProcessPoolExecutor(count, context, install, (token, job))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
         pool.submit(int).result()  # fork now, before a progress bar starts its thread
     return pool
-
-
-def _stream(
-    pool: futures.Executor, token: str, job: Job, tasks: Iterator[Any], window: int, ahead: int
-) -> Generator[Any, None, None]:
-    """Send tasks without the job, which holds the data, and the job only to workers that lack it.
-
-    That needs no broadcast from the executor, and also serves a worker that replaces a dead one.
-    """
-    shared = isinstance(pool, futures.ThreadPoolExecutor)
-    payload = cache(lambda: cloudpickle.dumps(job))
-    pending: dict[futures.Future[Any], tuple[Any, bool]] = {}
-    try:
-        while True:
-            while len(pending) < window and (task := next(tasks, None)) is not None:
-                future = pool.submit(job, task) if shared else pool.submit(_work, token, None, task)
-                pending[future] = task, False
-            if not pending:
-                return
-            for future in futures.wait(pending, return_when=futures.FIRST_COMPLETED).done:
-                task, sent = pending.pop(future)
-                if (result := future.result()) is None:
-                    pending[pool.submit(_work, token, payload(), task)] = task, True
-                else:
-                    # The executor's size is unknown: widen while workers already have the job.
-                    window = min(window + (not sent), ahead)
-                    yield result
-    finally:
-        for future in pending:
-            future.cancel()
-
-
-def _work(token: str, payload: bytes | None, task: Any) -> Any:
-    with _JOBS_LOCK:
-        if token not in _JOBS:
-            if payload is None:
-                return None
-            _JOBS[token] = cloudpickle.loads(payload)
-            while len(_JOBS) > _JOBS_KEPT:
-                _JOBS.popitem(last=False)
-        job = _JOBS[token]
-    return job(task)
