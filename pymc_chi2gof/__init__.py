@@ -3,13 +3,13 @@
 from pymc_chi2gof.compute import compute_pit, compute_rb
 from pymc_chi2gof.datasets import load_lip_cancer
 from pymc_chi2gof.errors import Chi2GofWarning, UnsupportedLikelihoodError
-from pymc_chi2gof.likelihood.laws.registry import register_cdf
-from pymc_chi2gof.plots.bins import plot_rb_bins
-from pymc_chi2gof.plots.calibration import plot_rb_calibration
-from pymc_chi2gof.plots.qq import plot_rb_qq
-from pymc_chi2gof.plots.trace import plot_rb_trace
+from pymc_chi2gof.laws.registry import register_cdf
 from pymc_chi2gof.refit.mle import sample_mle
-from pymc_chi2gof.tables import run_length, summary
+from pymc_chi2gof.report.plots.bins import plot_rb_bins
+from pymc_chi2gof.report.plots.calibration import plot_rb_calibration
+from pymc_chi2gof.report.plots.qq import plot_rb_qq
+from pymc_chi2gof.report.plots.trace import plot_rb_trace
+from pymc_chi2gof.report.tables import run_length, summary
 
 __version__ = "0.1.0"
 __all__ = [

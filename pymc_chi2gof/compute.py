@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_chi2gof import results
+from pymc_chi2gof.checks.plan import plan
+from pymc_chi2gof.checks.rb import Check
 from pymc_chi2gof.containers import Container, empty_container
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.blocks import count_all, pit_all
-from pymc_chi2gof.engine.check import Check
 from pymc_chi2gof.engine.memory import available_memory
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.streams import resolve_seed
 from pymc_chi2gof.errors import warn
 from pymc_chi2gof.likelihood.source import Source
-from pymc_chi2gof.plan import plan
 from pymc_chi2gof.refit.calibration import prepare_calibration
+from pymc_chi2gof.report import results
 
 
 def compute_rb(

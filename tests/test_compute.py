@@ -5,7 +5,8 @@ import xarray as xr
 from scipy import stats
 
 import pymc_chi2gof as gof
-from pymc_chi2gof.engine import check, progress
+from pymc_chi2gof.checks import rb as check
+from pymc_chi2gof.engine import progress
 from tests.traces import (
     assert_within,
     at,

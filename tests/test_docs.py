@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import pymc_chi2gof as gof
-from pymc_chi2gof.likelihood.laws import registry
+from pymc_chi2gof.laws import registry
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = {

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pymc_chi2gof.checks.rb import Check
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.draws import Block, Draws
-from pymc_chi2gof.engine.check import Check
 from pymc_chi2gof.engine.memory import keep_heap
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.progress import progress
 from pymc_chi2gof.errors import DrawError, UnsupportedLikelihoodError
+from pymc_chi2gof.fit.draws import Block, Draws
 
 # A task is a run of blocks: long enough to be worth sending, short enough for a lively bar.
 _TASK_VALUES = 4_000_000

@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.draws import Block
 from pymc_chi2gof.errors import DrawError
-from pymc_chi2gof.likelihood.laws.base import Given, Law
-from pymc_chi2gof.likelihood.laws.composite import Censored
-from pymc_chi2gof.likelihood.laws.leaves import Leaf
+from pymc_chi2gof.fit.draws import Block
+from pymc_chi2gof.laws.base import Given, Law
+from pymc_chi2gof.laws.composite import Censored
+from pymc_chi2gof.laws.leaves import Leaf
 
 # How far rounding may carry a CDF outside [0, 1], or make it fall.
 _ROUNDING = 1e-6

@@ -5,9 +5,9 @@ from pymc.distributions.transforms import _default_transform
 from pytensor.graph import Variable, ancestors
 
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
+from pymc_chi2gof.fit.fit import Fit
+from pymc_chi2gof.graph.isolate import is_random, scalar_op_name, viewed
 from pymc_chi2gof.likelihood.base import Likelihood
-from pymc_chi2gof.likelihood.fit import Fit
-from pymc_chi2gof.likelihood.graph.isolate import is_random, scalar_op_name, viewed
 from pymc_chi2gof.likelihood.model import model_likelihood
 
 _FEWEST_VALUES = 5

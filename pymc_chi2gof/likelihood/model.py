@@ -9,16 +9,16 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable, rewrite_graph
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.draws import Block
 from pymc_chi2gof.errors import DrawError, UnsupportedLikelihoodError
+from pymc_chi2gof.fit.draws import Block
+from pymc_chi2gof.fit.fit import OTHER_DATA, Fit
+from pymc_chi2gof.fit.labels import model_array
+from pymc_chi2gof.graph.isolate import isolate, without_random_shapes
+from pymc_chi2gof.graph.program import Program
+from pymc_chi2gof.laws.base import VALUE, Given
+from pymc_chi2gof.laws.build import LawBuilder
+from pymc_chi2gof.laws.formulas import Parameters
 from pymc_chi2gof.likelihood.base import Layout, Likelihood
-from pymc_chi2gof.likelihood.fit import OTHER_DATA, Fit
-from pymc_chi2gof.likelihood.graph.isolate import isolate, without_random_shapes
-from pymc_chi2gof.likelihood.graph.program import Program
-from pymc_chi2gof.likelihood.labels import model_array
-from pymc_chi2gof.likelihood.laws.base import VALUE, Given
-from pymc_chi2gof.likelihood.laws.build import LawBuilder
-from pymc_chi2gof.likelihood.laws.formulas import Parameters
 
 
 class _Density:

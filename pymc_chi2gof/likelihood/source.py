@@ -9,14 +9,14 @@ import xarray as xr
 from pytensor.graph import Variable, ancestors
 
 from pymc_chi2gof.containers import Container, group_names, read_group
-from pymc_chi2gof.draws import Draws
 from pymc_chi2gof.errors import UnsupportedLikelihoodError, warn
-from pymc_chi2gof.likelihood import bambi
+from pymc_chi2gof.fit import bambi
+from pymc_chi2gof.fit.draws import Draws
+from pymc_chi2gof.fit.fit import Fit
+from pymc_chi2gof.fit.provenance import verify_deterministics, verify_replaced_data
 from pymc_chi2gof.likelihood.base import Likelihood
-from pymc_chi2gof.likelihood.fit import Fit
 from pymc_chi2gof.likelihood.latent import latent_likelihood, standardised_parent
 from pymc_chi2gof.likelihood.model import imputed_name, model_likelihood
-from pymc_chi2gof.likelihood.provenance import verify_deterministics, verify_replaced_data
 from pymc_chi2gof.likelihood.user import UserCdf, user_likelihood
 
 

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.draws import Block, Draws
 from pymc_chi2gof.errors import DrawError
+from pymc_chi2gof.fit.draws import Block, Draws
+from pymc_chi2gof.laws.base import Given, Law
 from pymc_chi2gof.likelihood.base import Layout, Likelihood, require_finite_data
-from pymc_chi2gof.likelihood.laws.base import Given, Law
 
 UserCdf = Callable[[Array, Mapping[str, Array]], Any]
 

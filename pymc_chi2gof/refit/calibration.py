@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymc_chi2gof.checks.rb import Check
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.draws import Draws
-from pymc_chi2gof.engine.check import Check
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.progress import progress
 from pymc_chi2gof.engine.streams import derive
 from pymc_chi2gof.errors import UnsupportedLikelihoodError, warn
+from pymc_chi2gof.fit.draws import Draws
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.refit.chains import Sampler, Settings
 from pymc_chi2gof.refit.nutpie import NutpieSampler

@@ -11,11 +11,11 @@ from pytensor.graph import ancestors
 
 from pymc_chi2gof.containers import Container, empty_container, write_groups
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.optimum import maximise
 from pymc_chi2gof.engine.streams import resolve_seed
 from pymc_chi2gof.errors import warn
-from pymc_chi2gof.likelihood.labels import model_array
-from pymc_chi2gof.likelihood.scales import Scales
+from pymc_chi2gof.fit.labels import model_array
+from pymc_chi2gof.fit.scales import Scales
+from pymc_chi2gof.refit.optimum import maximise
 
 
 def sample_mle(

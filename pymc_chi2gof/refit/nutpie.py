@@ -11,7 +11,7 @@ import pytensor
 from pytensor.graph import graph_replace
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.likelihood.graph.dims import like
+from pymc_chi2gof.graph.dims import like
 from pymc_chi2gof.refit.chains import Chain, Settings
 from pymc_chi2gof.refit.twin import Twin, container_name
 

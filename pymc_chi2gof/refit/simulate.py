@@ -9,7 +9,7 @@ from pytensor.graph import ancestors, graph_inputs
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
-from pymc_chi2gof.likelihood.graph.isolate import isolate, uses_minibatches
+from pymc_chi2gof.graph.isolate import isolate, uses_minibatches
 from pymc_chi2gof.refit.twin import Twin
 
 

@@ -10,9 +10,9 @@ from pymc.model.fgraph import clone_model
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import Variable, ancestors
 
-from pymc_chi2gof.likelihood.fit import Fit
-from pymc_chi2gof.likelihood.graph.dims import like
-from pymc_chi2gof.likelihood.scales import Scales
+from pymc_chi2gof.fit.fit import Fit
+from pymc_chi2gof.fit.scales import Scales
+from pymc_chi2gof.graph.dims import like
 
 
 def clone(model: pm.Model) -> pm.Model:

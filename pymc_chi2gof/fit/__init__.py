@@ -1,0 +1,1 @@
+"""The trace and the model as one verified whole: draws, fitted data, labels and Bambi."""

@@ -1,0 +1,221 @@
+"""How each PyTensor Op runs over a leading draw axis.
+
+The common Ops take a whole block in one NumPy call. Any other runs draw by draw.
+"""
+
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pytensor
+from pytensor.graph import Apply, Variable
+from pytensor.graph.op import HasInnerGraph
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor import TensorType
+from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
+from scipy import special
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.errors import DrawError
+from pymc_chi2gof.graph.elementwise import elementwise_function, working_dtype
+
+Kernel = Callable[..., Sequence[Any]]
+
+# Compiled functions, and Ops that are not PyTensor's plain ones, may keep state between calls.
+_STATEFUL = threading.RLock()
+
+
+def kernel_for(node: Apply) -> Kernel:
+    """Return a picklable function from the node's inputs to its outputs."""
+    each = _EachDraw(node)
+    block = _block_function(node, each)
+    return partial(_whole_block, block, each) if block else each
+
+
+def _whole_block(block: Callable[..., Array | None], each: Kernel, *values: Any) -> Sequence[Any]:
+    # Sparse values, and values whose shape varies by draw, are held in lists.
+    result = None if isinstance(values[0], list) else block(*values)
+    return each(*values) if result is None else [result]
+
+
+class _EachDraw:
+    """Run an Op's own implementation once per draw."""
+
+    def __init__(self, node: Apply) -> None:
+        fresh = ([var.type() for var in side] for side in (node.inputs, node.outputs))
+        self.node = Apply(node.op, *fresh)
+        self.compiled: Any = None
+        core = getattr(node.op, "core_op", node.op)
+        self.has_python = not isinstance(core, HasInnerGraph)
+        self.stateless = (
+            self.has_python
+            and type(core).__module__.startswith("pytensor.")
+            and not isinstance(node.op, Blockwise | Elemwise)
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _EachDraw, (_EachDraw(self.node).node,)  # without what the calls have cached
+
+    def __call__(self, *values: Any) -> list[Any]:
+        draws = max(map(len, values), default=1)
+        rows = [self.once([value[i % len(value)] for value in values]) for i in range(draws)]
+        return [
+            _stack(*pair) for pair in zip(self.node.outputs, zip(*rows, strict=True), strict=True)
+        ]
+
+    def once(self, values: list[Any]) -> list[Any]:
+        values = [
+            np.asarray(value)
+            if isinstance(value, np.generic) and type(var.type) is TensorType
+            else value
+            for var, value in zip(self.node.inputs, values, strict=True)
+        ]
+        if self.stateless:
+            return self._perform(values)
+        with _STATEFUL:
+            return self._perform(values)
+
+    def _perform(self, values: list[Any]) -> list[Any]:
+        if self.has_python:
+            storage: list[list[Any]] = [[None] for _ in self.node.outputs]
+            try:
+                self.node.op.perform(self.node, values, storage)
+                return [cell[0] for cell in storage]
+            except NotImplementedError:
+                pass
+        with _STATEFUL:
+            if self.compiled is None:
+                self.compiled = pytensor.function(
+                    self.node.inputs,
+                    self.node.outputs,
+                    allow_input_downcast=True,
+                    on_unused_input="ignore",
+                )
+            return self.compiled(*values)
+
+
+def _stack(var: Variable, rows: Sequence[Any]) -> Any:
+    dense = all(isinstance(row, np.ndarray | np.generic | int | float) for row in rows)
+    if not dense or len({np.shape(row) for row in rows}) > 1:
+        return list(rows)
+    if len(rows) == 1:
+        return np.asarray(rows[0], working_dtype(var))[None]
+    return np.array(rows, working_dtype(var))
+
+
+def _block_function(node: Apply, each: _EachDraw) -> Callable[..., Array | None] | None:
+    """Return a function of whole blocks, which may answer None to ask for the loop."""
+    op = node.op
+    if len(node.outputs) != 1 or not type(op).__module__.startswith(("pytensor.", "pymc.")):
+        return None
+    if isinstance(op, CheckAndRaise):
+        return partial(_check, op.msg)
+    if isinstance(op, Elemwise):
+        return elementwise_function(node)
+    if isinstance(op, DimShuffle):
+        return partial(_shuffle, op.new_order)
+    if isinstance(op, CAReduce) and type(op).__name__ in _REDUCTIONS:
+        axes = range(node.inputs[0].ndim) if op.axis is None else op.axis
+        return partial(_REDUCTIONS[type(op).__name__], axis=tuple(axis + 1 for axis in axes))
+    name = type(op.core_op if isinstance(op, Blockwise) else op).__name__
+    dense = all(type(var.type) is TensorType for var in node.inputs)
+    if name == "Dot" and dense and all(var.ndim >= 2 for var in node.inputs):
+        return _matmul
+    if isinstance(op, Blockwise):
+        return None
+    if name == "Softmax" and op.axis is not None:
+        axes = np.atleast_1d(op.axis) % node.inputs[0].ndim
+        return partial(special.softmax, axis=tuple(axes + 1))
+    if moved := _moved_inputs(node):
+        return partial(_gather, each, moved)
+    return _SIMPLE.get(name)
+
+
+def _check(message: str, value: Array, *conditions: Array) -> Array:
+    for condition in conditions:
+        if not condition.all():
+            raise DrawError(f"its parameters are invalid ({message})", int(condition.argmin()))
+    return value
+
+
+def _shuffle(order: Sequence[Any], x: Array) -> Array:
+    kept = [axis + 1 for axis in order if axis != "x"]
+    dropped = [axis for axis in range(1, x.ndim) if axis not in kept]
+    shape = [1 if axis == "x" else x.shape[axis + 1] for axis in order]
+    return x.transpose(0, *kept, *dropped).reshape(len(x), *shape)
+
+
+def _matmul(a: Array, b: Array) -> Array:
+    # A design matrix times each draw's coefficients is one product of matrices.
+    if a.ndim == 3 and len(a) == 1 and b.shape[2] == 1:
+        return (b[:, :, 0] @ a[0].T)[:, :, None]
+    if b.ndim == 3 and len(b) == 1 and a.shape[1] == 1:
+        return (a[:, 0] @ b[0])[:, None]
+    return a @ b
+
+
+def _moved_inputs(node: Apply) -> list[int]:
+    """Return the inputs whose elements an Op only rearranges, if it is of that kind."""
+    name, out = type(node.op).__name__, node.outputs[0]
+    if type(out.type) is not TensorType or out.dtype != "float64":
+        return []
+    if name in ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape"):
+        return [0]
+    if name in ("Join", "MakeVector"):  # on PyMC 5, Join also takes its axis as an input
+        return [i for i, var in enumerate(node.inputs) if name != "Join" or var.ndim]
+    return [0, 1] if "IncSubtensor" in name and node.op.set_instead_of_inc else []
+
+
+def _gather(each: _EachDraw, moved: list[int], *values: Any) -> Array | None:
+    """Apply the Op once to positions, then fetch those positions from every draw."""
+    draws = max(map(len, values))
+    if draws == 1 or any(
+        isinstance(value, list) if i in moved else len(value) > 1 for i, value in enumerate(values)
+    ):
+        return None
+    first, parts, offset = [value[0] for value in values], [], 0
+    for i in moved:
+        size = values[i][0].size
+        first[i] = np.arange(offset, offset + size, dtype=float).reshape(values[i].shape[1:])
+        parts.append(np.broadcast_to(values[i].reshape(len(values[i]), size), (draws, size)))
+        offset += size
+    positions = np.asarray(each.once(first)[0]).astype(np.intp)
+    source = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1, dtype=float)
+    return source.take(positions, axis=1, mode="clip")
+
+
+def _alloc(x: Array, *lengths: Array) -> Array | None:
+    if any(len(length) > 1 for length in lengths):
+        return None
+    padded = x.reshape(len(x), *[1] * (len(lengths) + 1 - x.ndim), *x.shape[1:])
+    return np.broadcast_to(padded, (len(x), *(int(length[0]) for length in lengths)))
+
+
+def _same(x: Array, *_: Any) -> Array:
+    return x
+
+
+def _shape(x: Array) -> Array:
+    return np.array([x.shape[1:]], dtype="int64")
+
+
+_REDUCTIONS: dict[str, Any] = {
+    "All": np.all,
+    "Any": np.any,
+    "Max": np.max,
+    "Min": np.min,
+    "Prod": np.prod,
+    "Sum": np.sum,
+}
+_SIMPLE: dict[str, Any] = {
+    "Alloc": _alloc,
+    "DeepCopyOp": _same,
+    "ScalarFromTensor": _same,
+    "Shape": _shape,
+    "SpecifyShape": _same,
+    "TensorFromScalar": _same,
+    "ViewOp": _same,
+}

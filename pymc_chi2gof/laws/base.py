@@ -1,0 +1,86 @@
+"""What every distribution offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.errors import DrawError
+from pymc_chi2gof.graph.program import Program
+
+VALUE = "#value"
+
+
+class Given(NamedTuple):
+    """The variable's values and all its parameters, each with a leading draw axis."""
+
+    y: Array
+    params: Sequence[Array]
+
+    def about(self, y: Array) -> "Given":
+        """Return the same parameters for a part of the distribution that sees other values."""
+        return Given(y, self.params)
+
+
+class Law(ABC):
+    """One distribution per element of a variable. It finds its parameters in `Given` by position.
+
+    A joint law gives each element's distribution conditional on the earlier elements of `y`.
+    """
+
+    joint = False
+
+    @property
+    def has_atoms(self) -> bool:
+        """Whether single values may have positive probability."""
+        return True
+
+    @abstractmethod
+    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+        """Return F(x⁻) and F(x), as one and the same array if there are no atoms."""
+
+    def cdf(self, x: Array, given: Given) -> Array:
+        return self.interval(x, given)[1]
+
+    def mean(self, given: Given) -> Array:
+        """Return the mean, before any censoring or truncation; NaN where it is not known."""
+        return np.full(given.y.shape, np.nan)
+
+    def counted(self, shape: tuple[int, ...]) -> Array | None:
+        """Mark the elements that have a distribution of their own; None if all have."""
+        return None
+
+
+@dataclass
+class Formula:
+    """A PyTensor expression in a value and some of the parameters."""
+
+    program: Program
+    positions: Mapping[str, int]
+
+    def _inputs(self, given: Given) -> dict[str, Array]:
+        return {name: given.params[position] for name, position in self.positions.items()}
+
+    def __call__(self, x: Array, given: Given) -> Array:
+        return self.program({VALUE: x, **self._inputs(given)})[0]
+
+    def at(self, given: Given) -> Callable[[Array], Array]:
+        """Return a function of the value alone, for many calls with the same parameters."""
+        program = self.program.fix(self._inputs(given))
+        return lambda x: program({VALUE: x})[0]
+
+
+def require(valid: Array, condition: str) -> None:
+    """Raise for the first draw in which `valid` is not true throughout."""
+    if not valid.all():
+        row = int(valid.reshape(len(valid), -1).all(axis=1).argmin())
+        raise DrawError(f"its parameters are invalid ({condition})", row)
+
+
+def require_weights(weights: Array) -> None:
+    """Raise unless the last axis holds probabilities."""
+    valid = (weights >= 0).all(axis=-1) & (np.abs(weights.sum(axis=-1) - 1) < 1e-4)
+    require(valid, "probabilities >= 0 that sum to 1")

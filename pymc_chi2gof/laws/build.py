@@ -1,0 +1,213 @@
+"""Reading a random variable's graph as a `Law`."""
+
+from importlib.util import find_spec
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph import Op, Variable
+
+from pymc_chi2gof.errors import UnsupportedLikelihoodError
+from pymc_chi2gof.graph.isolate import (
+    has_random,
+    inlined,
+    is_random,
+    scalar_op_name,
+    without_random_shapes,
+)
+from pymc_chi2gof.laws import cdfs, composite, joint, leaves, series
+from pymc_chi2gof.laws.base import Law
+from pymc_chi2gof.laws.formulas import Expressions, Parameters
+from pymc_chi2gof.laws.numeric import Numeric
+from pymc_chi2gof.laws.registry import has_pymc_cdf, registered_cdf
+
+_IMPROPER = "is improper, so it has no CDF. Use a proper distribution, or check another variable."
+_REFUSED = {
+    "FlatRV": _IMPROPER,
+    "HalfFlatRV": _IMPROPER,
+    "ICARRV": _IMPROPER,
+    "SimulatorRV": "has no density and no CDF. If you can compute the CDF, pass it with cdf=.",
+}
+_OWN = ("pymc.distributions.continuous", "pymc.distributions.discrete", "pytensor.tensor.random")
+
+
+def title_of(op: Op) -> str:
+    """Return the name by which users know a distribution."""
+    return type(op).__name__.strip("_").removesuffix("RV")
+
+
+def _is(op: Op, name: str) -> bool:
+    """Test for one of PyMC's Ops by name: several have no public class."""
+    return any(kind.__name__ == name for kind in type(op).__mro__)
+
+
+class LawBuilder:
+    """Turn an isolated random variable into a law, and collect its parameters on the way."""
+
+    def __init__(self, parameters: Parameters, with_means: bool) -> None:
+        self._parameters, self._add, self._with_means = parameters, parameters.add, with_means
+        self.numeric = False
+
+    def law(self, rv: Variable) -> Law:
+        op = rv.owner.op
+        if any(_is(op, name) for name in ("MarginalRV", "MarginalSubgraphBase")):
+            raise UnsupportedLikelihoodError(
+                "it is marginalised, which hides its distribution. Draw the marginalised "
+                "variables with pymc_extras' recover_marginals and pass the original model, or "
+                "write the likelihood as a pm.Mixture."
+            )
+        if not is_random(rv):
+            return self._expression(rv)
+        if reason := _REFUSED.get(type(op).__name__):
+            raise UnsupportedLikelihoodError(f"{title_of(op)} {reason}")
+        if _is(op, "PolyaGammaRV") and not find_spec("polyagamma"):
+            raise UnsupportedLikelihoodError("PolyaGamma needs the polyagamma package: install it.")
+        if op.ndim_supp > 0 or _is(op, "RandomWalkRV"):
+            return self._joint(rv)
+        return self._univariate(rv)
+
+    def _univariate(self, rv: Variable) -> Law:
+        op, inputs, ndim = rv.owner.op, rv.owner.inputs, rv.ndim
+        if registered_cdf(op):
+            return self._leaf(rv)
+        if _is(op, "DiracDeltaRV"):
+            return leaves.PointMass(self._add(inputs[-1], ndim))
+        if _is(op, "_BaseMixtureRV"):
+            _, weights, *components = inputs
+            return composite.Mixture(self._add(weights, ndim + 1), [*map(self.law, components)])
+        if _is(op, "CensoredRV"):
+            return composite.Censored(self.law(inputs[0]), *self._bounds(rv))
+        if _is(op, "TruncatedRV"):
+            base = op.base_rv_op.make_node(*inputs[:-2]).default_output()
+            logp = Expressions(base, self._parameters).logp()
+            return composite.Truncated(self.law(base), *self._bounds(rv), _discrete(rv), logp)
+        return self._leaf(rv)
+
+    def _bounds(self, rv: Variable) -> tuple[int, int]:
+        lower, upper = rv.owner.inputs[-2:]
+        return self._add(lower, rv.ndim), self._add(upper, rv.ndim)
+
+    def _leaf(self, rv: Variable) -> Law:
+        op, discrete = rv.owner.op, _discrete(rv)
+        expressions = Expressions(rv, self._parameters)
+        registered = registered_cdf(op)
+        formula = expressions.cdf() if not registered and has_pymc_cdf(op) else None
+        if not registered and not formula:
+            return self._without_cdf(rv, expressions)
+        own = type(op).__module__.startswith(_OWN)
+        stock = own and (not registered or registered.cdf.__module__ == cdfs.__name__)
+        params = op.dist_params(rv.owner)
+        if registered and registered.parameters:
+            params = registered.parameters(*params)
+        cores = op.ndims_params if len(params) == len(op.ndims_params) else [0] * len(params)
+        positions = [self._add(p, rv.ndim + core) for p, core in zip(params, cores, strict=True)]
+        mean = expressions.mean() if self._with_means else None
+        common = (positions, discrete, not own, title_of(op) if stock else "", mean)
+        if formula:
+            return leaves.GraphLeaf(*common, formula)
+        assert registered
+        checks = None if registered.parameters else expressions.checks()
+        return leaves.RegisteredLeaf(*common, registered.cdf, checks)
+
+    def _without_cdf(self, rv: Variable, expressions: Expressions) -> Law:
+        op, title = rv.owner.op, title_of(rv.owner.op)
+        reason = (
+            f"{title} has no CDF, and no logp for each observation from which to compute one. "
+            "Supply the CDF with logcdf=, register_cdf or cdf=."
+        )
+        if getattr(op, "inline_logprob", False):  # CustomDist(dist=...), or a graph like it
+            count = len(self._parameters.graphs)
+            try:
+                return self.law(inlined(rv.owner)[rv.index])
+            except _UnknownExpression:
+                del self._parameters.graphs[count:]
+        if logp := expressions.logp():
+            self.numeric = True
+            return Numeric(title, logp, _discrete(rv))
+        raise UnsupportedLikelihoodError(reason)
+
+    def _expression(self, rv: Variable) -> Law:
+        """Read an elementwise function of one random variable."""
+        name, inputs, ndim = scalar_op_name(rv), rv.owner.inputs, rv.ndim
+        if name == "Identity" or type(rv.owner.op).__name__ in ("SpecifyShape", "ViewOp"):
+            return self.law(inputs[0])
+        if getattr(rv.owner.op, "is_transpose", False):
+            return composite.Transposed(self.law(inputs[0]), tuple(rv.owner.op.new_order))
+        random = [var for var in inputs if has_random(without_random_shapes([var]))]
+        if not name or len(set(random)) != 1 or random[0].broadcastable != rv.broadcastable:
+            raise _UnknownExpression
+        base = random[0]
+        if name == "Clip" and inputs[0] is base:
+            # PyMC writes an open side as the variable itself.
+            open_sides = zip(inputs[1:], (-np.inf, np.inf), strict=True)
+            bounds = [pt.constant(end) if var is base else var for var, end in open_sides]
+            return composite.Censored(self.law(base), *(self._add(var, ndim) for var in bounds))
+        if name == "Cast" and rv.dtype.startswith("float"):
+            return self.law(base)
+        others = [var for var in inputs if var is not base]
+        if len(random) > 1:
+            raise _UnknownExpression
+        law = self.law(base)
+        if law.joint:
+            raise _UnknownExpression
+        if name in composite.INCREASING and not law.has_atoms:
+            return composite.Increasing(law, name)
+        shift, scale = 0.0, 1.0
+        if name == "Add":
+            shift = pt.add(0.0, *others)
+        elif name == "Mul":
+            scale = pt.mul(1.0, *others)
+        elif name == "Neg":
+            scale = -1.0
+        elif name == "Sub":
+            shift, scale = (-others[0], 1.0) if inputs[0] is base else (others[0], -1.0)
+        elif name == "TrueDiv" and inputs[0] is base:
+            scale = 1.0 / others[0]
+        else:
+            raise _UnknownExpression
+        return composite.Affine(law, self._add(shift, ndim), self._add(scale, ndim))
+
+    def _joint(self, rv: Variable) -> Law:
+        op, inputs, ndim, add = rv.owner.op, rv.owner.inputs, rv.ndim, self._add
+        kind = type(op).__name__
+        if kind == "MvNormalRV":
+            return joint.MultivariateT(add(inputs[-2], ndim), add(inputs[-1], ndim + 1))
+        if kind == "MvStudentTRV":
+            nu, mu, scale = inputs[-3:]
+            return joint.MultivariateT(add(mu, ndim), add(scale, ndim + 1), add(nu, ndim - 1))
+        if kind == "DirichletRV":
+            return joint.Dirichlet(add(inputs[-1], ndim))
+        if kind in ("MultinomialRV", "DirichletMultinomialRV"):
+            dirichlet = kind == "DirichletMultinomialRV"
+            return joint.Multinomial(add(inputs[-2], ndim - 1), add(inputs[-1], ndim), dirichlet)
+        if kind == "ZeroSumNormalRV":
+            return joint.ZeroSum(add(inputs[-2], ndim), op.ndim_supp)
+        if kind == "AutoRegressiveRV":
+            rho, sigma = add(inputs[0], ndim), add(inputs[1], ndim - 1)
+            initial = self._initial(inputs[2])
+            return series.Autoregression(initial, op.ar_order, rho, sigma, op.constant_term)
+        title = title_of(op)
+        if kind == "RandomWalkRV":
+            step = inputs[1].owner.op
+            if step.ndim_supp == 0:
+                return series.RandomWalk(self._initial(inputs[0]), 1, self.law(inputs[1]))
+            title = {"MvNormalRV": "MvGaussian"}.get(type(step).__name__, title_of(step)) + title
+        raise UnsupportedLikelihoodError(
+            f"{title} is a joint distribution whose conditional CDFs are not known, and marginal "
+            "ones would give a wrong R^B. Rewrite it with a supported one such as MvNormal, or "
+            "pass each element's CDF given the earlier elements with cdf=."
+        )
+
+    def _initial(self, rv: Variable) -> Law | None:
+        return None if _REFUSED.get(type(rv.owner.op).__name__) is _IMPROPER else self.law(rv)
+
+
+class _UnknownExpression(UnsupportedLikelihoodError):
+    def __init__(self) -> None:
+        super().__init__(
+            "it is an expression of random variables whose CDF is not known. Wrap it in a "
+            "pm.CustomDist with dist=, or pass its CDF with cdf=."
+        )
+
+
+def _discrete(rv: Variable) -> bool:
+    return not rv.dtype.startswith("float")

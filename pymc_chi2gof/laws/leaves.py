@@ -1,0 +1,95 @@
+"""Univariate distributions that are not made of others."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pytensor.graph import Variable
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.graph.program import Program
+from pymc_chi2gof.laws.base import Formula, Given, Law
+
+
+@dataclass
+class Leaf(Law):
+    """A distribution with a closed-form CDF."""
+
+    positions: list[int]
+    discrete: bool
+    #: A continuous distribution from outside PyMC may hide atoms, or be a count in float dtype.
+    may_jump: bool
+    #: The name by which shortcuts know the distribution; empty unless the CDF is the stock one.
+    family: str
+    expectation: Formula | None
+
+    @property
+    def has_atoms(self) -> bool:
+        return self.discrete or self.may_jump
+
+    @abstractmethod
+    def _evaluate(self, x: Array, given: Given) -> Array: ...
+
+    def cdf(self, x: Array, given: Given) -> Array:
+        if self.discrete:
+            x = np.floor(x)
+        infinite = np.isinf(x)
+        if not infinite.any():
+            return self._evaluate(x, given)
+        if infinite.all():
+            return (x > 0).astype(float)
+        return np.where(infinite, x > 0, self._evaluate(np.where(infinite, 1.0, x), given))
+
+    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+        high = self.cdf(x, given)
+        if self.discrete:
+            return self.cdf(np.ceil(x) - 1, given), high
+        if not self.may_jump:
+            return high, high
+        low = self.cdf(np.nextafter(x, -np.inf), given)
+        return np.where(np.isnan(low) & (x == 0), 0.0, low), high
+
+    def mean(self, given: Given) -> Array:
+        return self.expectation(given.y, given) if self.expectation else super().mean(given)
+
+
+@dataclass
+class GraphLeaf(Leaf):
+    """A CDF from PyMC's logcdf graph."""
+
+    formula: Formula
+
+    def _evaluate(self, x: Array, given: Given) -> Array:
+        return self.formula(x, given)
+
+
+@dataclass
+class RegisteredLeaf(Leaf):
+    """A CDF from `register_cdf`, guarded by the parameter checks of PyMC's logp."""
+
+    function: Callable[..., Any]
+    checks: Formula | None
+
+    def _evaluate(self, x: Array, given: Given) -> Array:
+        if self.checks:
+            self.checks(x, given)
+        result = self.function(x, *(np.asarray(given.params[i], float) for i in self.positions))
+        if isinstance(result, Variable):  # written with PyTensor's functions
+            return Program([result])({})[0][0]
+        return np.asarray(result, float)
+
+
+@dataclass
+class PointMass(Law):
+    """All mass at one value, as in the zeros of hurdle and zero-inflated models."""
+
+    at: int
+
+    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+        point = given.params[self.at]
+        return (x > point).astype(float), (x >= point).astype(float)
+
+    def mean(self, given: Given) -> Array:
+        return given.params[self.at]

@@ -1,0 +1,1 @@
+"""The stored groups, and the tables and plots that read nothing else."""
