@@ -9,7 +9,6 @@ import xarray as xr
 
 from pymc_chi2gof.checks.plan import plan
 from pymc_chi2gof.checks.rb import Check
-from pymc_chi2gof.containers import Container, empty_container
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.blocks import count_all, pit_all
 from pymc_chi2gof.engine.memory import available_memory
@@ -19,6 +18,7 @@ from pymc_chi2gof.errors import warn
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.refit.calibration import prepare_calibration
 from pymc_chi2gof.report import results
+from pymc_chi2gof.upstream.arviz import Container, empty_container
 
 
 def compute_rb(

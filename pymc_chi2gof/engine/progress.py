@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from pymc.progress_bar import create_simple_progress
+from pymc_chi2gof.upstream.pymc import create_simple_progress
 
 
 @contextmanager

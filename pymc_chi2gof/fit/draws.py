@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_chi2gof.containers import Container, group_names, read_group
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
+from pymc_chi2gof.upstream.arviz import Container, group_names, read_group
 
 _NEEDS_DRAWS = (
     "A single point estimate is not enough: R^B needs draws, from pm.sample or sample_mle."

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import Constant, Variable, ancestors
 
-from pymc_chi2gof.containers import Container, read_group
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.fit.draws import Draws
 from pymc_chi2gof.fit.labels import model_array, model_order, stored_array
 from pymc_chi2gof.graph.isolate import isolate, uses_minibatches, viewed
 from pymc_chi2gof.graph.program import Program
 from pymc_chi2gof.likelihood.base import require_finite_data
+from pymc_chi2gof.upstream.arviz import Container, read_group
+from pymc_chi2gof.upstream.pytensor import SharedVariable
 
 OTHER_DATA = "The trace belongs to other data or another model: pass the model that it came from."
 

@@ -4,14 +4,14 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import Variable, ancestors
 
-from pymc_chi2gof.containers import Container, read_group
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.fit.fit import OTHER_DATA, Fit
 from pymc_chi2gof.fit.scales import Scales
 from pymc_chi2gof.graph.isolate import isolate
+from pymc_chi2gof.upstream.arviz import Container, read_group
+from pymc_chi2gof.upstream.pytensor import SharedVariable
 
 # Loose enough for single precision and ill-conditioned factors; other data differ by far more.
 _TOLERANCE = 1e-3

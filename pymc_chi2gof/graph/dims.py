@@ -5,8 +5,9 @@ from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.abstract import _logcdf, _logprob
 from pytensor.graph import Apply, Variable
+
+from pymc_chi2gof.upstream.pymc import logcdf_of, logp_of
 
 
 def has_dims(var: Variable) -> bool:
@@ -40,14 +41,14 @@ def plain_custom_dist(node: Apply) -> Sequence[Variable]:
         return call
 
     def logp(value: Variable, *inputs: Any) -> Variable:
-        return _logprob(op, (value,), *inputs)
+        return logp_of(op, (value,), *inputs)
 
     # Each parameter is all core dimensions, so PyMC broadcasts none of them by position.
     cores = [",".join(f"d{i}_{axis}" for axis in range(p.ndim)) for i, p in enumerate(params)]
     rv = pm.CustomDist.dist(
         *(param.values for param in params),
         logp=on_tensors(logp),
-        logcdf=on_tensors(lambda *inputs: _logcdf(op, *inputs)),
+        logcdf=on_tensors(lambda *inputs: logcdf_of(op, *inputs)),
         signature=",".join(f"({core})" for core in cores) + "->()",
         size=(1,) * out.ndim,
         dtype=out.dtype,

@@ -6,6 +6,7 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+import pytensor.scalar as ps
 from pytensor.graph import Apply, Variable
 
 from pymc_chi2gof.core import Array
@@ -19,20 +20,20 @@ def working_dtype(var: Variable) -> str:
 def elementwise_function(node: Apply) -> Callable[..., Array | None] | None:
     """Return the NumPy function for an Elemwise node, if there is one."""
     scalar_op, out = node.op.scalar_op, node.outputs[0]
-    name = type(scalar_op).__name__
+    kind = type(scalar_op)
     spec = getattr(scalar_op, "nfunc_spec", None)
-    if name == "Cast":
+    if kind is ps.Cast:
         function: Any = partial(np.asarray, dtype=out.dtype)
-    elif name in _ELEMENTWISE:
-        function = _ELEMENTWISE[name]
+    elif kind in _ELEMENTWISE:
+        function = _ELEMENTWISE[kind]
     elif spec:
         function = pkgutil.resolve_name(spec[0] if "." in spec[0] else f"numpy.{spec[0]}")
-        if name in ("Add", "Mul"):
+        if kind in (ps.Add, ps.Mul):
             function = partial(_chain, function)
     else:
         return None
-    promote = out.dtype.startswith("float") or name in ("Add", "Sub", "Mul", "Pow")
-    return partial(_elementwise, function, working_dtype(out), promote and name != "Switch")
+    promote = out.dtype.startswith("float") or kind in (ps.Add, ps.Sub, ps.Mul, ps.Pow)
+    return partial(_elementwise, function, working_dtype(out), promote and kind is not ps.Switch)
 
 
 def _elementwise(function: Any, dtype: str, promote: bool, *values: Any) -> Array | None:
@@ -73,12 +74,12 @@ def _log1mexp(x: Array) -> Array:
     return _switch(x < -0.693, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
 
 
-_ELEMENTWISE: dict[str, Any] = {
-    "Clip": np.clip,
-    "Identity": np.asarray,
-    "Log1mexp": _log1mexp,
-    "Second": _second,
-    "Sigmoid": _sigmoid,
-    "Softplus": _softplus,
-    "Switch": _switch,
+_ELEMENTWISE: dict[type, Any] = {
+    ps.Clip: np.clip,
+    ps.Identity: np.asarray,
+    ps.Log1mexp: _log1mexp,
+    ps.Second: _second,
+    ps.Sigmoid: _sigmoid,
+    ps.Softplus: _softplus,
+    ps.Switch: _switch,
 }

@@ -2,19 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+import pymc as pm
+import pytensor.scalar as ps
 import pytensor.tensor as pt
-from pymc.data import MinibatchOp
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pytensor.compile.ops import ViewOp
-from pytensor.graph import Apply, Variable, ancestors, clone_replace, rewrite_graph
-from pytensor.graph.traversal import toposort
-from pytensor.tensor.elemwise import Elemwise
-from pytensor.tensor.random.op import RandomVariable
-from pytensor.tensor.type_other import NoneConst
+from pytensor.graph import Apply, Variable, ancestors, rewrite_graph
 
 from pymc_chi2gof.graph.dims import has_dims, like, plain_custom_dist
-
-_VIEWS = ("ViewOp", "XTensorFromTensor", "TensorFromXTensor", "Transpose", "SpecifyShape")
+from pymc_chi2gof.upstream import pytensor as ops
+from pymc_chi2gof.upstream.pymc import MinibatchOp, MinibatchRandomVariable, inlines_logp
 
 
 def isolate(outputs: Sequence[Variable], names: Mapping[Variable, str]) -> list[Variable]:
@@ -25,17 +20,17 @@ def isolate(outputs: Sequence[Variable], names: Mapping[Variable, str]) -> list[
     reached = list(ancestors(outputs, blockers=list(names)))
     copies = {var: _placeholder(var, names[var]) for var in reached if var in names}
     batched = uses_minibatches(reached)
-    for node in toposort(outputs, blockers=list(copies)):
+    for node in ops.toposort(outputs, blockers=list(copies)):
         inputs = [copies.get(var, var) for var in node.inputs]
-        if batched and is_random(node.outputs[0]) and not getattr(node.op, "inline_logprob", False):
+        if batched and is_random(node.outputs[0]) and not inlines_logp(node.op):
             size = copies.get(size := node.op.size_param(node), size)  # that of one batch
-            inputs = [NoneConst if var is size else var for var in inputs]
+            inputs = [ops.NoneConst if var is size else var for var in inputs]
         made = Apply(node.op, inputs, [var.type() for var in node.outputs]).outputs
-        if hasattr(node.op, "inline_logprob") and has_dims(made[0]):  # lowering passes these by
-            made = (inlined if node.op.inline_logprob else plain_custom_dist)(made[0].owner)
+        if inlines_logp(node.op) is not None and has_dims(made[0]):  # lowering passes these by
+            made = (ops.inlined if inlines_logp(node.op) else plain_custom_dist)(made[0].owner)
         for position, new in enumerate(made):
             if isinstance(node.op, MinibatchOp):
-                new = Apply(ViewOp(), [inputs[position]], [new.type()]).outputs[0]
+                new = Apply(ops.ViewOp(), [inputs[position]], [new.type()]).outputs[0]
             copies.setdefault(node.outputs[position], new)
     result = [copies.get(var, var) for var in outputs]
     if any(has_dims(var) for var in reached):
@@ -44,21 +39,20 @@ def isolate(outputs: Sequence[Variable], names: Mapping[Variable, str]) -> list[
     return result
 
 
-def inlined(node: Apply) -> list[Variable]:
-    """Return the graph inside a symbolic distribution, applied to the node's inputs."""
-    inner = node.op.fgraph
-    inner = inner.unfreeze() if hasattr(inner, "unfreeze") else inner  # PyMC 6
-    return clone_replace(inner.outputs, dict(zip(inner.inputs, node.inputs, strict=True)))
+def made_by(var: Variable, *kinds: type) -> bool:
+    """Tell whether one of these Ops, or of these elementwise operations, gave `var`."""
+    op = var.owner.op if var.owner else None
+    return isinstance(op, kinds) or isinstance(getattr(op, "scalar_op", None), kinds)
 
 
 def uses_minibatches(variables: Iterable[Variable]) -> bool:
     """Tell whether any of these is a minibatch of data, or a variable observed in minibatches."""
-    return any(var.owner and "Minibatch" in type(var.owner.op).__name__ for var in variables)
+    return any(made_by(var, MinibatchOp, MinibatchRandomVariable) for var in variables)
 
 
 def is_random(var: Variable) -> bool:
     """Tell whether `var` is the output of a distribution."""
-    return bool(var.owner) and isinstance(var.owner.op, RandomVariable | SymbolicRandomVariable)
+    return made_by(var, ops.RandomVariable, pm.SymbolicRandomVariable)
 
 
 def has_random(outputs: Sequence[Variable]) -> bool:
@@ -73,29 +67,19 @@ def without_random_shapes(outputs: Sequence[Variable]) -> list[Variable]:
     return rewrite_graph(isolate(outputs, {}), include=("ShapeOpt", "canonicalize"))
 
 
-def scalar_op_name(var: Variable) -> str:
-    """Return the name of the elementwise operation that made `var`, or an empty string."""
-    return (
-        type(var.owner.op.scalar_op).__name__
-        if var.owner and isinstance(var.owner.op, Elemwise)
-        else ""
-    )
-
-
 def viewed(var: Variable) -> Variable:
     """Return the variable of which `var` is only a copy, a relabelling or a cast."""
-    while var.owner and (
-        scalar_op_name(var) in ("Cast", "Identity") or type(var.owner.op).__name__ in _VIEWS
-    ):
+    views = (ps.Cast, ps.Identity, ops.ViewOp, ops.SpecifyShape)
+    while made_by(var, *views) or (var.owner and ops.is_named(var.owner.op, ops.XTENSOR_VIEWS)):
         var = var.owner.inputs[0]
     return var
 
 
-def arguments_of(var: Variable, operation: str) -> list[Variable]:
+def arguments_of(var: Variable, operation: type) -> list[Variable]:
     """Return the arguments of `var` if that elementwise operation made it, padding aside."""
-    while var.owner and getattr(var.owner.op, "is_left_expand_dims", False):
+    while made_by(var, ops.DimShuffle) and var.owner.op.is_left_expand_dims:
         var = var.owner.inputs[0]
-    return list(var.owner.inputs) if scalar_op_name(var) == operation else []
+    return list(var.owner.inputs) if made_by(var, operation) else []
 
 
 def _placeholder(var: Variable, name: str) -> Variable:

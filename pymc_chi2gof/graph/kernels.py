@@ -11,16 +11,13 @@ from typing import Any
 import numpy as np
 import pytensor
 from pytensor.graph import Apply, Variable
-from pytensor.graph.op import HasInnerGraph
-from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorType
-from pytensor.tensor.blockwise import Blockwise
-from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
 from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.graph.elementwise import elementwise_function, working_dtype
+from pymc_chi2gof.upstream import pytensor as ops
 
 Kernel = Callable[..., Sequence[Any]]
 
@@ -49,11 +46,11 @@ class _EachDraw:
         self.node = Apply(node.op, *fresh)
         self.compiled: Any = None
         core = getattr(node.op, "core_op", node.op)
-        self.has_python = not isinstance(core, HasInnerGraph)
+        self.has_python = not isinstance(core, ops.HasInnerGraph)
         self.stateless = (
             self.has_python
             and type(core).__module__.startswith("pytensor.")
-            and not isinstance(node.op, Blockwise | Elemwise)
+            and not isinstance(node.op, ops.Blockwise | ops.Elemwise)
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -111,27 +108,27 @@ def _block_function(node: Apply, each: _EachDraw) -> Callable[..., Array | None]
     op = node.op
     if len(node.outputs) != 1 or not type(op).__module__.startswith(("pytensor.", "pymc.")):
         return None
-    if isinstance(op, CheckAndRaise):
+    if isinstance(op, ops.CheckAndRaise):
         return partial(_check, op.msg)
-    if isinstance(op, Elemwise):
+    if isinstance(op, ops.Elemwise):
         return elementwise_function(node)
-    if isinstance(op, DimShuffle):
+    if isinstance(op, ops.DimShuffle):
         return partial(_shuffle, op.new_order)
-    if isinstance(op, CAReduce) and type(op).__name__ in _REDUCTIONS:
+    if type(op) in _REDUCTIONS:
         axes = range(node.inputs[0].ndim) if op.axis is None else op.axis
-        return partial(_REDUCTIONS[type(op).__name__], axis=tuple(axis + 1 for axis in axes))
-    name = type(op.core_op if isinstance(op, Blockwise) else op).__name__
+        return partial(_REDUCTIONS[type(op)], axis=tuple(axis + 1 for axis in axes))
+    kind = type(op.core_op if isinstance(op, ops.Blockwise) else op)
     dense = all(type(var.type) is TensorType for var in node.inputs)
-    if name == "Dot" and dense and all(var.ndim >= 2 for var in node.inputs):
+    if kind is ops.Dot and dense and all(var.ndim >= 2 for var in node.inputs):
         return _matmul
-    if isinstance(op, Blockwise):
+    if isinstance(op, ops.Blockwise):
         return None
-    if name == "Softmax" and op.axis is not None:
+    if kind is ops.Softmax and op.axis is not None:
         axes = np.atleast_1d(op.axis) % node.inputs[0].ndim
         return partial(special.softmax, axis=tuple(axes + 1))
     if moved := _moved_inputs(node):
         return partial(_gather, each, moved)
-    return _SIMPLE.get(name)
+    return _SIMPLE.get(kind)
 
 
 def _check(message: str, value: Array, *conditions: Array) -> Array:
@@ -159,14 +156,14 @@ def _matmul(a: Array, b: Array) -> Array:
 
 def _moved_inputs(node: Apply) -> list[int]:
     """Return the inputs whose elements an Op only rearranges, if it is of that kind."""
-    name, out = type(node.op).__name__, node.outputs[0]
+    kind, out = type(node.op), node.outputs[0]
     if type(out.type) is not TensorType or out.dtype != "float64":
         return []
-    if name in ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape"):
+    if kind in (*ops.INDEXING, ops.Reshape):
         return [0]
-    if name in ("Join", "MakeVector"):  # on PyMC 5, Join also takes its axis as an input
-        return [i for i, var in enumerate(node.inputs) if name != "Join" or var.ndim]
-    return [0, 1] if "IncSubtensor" in name and node.op.set_instead_of_inc else []
+    if kind in (ops.Join, ops.MakeVector):  # on PyMC 5, Join also takes its axis as an input
+        return [i for i, var in enumerate(node.inputs) if kind is not ops.Join or var.ndim]
+    return [0, 1] if kind in ops.UPDATING and node.op.set_instead_of_inc else []
 
 
 def _gather(each: _EachDraw, moved: list[int], *values: Any) -> Array | None:
@@ -202,20 +199,20 @@ def _shape(x: Array) -> Array:
     return np.array([x.shape[1:]], dtype="int64")
 
 
-_REDUCTIONS: dict[str, Any] = {
-    "All": np.all,
-    "Any": np.any,
-    "Max": np.max,
-    "Min": np.min,
-    "Prod": np.prod,
-    "Sum": np.sum,
+_REDUCTIONS: dict[type, Any] = {
+    ops.All: np.all,
+    ops.Any: np.any,
+    ops.Max: np.max,
+    ops.Min: np.min,
+    ops.Prod: np.prod,
+    ops.Sum: np.sum,
 }
-_SIMPLE: dict[str, Any] = {
-    "Alloc": _alloc,
-    "DeepCopyOp": _same,
-    "ScalarFromTensor": _same,
-    "Shape": _shape,
-    "SpecifyShape": _same,
-    "TensorFromScalar": _same,
-    "ViewOp": _same,
+_SIMPLE: dict[type, Any] = {
+    ops.Alloc: _alloc,
+    ops.DeepCopyOp: _same,
+    ops.ScalarFromTensor: _same,
+    ops.Shape: _shape,
+    ops.SpecifyShape: _same,
+    ops.TensorFromScalar: _same,
+    ops.ViewOp: _same,
 }

@@ -9,16 +9,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from pytensor.compile.builders import OpFromGraph
-from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import Constant, Variable
-from pytensor.graph.traversal import toposort
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.graph.elementwise import working_dtype
 from pymc_chi2gof.graph.isolate import is_random, without_random_shapes
 from pymc_chi2gof.graph.kernels import Kernel, kernel_for
+from pymc_chi2gof.upstream.pytensor import OpFromGraph, SharedVariable, toposort
 
 
 class _Step(NamedTuple):

@@ -3,15 +3,15 @@
 from importlib.util import find_spec
 
 import numpy as np
+import pytensor.scalar as ps
 import pytensor.tensor as pt
-from pytensor.graph import Op, Variable
+from pytensor.graph import Variable
 
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.graph.isolate import (
     has_random,
-    inlined,
     is_random,
-    scalar_op_name,
+    made_by,
     without_random_shapes,
 )
 from pymc_chi2gof.laws import cdfs, composite, joint, leaves, series
@@ -19,25 +19,11 @@ from pymc_chi2gof.laws.base import Law
 from pymc_chi2gof.laws.formulas import Expressions, Parameters
 from pymc_chi2gof.laws.numeric import Numeric
 from pymc_chi2gof.laws.registry import has_pymc_cdf, registered_cdf
+from pymc_chi2gof.upstream import pymc as pymc_ops
+from pymc_chi2gof.upstream import pytensor as ops
+from pymc_chi2gof.upstream.pymc import title_of
 
-_IMPROPER = "is improper, so it has no CDF. Use a proper distribution, or check another variable."
-_REFUSED = {
-    "FlatRV": _IMPROPER,
-    "HalfFlatRV": _IMPROPER,
-    "ICARRV": _IMPROPER,
-    "SimulatorRV": "has no density and no CDF. If you can compute the CDF, pass it with cdf=.",
-}
-_OWN = ("pymc.distributions.continuous", "pymc.distributions.discrete", "pytensor.tensor.random")
-
-
-def title_of(op: Op) -> str:
-    """Return the name by which users know a distribution."""
-    return type(op).__name__.strip("_").removesuffix("RV")
-
-
-def _is(op: Op, name: str) -> bool:
-    """Test for one of PyMC's Ops by name: several have no public class."""
-    return any(kind.__name__ == name for kind in type(op).__mro__)
+_IMPROPER = (pymc_ops.FlatRV, pymc_ops.HalfFlatRV, pymc_ops.ICARRV)
 
 
 class LawBuilder:
@@ -49,7 +35,7 @@ class LawBuilder:
 
     def law(self, rv: Variable) -> Law:
         op = rv.owner.op
-        if any(_is(op, name) for name in ("MarginalRV", "MarginalSubgraphBase")):
+        if ops.is_named(op, pymc_ops.MARGINAL_OPS):
             raise UnsupportedLikelihoodError(
                 "it is marginalised, which hides its distribution. Draw the marginalised "
                 "variables with pymc_extras' recover_marginals and pass the original model, or "
@@ -57,11 +43,18 @@ class LawBuilder:
             )
         if not is_random(rv):
             return self._expression(rv)
-        if reason := _REFUSED.get(type(op).__name__):
-            raise UnsupportedLikelihoodError(f"{title_of(op)} {reason}")
-        if _is(op, "PolyaGammaRV") and not find_spec("polyagamma"):
+        if isinstance(op, _IMPROPER):
+            raise UnsupportedLikelihoodError(
+                f"{title_of(op)} is improper, so it has no CDF. Use a proper distribution, or "
+                "check another variable."
+            )
+        if isinstance(op, pymc_ops.SimulatorRV):
+            raise UnsupportedLikelihoodError(
+                "Simulator has no density and no CDF. If you can compute one, pass it with cdf=."
+            )
+        if isinstance(op, pymc_ops.PolyaGammaRV) and not find_spec("polyagamma"):
             raise UnsupportedLikelihoodError("PolyaGamma needs the polyagamma package: install it.")
-        if op.ndim_supp > 0 or _is(op, "RandomWalkRV"):
+        if op.ndim_supp > 0 or isinstance(op, pymc_ops.RandomWalkRV):
             return self._joint(rv)
         return self._univariate(rv)
 
@@ -69,14 +62,14 @@ class LawBuilder:
         op, inputs, ndim = rv.owner.op, rv.owner.inputs, rv.ndim
         if registered_cdf(op):
             return self._leaf(rv)
-        if _is(op, "DiracDeltaRV"):
+        if isinstance(op, pymc_ops.DiracDeltaRV):
             return leaves.PointMass(self._add(inputs[-1], ndim))
-        if _is(op, "_BaseMixtureRV"):
+        if isinstance(op, pymc_ops.MixtureRV):
             _, weights, *components = inputs
             return composite.Mixture(self._add(weights, ndim + 1), [*map(self.law, components)])
-        if _is(op, "CensoredRV"):
+        if isinstance(op, pymc_ops.CensoredRV):
             return composite.Censored(self.law(inputs[0]), *self._bounds(rv))
-        if _is(op, "TruncatedRV"):
+        if isinstance(op, pymc_ops.TruncatedRV):
             base = op.base_rv_op.make_node(*inputs[:-2]).default_output()
             logp = Expressions(base, self._parameters).logp()
             return composite.Truncated(self.law(base), *self._bounds(rv), _discrete(rv), logp)
@@ -93,7 +86,7 @@ class LawBuilder:
         formula = expressions.cdf() if not registered and has_pymc_cdf(op) else None
         if not registered and not formula:
             return self._without_cdf(rv, expressions)
-        own = type(op).__module__.startswith(_OWN)
+        own = type(op).__module__.startswith(pymc_ops.STOCK_MODULES)
         stock = own and (not registered or registered.cdf.__module__ == cdfs.__name__)
         params = op.dist_params(rv.owner)
         if registered and registered.parameters:
@@ -114,10 +107,10 @@ class LawBuilder:
             f"{title} has no CDF, and no logp for each observation from which to compute one. "
             "Supply the CDF with logcdf=, register_cdf or cdf=."
         )
-        if getattr(op, "inline_logprob", False):  # CustomDist(dist=...), or a graph like it
+        if pymc_ops.inlines_logp(op):  # CustomDist(dist=...), or a graph like it
             count = len(self._parameters.graphs)
             try:
-                return self.law(inlined(rv.owner)[rv.index])
+                return self.law(ops.inlined(rv.owner)[rv.index])
             except _UnknownExpression:
                 del self._parameters.graphs[count:]
         if logp := expressions.logp():
@@ -127,21 +120,22 @@ class LawBuilder:
 
     def _expression(self, rv: Variable) -> Law:
         """Read an elementwise function of one random variable."""
-        name, inputs, ndim = scalar_op_name(rv), rv.owner.inputs, rv.ndim
-        if name == "Identity" or type(rv.owner.op).__name__ in ("SpecifyShape", "ViewOp"):
+        inputs, ndim = rv.owner.inputs, rv.ndim
+        kind = type(rv.owner.op.scalar_op) if made_by(rv, ops.Elemwise) else None
+        if made_by(rv, ps.Identity, ops.SpecifyShape, ops.ViewOp):
             return self.law(inputs[0])
-        if getattr(rv.owner.op, "is_transpose", False):
+        if made_by(rv, ops.DimShuffle) and rv.owner.op.is_transpose:
             return composite.Transposed(self.law(inputs[0]), tuple(rv.owner.op.new_order))
         random = [var for var in inputs if has_random(without_random_shapes([var]))]
-        if not name or len(set(random)) != 1 or random[0].broadcastable != rv.broadcastable:
+        if not kind or len(set(random)) != 1 or random[0].broadcastable != rv.broadcastable:
             raise _UnknownExpression
         base = random[0]
-        if name == "Clip" and inputs[0] is base:
+        if kind is ps.Clip and inputs[0] is base:
             # PyMC writes an open side as the variable itself.
             open_sides = zip(inputs[1:], (-np.inf, np.inf), strict=True)
             bounds = [pt.constant(end) if var is base else var for var, end in open_sides]
             return composite.Censored(self.law(base), *(self._add(var, ndim) for var in bounds))
-        if name == "Cast" and rv.dtype.startswith("float"):
+        if kind is ps.Cast and rv.dtype.startswith("float"):
             return self.law(base)
         others = [var for var in inputs if var is not base]
         if len(random) > 1:
@@ -149,18 +143,18 @@ class LawBuilder:
         law = self.law(base)
         if law.joint:
             raise _UnknownExpression
-        if name in composite.INCREASING and not law.has_atoms:
-            return composite.Increasing(law, name)
+        if kind in composite.INCREASING and not law.has_atoms:
+            return composite.Increasing(law, kind)
         shift, scale = 0.0, 1.0
-        if name == "Add":
+        if kind is ps.Add:
             shift = pt.add(0.0, *others)
-        elif name == "Mul":
+        elif kind is ps.Mul:
             scale = pt.mul(1.0, *others)
-        elif name == "Neg":
+        elif kind is ps.Neg:
             scale = -1.0
-        elif name == "Sub":
+        elif kind is ps.Sub:
             shift, scale = (-others[0], 1.0) if inputs[0] is base else (others[0], -1.0)
-        elif name == "TrueDiv" and inputs[0] is base:
+        elif kind is ps.TrueDiv and inputs[0] is base:
             scale = 1.0 / others[0]
         else:
             raise _UnknownExpression
@@ -168,29 +162,29 @@ class LawBuilder:
 
     def _joint(self, rv: Variable) -> Law:
         op, inputs, ndim, add = rv.owner.op, rv.owner.inputs, rv.ndim, self._add
-        kind = type(op).__name__
-        if kind == "MvNormalRV":
+        kind = type(op)
+        if kind is ops.MvNormalRV:
             return joint.MultivariateT(add(inputs[-2], ndim), add(inputs[-1], ndim + 1))
-        if kind == "MvStudentTRV":
+        if kind is pymc_ops.MvStudentTRV:
             nu, mu, scale = inputs[-3:]
             return joint.MultivariateT(add(mu, ndim), add(scale, ndim + 1), add(nu, ndim - 1))
-        if kind == "DirichletRV":
+        if kind is ops.DirichletRV:
             return joint.Dirichlet(add(inputs[-1], ndim))
-        if kind in ("MultinomialRV", "DirichletMultinomialRV"):
-            dirichlet = kind == "DirichletMultinomialRV"
+        if kind in (ops.MultinomialRV, pymc_ops.DirichletMultinomialRV):
+            dirichlet = kind is pymc_ops.DirichletMultinomialRV
             return joint.Multinomial(add(inputs[-2], ndim - 1), add(inputs[-1], ndim), dirichlet)
-        if kind == "ZeroSumNormalRV":
+        if kind is pymc_ops.ZeroSumNormalRV:
             return joint.ZeroSum(add(inputs[-2], ndim), op.ndim_supp)
-        if kind == "AutoRegressiveRV":
+        if kind is pymc_ops.AutoRegressiveRV:
             rho, sigma = add(inputs[0], ndim), add(inputs[1], ndim - 1)
             initial = self._initial(inputs[2])
             return series.Autoregression(initial, op.ar_order, rho, sigma, op.constant_term)
         title = title_of(op)
-        if kind == "RandomWalkRV":
+        if kind is pymc_ops.RandomWalkRV:
             step = inputs[1].owner.op
             if step.ndim_supp == 0:
                 return series.RandomWalk(self._initial(inputs[0]), 1, self.law(inputs[1]))
-            title = {"MvNormalRV": "MvGaussian"}.get(type(step).__name__, title_of(step)) + title
+            title = title_of(step).replace("MvNormal", "MvGaussian") + title
         raise UnsupportedLikelihoodError(
             f"{title} is a joint distribution whose conditional CDFs are not known, and marginal "
             "ones would give a wrong R^B. Rewrite it with a supported one such as MvNormal, or "
@@ -198,7 +192,7 @@ class LawBuilder:
         )
 
     def _initial(self, rv: Variable) -> Law | None:
-        return None if _REFUSED.get(type(rv.owner.op).__name__) is _IMPROPER else self.law(rv)
+        return None if made_by(rv, *_IMPROPER) else self.law(rv)
 
 
 class _UnknownExpression(UnsupportedLikelihoodError):

@@ -4,17 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
+import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.graph import Variable
-from pytensor.graph.basic import equal_computations
 from scipy import special, stats
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.graph.isolate import arguments_of
+from pymc_chi2gof.graph.isolate import arguments_of, made_by
 from pymc_chi2gof.laws.base import require, require_weights
 from pymc_chi2gof.laws.registry import register_cdf
-
-_REARRANGING = ("DimShuffle", "Alloc", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1")
+from pymc_chi2gof.upstream import pytensor as ops
 
 
 @register_cdf(pm.AsymmetricLaplace)
@@ -142,14 +141,14 @@ def _log_choose(n: Array, k: Array) -> Array:
 
 def _odds(p: Variable) -> Variable:
     """Return (1 − p) / p, from mu and alpha if p was made of them: p itself rounds to 1."""
-    if p.owner and type(p.owner.op).__name__ in _REARRANGING:
+    if made_by(p, ops.DimShuffle, ops.Alloc, *ops.INDEXING):
         return p.owner.op(_odds(p.owner.inputs[0]), *p.owner.inputs[1:])
-    if logit := arguments_of(p, "Sigmoid"):  # PyMC 6: sigmoid(log alpha − log mu)
-        logs = [arguments_of(term, "Log") for term in arguments_of(logit[0], "Sub")]
+    if logit := arguments_of(p, ps.Sigmoid):  # PyMC 6: sigmoid(log alpha − log mu)
+        logs = [arguments_of(term, ps.Log) for term in arguments_of(logit[0], ps.Sub)]
         return logs[1][0] / logs[0][0] if logs and all(logs) else pt.exp(-logit[0])
-    if parts := arguments_of(p, "TrueDiv"):  # PyMC 5: alpha / (mu + alpha)
-        terms = arguments_of(parts[1], "Add")
-        if len(terms) == 2 and equal_computations([terms[1]], [parts[0]]):
+    if parts := arguments_of(p, ps.TrueDiv):  # PyMC 5: alpha / (mu + alpha)
+        terms = arguments_of(parts[1], ps.Add)
+        if len(terms) == 2 and ops.equal_computations([terms[1]], [parts[0]]):
             return terms[0] / terms[1]
     return (1 - p) / p
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pytensor.scalar as ps
 from scipy import special
 
 from pymc_chi2gof.core import Array
@@ -117,11 +118,11 @@ class Truncated(_Bounded):
 
 
 # For y = f(base): the function, and its inverse extended to all the real line.
-INCREASING: dict[str, tuple[Any, Any]] = {
-    "Exp": (np.exp, lambda y: np.log(np.maximum(y, 0))),
-    "Log": (np.log, np.exp),
-    "Sigmoid": (special.expit, lambda y: special.logit(np.clip(y, 0, 1))),
-    "Sqrt": (np.sqrt, lambda y: y * np.abs(y)),
+INCREASING: dict[type, tuple[Any, Any]] = {
+    ps.Exp: (np.exp, lambda y: np.log(np.maximum(y, 0))),
+    ps.Log: (np.log, np.exp),
+    ps.Sigmoid: (special.expit, lambda y: special.logit(np.clip(y, 0, 1))),
+    ps.Sqrt: (np.sqrt, lambda y: y * np.abs(y)),
 }
 
 
@@ -129,7 +130,7 @@ INCREASING: dict[str, tuple[Any, Any]] = {
 class Increasing(_Derived):
     """One of the `INCREASING` functions of another law."""
 
-    function: str
+    function: type
 
     def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
         inverse = INCREASING[self.function][1]

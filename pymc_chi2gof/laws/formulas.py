@@ -4,15 +4,12 @@ from collections.abc import Callable, Sequence
 
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.moments.means import _mean
-from pymc.logprob.abstract import _logcdf
-from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph import Constant, Variable, ancestors, graph_inputs
-from pytensor.tensor.random.type import RandomType
-from pytensor.tensor.type_other import NoneConst
 
 from pymc_chi2gof.graph.program import Program
 from pymc_chi2gof.laws.base import VALUE, Formula
+from pymc_chi2gof.upstream.pymc import CheckParameterValue, logcdf_of, mean_of
+from pymc_chi2gof.upstream.pytensor import CategoricalRV, NoneConst, RandomType
 
 Isolate = Callable[[Sequence[Variable]], list[Variable]]
 
@@ -64,7 +61,7 @@ class Expressions:
 
     def cdf(self) -> Formula | None:
         try:
-            logcdf = _logcdf(self._op, self._value, *self._unsized)
+            logcdf = logcdf_of(self._op, self._value, *self._unsized)
         except NotImplementedError:
             return None
         return self._formula(pt.exp(logcdf))
@@ -95,10 +92,10 @@ class Expressions:
     def mean(self) -> Formula | None:
         inputs = self._unsized
         try:
-            if self._op.name == "categorical":
+            if isinstance(self._op, CategoricalRV):
                 mean = (inputs[-1] * pt.arange(inputs[-1].shape[-1])).sum(axis=-1)
             else:
-                mean = _mean(self._op, self._rv, *inputs)
+                mean = mean_of(self._op, self._rv, *inputs)
         except (NotImplementedError, pm.exceptions.UndefinedMomentException):
             return None
         return self._formula(pt.atleast_Nd(mean, n=self._rv.ndim))

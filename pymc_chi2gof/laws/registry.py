@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from pymc.logprob.abstract import _logcdf, _logprob
 from pytensor.graph import Op, Variable
+
+from pymc_chi2gof.upstream.pymc import logcdf_of, logp_of
 
 
 class Registered(NamedTuple):
@@ -69,7 +70,7 @@ def register_cdf(
 
 def _defining_class(op: Op) -> type:
     """Return the nearest class that defines the distribution, so no parent lends a wrong CDF."""
-    tables = (_CDFS, _logcdf.registry, _logprob.registry)
+    tables = (_CDFS, logcdf_of.registry, logp_of.registry)
     return next(kind for kind in type(op).__mro__ if any(kind in table for table in tables))
 
 
@@ -80,4 +81,4 @@ def registered_cdf(op: Op) -> Registered | None:
 
 def has_pymc_cdf(op: Op) -> bool:
     """Tell whether PyMC has a logcdf that belongs to the distribution of `op`."""
-    return _defining_class(op) in _logcdf.registry
+    return _defining_class(op) in logcdf_of.registry

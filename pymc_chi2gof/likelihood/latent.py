@@ -1,14 +1,15 @@
 """Latent levels: a free variable's draws as data, and its conditional prior as distribution."""
 
 import pymc as pm
-from pymc.distributions.transforms import _default_transform
+import pytensor.scalar as ps
 from pytensor.graph import Variable, ancestors
 
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.fit import Fit
-from pymc_chi2gof.graph.isolate import is_random, scalar_op_name, viewed
+from pymc_chi2gof.graph.isolate import is_random, made_by, viewed
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.model import model_likelihood
+from pymc_chi2gof.upstream.pymc import default_transform
 
 _FEWEST_VALUES = 5
 _CONSTRAINING = ("ordered", "sumto1", "chain")
@@ -38,10 +39,8 @@ def _is_affine(var: Variable, z: Variable) -> bool:
     if var is z:
         return True
     paths = [arg for arg in var.owner.inputs if z in set(ancestors([arg]))]
-    name = scalar_op_name(var)
-    linear = name in ("Add", "Mul") or (
-        name in ("Sub", "TrueDiv") and paths[0] is var.owner.inputs[0]
-    )
+    on_the_left = paths[0] is var.owner.inputs[0]
+    linear = made_by(var, ps.Add, ps.Mul) or (made_by(var, ps.Sub, ps.TrueDiv) and on_the_left)
     return linear and len(paths) == 1 and _is_affine(paths[0], z)
 
 
@@ -66,7 +65,7 @@ def _refuse_constraints(model: pm.Model, rv: Variable) -> None:
     transform = model.rvs_to_transforms.get(rv)
     if transform is None:
         return
-    unbounded = is_random(rv) and _default_transform(rv.owner.op, rv) is None
+    unbounded = is_random(rv) and default_transform(rv.owner.op, rv) is None
     if unbounded or transform.name in _CONSTRAINING:
         raise UnsupportedLikelihoodError(
             f"its {transform.name!r} transform constrains it, so its prior is not the "

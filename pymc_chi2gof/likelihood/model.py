@@ -13,12 +13,14 @@ from pymc_chi2gof.errors import DrawError, UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.fit.fit import OTHER_DATA, Fit
 from pymc_chi2gof.fit.labels import model_array
-from pymc_chi2gof.graph.isolate import isolate, without_random_shapes
+from pymc_chi2gof.graph.isolate import isolate, made_by, without_random_shapes
 from pymc_chi2gof.graph.program import Program
 from pymc_chi2gof.laws.base import VALUE, Given
 from pymc_chi2gof.laws.build import LawBuilder
 from pymc_chi2gof.laws.formulas import Parameters
 from pymc_chi2gof.likelihood.base import Layout, Likelihood
+from pymc_chi2gof.upstream.pymc import MinibatchRandomVariable, PartialObservedRV
+from pymc_chi2gof.upstream.pytensor import UPDATING
 
 
 class _Density:
@@ -105,11 +107,11 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
     """Build the likelihood of `rv`, an observed or free variable that the user calls `name`."""
     latent = rv.name not in fit.observed
     [value], [distribution] = fit.isolate([rv]), fit.isolate([rv], through=[rv])
-    if type(distribution.owner.op).__name__ == "MinibatchRandomVariable":
+    if made_by(distribution, MinibatchRandomVariable):
         distribution = distribution.owner.inputs[0]
     joined = None if latent else imputed_name(fit.model, rv)
     present = _present(fit, joined) if joined else None
-    partial = type(distribution.owner.op).__name__ == "PartialObservedRV"
+    partial = made_by(distribution, PartialObservedRV)
     if partial and latent:
         raise UnsupportedLikelihoodError("it holds imputed values. Check the observed ones.")
     if partial:
@@ -166,7 +168,7 @@ def _density(rv: Variable, fit: Fit) -> _Density | None:
 def _present(fit: Fit, name: str) -> Array:
     """Mark the real observations of an imputed variable, from how PyMC joins the two parts."""
     join = fit.model[name].owner
-    while "IncSubtensor" not in type(join.op).__name__:
+    while not isinstance(join.op, UPDATING):
         join = join.inputs[0].owner
     empty = join.inputs[0].owner.inputs[0]
     marked = join.op(

@@ -8,7 +8,6 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph import Variable, ancestors
 
-from pymc_chi2gof.containers import Container, group_names, read_group
 from pymc_chi2gof.errors import UnsupportedLikelihoodError, warn
 from pymc_chi2gof.fit import bambi
 from pymc_chi2gof.fit.draws import Draws
@@ -18,6 +17,7 @@ from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.latent import latent_likelihood, standardised_parent
 from pymc_chi2gof.likelihood.model import imputed_name, model_likelihood
 from pymc_chi2gof.likelihood.user import UserCdf, user_likelihood
+from pymc_chi2gof.upstream.arviz import Container, group_names, read_group
 
 
 class Source:

@@ -6,16 +6,16 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from pymc.backends.arviz import find_constants, find_observations
 from pytensor.graph import ancestors
 
-from pymc_chi2gof.containers import Container, empty_container, write_groups
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.streams import resolve_seed
 from pymc_chi2gof.errors import warn
 from pymc_chi2gof.fit.labels import model_array
 from pymc_chi2gof.fit.scales import Scales
 from pymc_chi2gof.refit.optimum import maximise
+from pymc_chi2gof.upstream.arviz import Container, empty_container, write_groups
+from pymc_chi2gof.upstream.pymc import find_constants, find_observations
 
 
 def sample_mle(

@@ -14,6 +14,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.graph.dims import like
 from pymc_chi2gof.refit.chains import Chain, Settings
 from pymc_chi2gof.refit.twin import Twin, container_name
+from pymc_chi2gof.upstream.nutpie import raw_chain
 
 _COMPILING = threading.Lock()
 
@@ -79,19 +80,11 @@ class NutpieSampler:
             cores=1,
             seed=seed,
             progress_bar=False,
-            return_raw_trace=True,  # building an ArviZ trace would take longer than sampling
+            return_raw_trace=True,
         )
-        [draws], [stats] = trace.get_arrow_trace()
-        offsets = _column(draws, "offset").flatten().to_numpy().reshape(-1, origin.size)
+        offsets, diverging = raw_chain(trace, "offset")
+        offsets = offsets.reshape(-1, origin.size)
         if len(offsets) != settings.tune + settings.draws * settings.thin:
             raise KeyboardInterrupt  # nutpie swallows it, and returns a short chain
-        diverging = _column(stats, "diverging").to_numpy(zero_copy_only=False)[settings.tune :]
-        return Chain(
-            self._split(origin + offsets[settings.tune :: settings.thin]), float(diverging.mean())
-        )
-
-
-def _column(batch: Any, name: str) -> Any:
-    import pyarrow  # it comes with nutpie
-
-    return pyarrow.record_batch(batch).column(name)
+        kept = origin + offsets[settings.tune :: settings.thin]
+        return Chain(self._split(kept), float(diverging[settings.tune :].mean()))

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_chi2gof.checks.rb import Check
-from pymc_chi2gof.containers import read_group
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.blocks import InBlocks, naming
 from pymc_chi2gof.engine.streams import derive
@@ -16,6 +15,7 @@ from pymc_chi2gof.fit.scales import Scales
 from pymc_chi2gof.likelihood.base import require_finite_data
 from pymc_chi2gof.refit.chains import Sampler, Settings, mixed
 from pymc_chi2gof.refit.twin import container_name
+from pymc_chi2gof.upstream.arviz import read_group
 
 _ATTEMPTS = 3
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pymc as pm
-from pytensor.compile.mode import Mode
 from pytensor.graph import ancestors, graph_inputs
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.graph.isolate import isolate, uses_minibatches
 from pymc_chi2gof.refit.twin import Twin
+from pymc_chi2gof.upstream.pytensor import Mode
 
 
 class Simulator:

@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
-from pymc.step_methods import CompoundStep
-from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
-from pymc.step_methods.step_sizes import DualAverageAdaptation
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.refit.chains import Chain, Settings
 from pymc_chi2gof.refit.twin import Twin
+from pymc_chi2gof.upstream.pymc import (
+    DualAverageAdaptation,
+    QuadPotentialDiagAdapt,
+    assign_step_methods,
+    instantiate_steppers,
+    seed_step,
+)
 
 # Step methods and data containers hold state, so the threads of an executor take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -40,20 +43,13 @@ class StepSampler:
             variables = [var for var in model.value_vars if var in smooth]
             steps.append(pm.NUTS(variables, model=model, potential=potential, initial_point=start))
         found = instantiate_steppers(model, steps, selected, initial_point=start)
-        self._step = CompoundStep(found) if isinstance(found, list) else found
-        self._seed(seed)
+        self._step = pm.CompoundStep(found) if isinstance(found, list) else found
+        seed_step(self._step, np.random.default_rng(seed))
         self._tune(start, settings)
         self._tuned = self._step.sampling_state
 
     def _point(self, values: Mapping[str, Array]) -> dict[str, Array]:
         return {name: np.array(values[name], dtype) for name, dtype in self._dtypes.items()}
-
-    def _seed(self, seed: int) -> None:
-        rng = np.random.default_rng(seed)
-        if hasattr(self._step, "setup_chain"):  # PyMC 6
-            self._step.setup_chain(rng, 0, 0)
-        else:
-            self._step.set_rng(rng)
 
     def _tune(self, point: dict[str, Array], settings: Settings) -> None:
         for method in _methods(self._step):
@@ -73,7 +69,7 @@ class StepSampler:
             for name, values in data.items():
                 self._containers[name].set_value(np.array(values, self._containers[name].dtype))
             self._step.sampling_state = self._tuned
-            self._seed(seed)
+            seed_step(self._step, np.random.default_rng(seed))
             if settings.retune:
                 self._tune(self._point(start), settings)
             point, kept, divergences = self._point(start), [], 0
@@ -87,7 +83,7 @@ class StepSampler:
 
 
 def _methods(step: Any) -> Iterator[Any]:
-    if isinstance(step, CompoundStep):
+    if isinstance(step, pm.CompoundStep):
         for method in step.methods:
             yield from _methods(method)
     else:

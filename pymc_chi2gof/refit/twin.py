@@ -6,23 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 import pymc as pm
 import pytensor
-from pymc.model.fgraph import clone_model
-from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import Variable, ancestors
 
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.scales import Scales
 from pymc_chi2gof.graph.dims import like
+from pymc_chi2gof.upstream.pymc import clone_model, without_initial_values
+from pymc_chi2gof.upstream.pytensor import SharedVariable
 
 
 def clone(model: pm.Model) -> pm.Model:
     """Copy a model, data containers and all, without its initial values."""
-    # PyMC refuses to copy a model that has an initval, so hand it a view that has none.
-    view = object.__new__(type(model))
-    view.__dict__.update(model.__dict__, rvs_to_initial_values=dict.fromkeys(model.free_RVs))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Detected variables likely created by GP objects")
-        return clone_model(view)
+        return clone_model(without_initial_values(model))
 
 
 def container_name(name: str) -> str:

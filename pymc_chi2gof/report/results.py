@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from arviz_base import extract
 
-from pymc_chi2gof.containers import Container, read_group, write_groups
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.statistic import expected_counts
+from pymc_chi2gof.upstream.arviz import Container, read_group, write_groups
 
 FORMAT_VERSION = 1
 _GROUPS = {

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
-from pymc_chi2gof.containers import Container
 from pymc_chi2gof.core import Array, statistic
 from pymc_chi2gof.core.markov import raftery_lewis
 from pymc_chi2gof.core.pattern import name_pattern
 from pymc_chi2gof.report.results import Result, load
+from pymc_chi2gof.upstream.arviz import Container
 
 _STATS = [
     "n",

@@ -9,10 +9,10 @@ from arviz_base import rcParams
 from arviz_plots import PlotCollection
 from arviz_plots.visuals import ci_line_y, fill_between_y, line_xy, scatter_xy, set_xticks
 
-from pymc_chi2gof.containers import Container
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.report.plots.panels import Panels, points, select
 from pymc_chi2gof.report.results import Result
+from pymc_chi2gof.upstream.arviz import Container
 
 _VISUALS = ("counts", "trend", "credible_interval", "expected", "expected_interval", "xticks")
 

@@ -7,10 +7,10 @@ import numpy as np
 from arviz_plots import PlotCollection
 from arviz_plots.visuals import hist, line_xy
 
-from pymc_chi2gof.containers import Container
 from pymc_chi2gof.core.statistic import area, monte_carlo_p_value
 from pymc_chi2gof.errors import warn
 from pymc_chi2gof.report.plots.panels import Panels, points, select
+from pymc_chi2gof.upstream.arviz import Container
 
 _VISUALS = ("replicates", "observed", "text")
 

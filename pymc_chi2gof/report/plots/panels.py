@@ -10,8 +10,8 @@ from arviz_base import rcParams
 from arviz_base.labels import BaseLabeller
 from arviz_plots import PlotCollection, visuals
 
-from pymc_chi2gof.containers import Container
 from pymc_chi2gof.report.results import Result, load
+from pymc_chi2gof.upstream.arviz import Container
 
 _LABELS = ("title", "xlabel", "ylabel")
 # The size of a panel, by whether it is wide and whether it has neighbours.

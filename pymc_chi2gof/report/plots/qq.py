@@ -8,9 +8,9 @@ from arviz_plots import PlotCollection
 from arviz_plots.visuals import fill_between_y, line_xy, scatter_xy
 from scipy import special
 
-from pymc_chi2gof.containers import Container
 from pymc_chi2gof.core import statistic
 from pymc_chi2gof.report.plots.panels import Panels, points, select
+from pymc_chi2gof.upstream.arviz import Container
 
 _VISUALS = ("points", "identity", "critical_value", "envelope", "text")
 _MOST_POINTS = 200

@@ -8,9 +8,9 @@ import xarray as xr
 from arviz_plots import PlotCollection
 from arviz_plots.visuals import fill_between_y, line_xy
 
-from pymc_chi2gof.containers import Container
 from pymc_chi2gof.core.statistic import critical_value
 from pymc_chi2gof.report.plots.panels import Panels, points, select
+from pymc_chi2gof.upstream.arviz import Container
 
 _VISUALS = ("trace", "critical_value", "warmup")
 

@@ -1,0 +1,67 @@
+"""PyMC's private names, its Ops, and the differences between PyMC 5 and 6."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.backends.arviz import find_constants, find_observations
+from pymc.data import MinibatchOp
+from pymc.distributions.censored import CensoredRV
+from pymc.distributions.continuous import FlatRV, HalfFlatRV, PolyaGammaRV
+from pymc.distributions.distribution import DiracDeltaRV, PartialObservedRV
+from pymc.distributions.mixture import _BaseMixtureRV as MixtureRV
+from pymc.distributions.moments.means import _mean as mean_of
+from pymc.distributions.multivariate import (
+    ICARRV,
+    DirichletMultinomialRV,
+    MvStudentTRV,
+    ZeroSumNormalRV,
+)
+from pymc.distributions.simulator import SimulatorRV
+from pymc.distributions.timeseries import AutoRegressiveRV, RandomWalkRV
+from pymc.distributions.transforms import _default_transform as default_transform
+from pymc.distributions.truncated import TruncatedRV
+from pymc.logprob.abstract import _logcdf as logcdf_of
+from pymc.logprob.abstract import _logprob as logp_of
+from pymc.logprob.utils import CheckParameterValue
+from pymc.model.fgraph import clone_model
+from pymc.progress_bar import create_simple_progress
+from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
+from pymc.step_methods.step_sizes import DualAverageAdaptation
+from pymc.variational.minibatch_rv import MinibatchRandomVariable
+from pytensor.graph import Op
+
+#: The modules that define PyMC's own univariate distributions.
+STOCK_MODULES = (
+    "pymc.distributions.continuous",
+    "pymc.distributions.discrete",
+    "pytensor.tensor.random",
+)
+#: Ops of pymc-extras, which is optional, so they are known by name.
+MARGINAL_OPS = ("MarginalRV", "MarginalSubgraphBase")
+
+
+def title_of(op: Op) -> str:
+    """Return the name by which users know a distribution."""
+    return type(op).__name__.strip("_").removesuffix("RV")
+
+
+def inlines_logp(op: Op) -> bool | None:
+    """Tell whether a symbolic distribution's logp follows from its graph; None for other Ops."""
+    return getattr(op, "inline_logprob", None)
+
+
+def seed_step(step: Any, rng: np.random.Generator) -> None:
+    """Give a step method new random numbers."""
+    if hasattr(step, "setup_chain"):  # PyMC 6
+        step.setup_chain(rng, 0, 0)
+    else:
+        step.set_rng(rng)
+
+
+def without_initial_values(model: pm.Model) -> pm.Model:
+    """Return a view of `model` for `clone_model`, which refuses any initval."""
+    view = object.__new__(type(model))
+    view.__dict__.update(model.__dict__, rvs_to_initial_values=dict.fromkeys(model.free_RVs))
+    return view
