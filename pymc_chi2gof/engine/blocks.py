@@ -71,7 +71,7 @@ def stream(
     job, tasks = InBlocks(step, check.block_size), draws.batches(needs, size)
     with (
         naming(name, draws),
-        workers.map(job, tasks, most=most, ahead=ahead) as results,
+        workers.map(job, tasks, -(-draws.size // size), most=most, ahead=ahead) as results,
         progress(f"Checking {name} ...", draws.size, progressbar) as advance,
     ):
         for start, arrays in results:

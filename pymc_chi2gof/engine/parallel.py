@@ -3,18 +3,27 @@
 import multiprocessing
 import os
 import sys
-import uuid
 import warnings
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache, partial
+from itertools import islice
 from typing import Any
 
+import cloudpickle
 from threadpoolctl import ThreadpoolController
 
-from pymc_chi2gof.engine.delivery import Job, install, stream
+from pymc_chi2gof.upstream import dask
+
+Job = Callable[[Any], Any]
+
+# Where the job has to travel with the tasks, they go out in about this many bundles a core.
+_BUNDLES_PER_CORE = 4
+# The job of a forked worker.
+_inherited: list[Job] = []
 
 
 @dataclass
@@ -48,12 +57,13 @@ class Workers:
         self,
         job: Job,
         tasks: Iterable[Any],
+        total: int,
         *,
         most: int,
         processes: bool = False,
         ahead: int = 256,
     ) -> Iterator[Iterator[Any]]:
-        """Give the results of `job` in any order, on at most `most` local workers by default.
+        """Give the results of `total` tasks in order, on at most `most` local workers by default.
 
         No more than `ahead` tasks wait at a time, so tasks may be read as they are needed.
         """
@@ -61,23 +71,70 @@ class Workers:
         if processes and multiprocessing.current_process().daemon:
             count = 1  # a worker of the user's own pool may not have children
         with ExitStack() as stack:
-            pool, token = self.executor, uuid.uuid4().hex
+            stack.enter_context(_blas().limit(limits=1))  # its threads would fight ours
+            pool, work, size = self.executor, None, 1
             if pool is None and count == 1:
                 yield map(job, tasks)
                 return
-            if pool is None or isinstance(pool, futures.ThreadPoolExecutor):
-                stack.enter_context(_blas().limit(limits=1))  # its threads would fight ours
             if pool is None:
-                pool = (
-                    _process_pool(token, job, count)
-                    if processes
-                    else futures.ThreadPoolExecutor(count)
-                )
+                if not processes:
+                    pool = futures.ThreadPoolExecutor(count)
+                elif sys.platform == "linux":
+                    pool, work = _forked(job, count), _run_inherited
+                else:
+                    pool = futures.ProcessPoolExecutor(count)
                 stack.callback(pool.shutdown, cancel_futures=True)
-                ahead = min(ahead, 2 * count)
-            results = stream(pool, token, job, iter(tasks), min(count, ahead), ahead)
+            if isinstance(pool, futures.ThreadPoolExecutor):
+                work = partial(_run, job)
+            if work:
+                submit = partial(pool.submit, work)
+                ahead = ahead if self.executor else min(ahead, 2 * count)
+            else:
+                payload = dask.shared(pool, cloudpickle.dumps(job))
+                submit = partial(pool.submit, _run_pickled, payload)
+                if isinstance(payload, bytes):
+                    size = max(1, min(total, ahead) // (_BUNDLES_PER_CORE * self.count))
+            results = _in_order(submit, iter(tasks), size, ahead // size)
             stack.callback(results.close)
             yield results
+
+
+def _in_order(
+    submit: Callable[[list[Any]], Any], tasks: Iterator[Any], size: int, window: int
+) -> Generator[Any, None, None]:
+    """Submit bundles of `size` tasks, with `window` bundles under way at a time."""
+    pending: deque[futures.Future[list[Any]]] = deque()
+    try:
+        while True:
+            while len(pending) < window and (bundle := list(islice(tasks, size))):
+                pending.append(submit(bundle))
+            if not pending:
+                return
+            yield from pending[0].result()
+            pending.popleft()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _run(job: Job, bundle: list[Any]) -> list[Any]:
+    return [job(task) for task in bundle]
+
+
+def _run_inherited(bundle: list[Any]) -> list[Any]:
+    return _run(_inherited[-1], bundle)
+
+
+def _run_pickled(payload: bytes, bundle: list[Any]) -> list[Any]:
+    job = _unpickled(payload)
+    with _blas().limit(limits=1):
+        return _run(job, bundle)
+
+
+@lru_cache(maxsize=2)
+def _unpickled(payload: bytes) -> Job:
+    """Keep a job between its tasks, since it may have compiled code by then."""
+    return cloudpickle.loads(payload)
 
 
 @cache
@@ -85,12 +142,10 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _process_pool(token: str, job: Job, count: int) -> futures.Executor:
-    """Start processes as `pm.sample` does. Forked ones inherit the job, compiled code and all."""
-    if sys.platform != "linux":
-        return futures.ProcessPoolExecutor(count)
+def _forked(job: Job, count: int) -> futures.Executor:
+    """Start processes as `pm.sample` does. They inherit the job, compiled code and all."""
     context = multiprocessing.get_context("fork")
-    pool = futures.ProcessPoolExecutor(count, context, install, (token, job))
+    pool = futures.ProcessPoolExecutor(count, context, _inherited.append, (job,))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
         pool.submit(int).result()  # fork now, before a progress bar starts its thread

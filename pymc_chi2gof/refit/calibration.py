@@ -60,13 +60,14 @@ class Calibration:
         most = self.replicates if isinstance(job, ModelRefit) else 1
         outcomes = []
         with (
-            workers.map(job, self.tasks(), most=most, processes=not threads, ahead=64) as results,
+            workers.map(
+                job, self.tasks(), self.replicates, most=most, processes=not threads, ahead=64
+            ) as results,
             progress("Refitting ...", self.replicates, progressbar) as advance,
         ):
             for outcome in results:
                 outcomes.append(outcome)
                 advance(1)
-        outcomes.sort(key=lambda outcome: outcome.number)
         if len({len(outcome.rb[0]) for outcome in outcomes}) > 1:
             raise ValueError("refit must return the same number of draws for every replicate.")
         troubled = sum(outcome.troubled for outcome in outcomes)

@@ -32,7 +32,6 @@ class Task(NamedTuple):
 class Outcome(NamedTuple):
     """R^B of each check at the refit's draws, and how the refit went."""
 
-    number: int
     rb: list[Array]
     attempts: int = 1
     troubled: bool = False
@@ -76,9 +75,9 @@ class ModelRefit:
                     f"the p-value. Without calibrate, p_min still gives a test. The cause: {error}"
                 ) from error
             if not chain.diverged and mixed(chain, rb):
-                return Outcome(task.number, rb, attempt)
+                return Outcome(rb, attempt)
             settings = settings.more_careful(chain.diverged)
-        return Outcome(task.number, rb, _ATTEMPTS, troubled=True)
+        return Outcome(rb, _ATTEMPTS, troubled=True)
 
 
 @dataclass
@@ -111,7 +110,7 @@ class UserRefit:
                 "refit must return several draws of each variable, along a first axis that has "
                 "the same length for all."
             )
-        return Outcome(task.number, _rb(self.checks, task, data, values))
+        return Outcome(_rb(self.checks, task, data, values))
 
 
 def _read(returned: Any) -> tuple[dict[str, Array], dict[str, Array]]:

@@ -66,12 +66,21 @@ def test_same_result_on_threads_and_processes(fit):
             rb(broken, fit[1], executor=processes)
 
 
-def test_dask_gets_the_data_a_few_times_only(fit, client):
+def test_dask_tasks_share_the_data(fit, client):
     executor = Recording(client.get_executor())
-    found = counts(*fit, var_names="y", executor=executor, cores=2)
+    executor._client = executor.inner._client
+    found = counts(*fit, var_names="y", executor=executor)
     np.testing.assert_array_equal(found, counts(*fit, cores=1))
-    assert executor.carried.count(False) >= 32
-    assert 1 <= executor.carried.count(True) <= 8
+    assert len(executor.carried) >= 32
+    assert not any(executor.carried)
+
+
+def test_other_executors_get_a_few_long_tasks(fit):
+    with ThreadPoolExecutor(2) as threads:
+        executor = Recording(threads)
+        found = counts(*fit, var_names="y", executor=executor, cores=1)
+    np.testing.assert_array_equal(found, counts(*fit, cores=1))
+    assert 4 <= len(executor.carried) <= 8
 
 
 def test_dask_reruns_the_block_of_a_dead_worker(client, tmp_path, rng):
