@@ -80,7 +80,7 @@ def _check(
         likelihood.resolution = _resolution(resolution, likelihood)
     # One draw shows most faults at once, and what kind of data these are.
     probe = source.draws_of(name).read(likelihood.needs, 0, 1)
-    low, high = likelihood.intervals(probe, thorough=True)
+    low, high, _ = likelihood.intervals(probe, thorough=True)
     source.verify(name)
     width = likelihood.width(probe)
     check = Check(likelihood, seed, width, draws_per_block(width, source.draws.size))
@@ -147,7 +147,7 @@ def _warn_of_ties(likelihood: Likelihood, probe: Block, jumps: Array, bins: int)
         # Ties may be few and still matter, if the grid is coarse beside the noise.
         rounded = likelihood.with_data({})
         rounded.resolution = step
-        low, high = rounded.intervals(probe)
+        low, high, _ = rounded.intervals(probe)
         heavy = bool((high - low)[0][smooth].mean() > 0.3)
     if heavy:
         likelihood.notes.append("ties inflate R^B")

@@ -79,8 +79,8 @@ class Check:
 
     def pit(self, block: Block) -> tuple[Array]:
         """Return u, (draws, n): uniform inside each interval, afresh for every draw."""
-        low, high = self.likelihood.intervals(block)
-        u = high if low is high else low + self._uniforms(block) * (high - low)
+        low, high, has_width = self.likelihood.intervals(block)
+        u = low + self._uniforms(block) * (high - low) if has_width else high
         return (np.broadcast_to(u, (block.size, u.shape[1])),)
 
     def count(self, block: Block) -> tuple[Array, ...]:

@@ -25,6 +25,29 @@ class Given(NamedTuple):
         return Given(y, self.params)
 
 
+class Interval(NamedTuple):
+    """F(x⁻) and F(x). Without atoms it has no width, and its ends need be worked on only once."""
+
+    low: Array
+    high: Array
+    has_width: bool = True
+
+    @classmethod
+    def point(cls, u: Array) -> "Interval":
+        return cls(u, u, has_width=False)
+
+    def map(self, function: Callable[[Array], Array]) -> "Interval":
+        return combined([self], lambda ends: function(ends[0]))
+
+
+def combined(parts: Sequence[Interval], function: Callable[[list[Array]], Array]) -> Interval:
+    """Apply `function` to the lower ends of `parts`, and to their upper ends."""
+    high = function([part.high for part in parts])
+    if not any(part.has_width for part in parts):
+        return Interval.point(high)
+    return Interval(function([part.low for part in parts]), high)
+
+
 class Law(ABC):
     """One distribution per element of a variable. It finds its parameters in `Given` by position.
 
@@ -39,11 +62,11 @@ class Law(ABC):
         return True
 
     @abstractmethod
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
-        """Return F(x⁻) and F(x), as one and the same array if there are no atoms."""
+    def interval(self, x: Array, given: Given) -> Interval:
+        """Return F(x⁻) and F(x)."""
 
     def cdf(self, x: Array, given: Given) -> Array:
-        return self.interval(x, given)[1]
+        return self.interval(x, given).high
 
     def mean(self, given: Given) -> Array:
         """Return the mean, before any censoring or truncation; NaN where it is not known."""

@@ -8,7 +8,7 @@ import pytensor.scalar as ps
 from scipy import special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.laws.base import Formula, Given, Law, require, require_weights
+from pymc_chi2gof.laws.base import Formula, Given, Interval, Law, combined, require, require_weights
 from pymc_chi2gof.laws.numeric import Support, normalised_interval
 
 # A truncation that keeps less mass than this loses too many digits in a difference of CDFs.
@@ -37,13 +37,10 @@ class Mixture(Law):
     def _spread(self, x: Array) -> Array:
         return x[..., None] if len(self.components) == 1 else x
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         inner = given.about(self._spread(given.y))
-        pairs = [law.interval(self._spread(x), inner) for law in self.components]
-        high = self._mix([pair[1] for pair in pairs], given)
-        if all(pair[0] is pair[1] for pair in pairs):
-            return high, high
-        return self._mix([pair[0] for pair in pairs], given), high
+        parts = [law.interval(self._spread(x), inner) for law in self.components]
+        return combined(parts, lambda ends: self._mix(ends, given))
 
     def mean(self, given: Given) -> Array:
         inner = given.about(self._spread(given.y))
@@ -81,10 +78,10 @@ class Censored(_Bounded):
     def has_atoms(self) -> bool:
         return True
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         lower, upper = self.bounds(given)
-        low, high = self.base.interval(x, given)
-        return (
+        low, high, _ = self.base.interval(x, given)
+        return Interval(
             np.where((x <= lower) | (x > upper), x > upper, low),
             np.where((x < lower) | (x >= upper), x >= upper, high),
         )
@@ -97,24 +94,22 @@ class Truncated(_Bounded):
     discrete: bool
     logp: Formula | None
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         lower, upper = self.bounds(given)
         if self.discrete:
             start = self.base.cdf(np.ceil(lower) - 1, given)
         else:
-            start = self.base.interval(lower, given)[0]
+            start = self.base.interval(lower, given).low
         mass = self.base.cdf(upper, given) - start
-        base_low, base_high = self.base.interval(x, given)
-        high = np.clip((base_high - start) / mass, 0, 1)
-        low = high if base_low is base_high else np.clip((base_low - start) / mass, 0, 1)
+        scaled = self.base.interval(x, given).map(lambda cdf: np.clip((cdf - start) / mass, 0, 1))
         thin = mass < _THIN_MASS
         if not thin.any():
-            return low, high
+            return scaled
         tail: tuple[Any, ...] = (np.nan, np.nan)
         if self.logp:
             support = Support(self.discrete, lower, upper)
             tail = normalised_interval(self.logp.at(given), x, given.y, support)
-        return np.where(thin, tail[0], low), np.where(thin, tail[1], high)
+        return Interval(np.where(thin, tail[0], scaled.low), np.where(thin, tail[1], scaled.high))
 
 
 # For y = f(base): the function, and its inverse extended to all the real line.
@@ -132,7 +127,7 @@ class Increasing(_Derived):
 
     function: type
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         inverse = INCREASING[self.function][1]
         return self.base.interval(inverse(x), given.about(inverse(given.y)))
 
@@ -148,18 +143,23 @@ class Affine(_Derived):
     shift: int
     scale: int
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         shift, scale = given.params[self.shift], given.params[self.scale]
         require(scale != 0, "scale != 0")
         z, inner = (x - shift) / scale, given.about((given.y - shift) / scale)
         if self.has_atoms:  # undoing the arithmetic can miss an atom by rounding
             slack = np.nan_to_num(1e-14 * (np.abs(x) + np.abs(shift)) / np.abs(scale), posinf=0)
-            low, high = self.base.interval(z - slack, inner)[0], self.base.cdf(z + slack, inner)
+            ends = Interval(
+                self.base.interval(z - slack, inner).low, self.base.cdf(z + slack, inner)
+            )
         else:
-            low, high = self.base.interval(z, inner)
+            ends = self.base.interval(z, inner)
         if (scale > 0).all():
-            return low, high
-        return np.where(scale > 0, low, 1 - high), np.where(scale > 0, high, 1 - low)
+            return ends
+        low, high, has_width = ends
+        return Interval(
+            np.where(scale > 0, low, 1 - high), np.where(scale > 0, high, 1 - low), has_width
+        )
 
     def mean(self, given: Given) -> Array:
         return given.params[self.shift] + given.params[self.scale] * self.base.mean(given)
@@ -176,11 +176,10 @@ class Transposed(_Derived):
         self._out = (0, *(axis + 1 for axis in self.order))
         self._in = tuple(np.argsort(self._out))
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         inner = given.about(given.y.transpose(self._in))
-        low, high = self.base.interval(x.transpose(self._in), inner)
-        result = high.transpose(self._out)
-        return result if low is high else low.transpose(self._out), result
+        ends = self.base.interval(x.transpose(self._in), inner)
+        return ends.map(lambda cdf: cdf.transpose(self._out))
 
     def mean(self, given: Given) -> Array:
         return self.base.mean(given.about(given.y.transpose(self._in))).transpose(self._out)

@@ -12,7 +12,7 @@ from scipy import linalg, special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
-from pymc_chi2gof.laws.base import Given, Law, require, require_weights
+from pymc_chi2gof.laws.base import Given, Interval, Law, require, require_weights
 from pymc_chi2gof.laws.cdfs import beta_binomial_cdf
 
 
@@ -38,11 +38,11 @@ class _Elliptical(Law):
     def _conditional(self, given: Given) -> tuple[Array, Array, Array | None]:
         """Return each element's location, scale and degrees of freedom (None for a normal)."""
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         location, scale, nu = self._conditional(given)
         z = (x - location) / scale
         u = special.ndtr(z) if nu is None else special.stdtr(nu, z)
-        return u, u
+        return Interval.point(u)
 
     def mean(self, given: Given) -> Array:
         return self._conditional(given)[0]
@@ -135,10 +135,10 @@ class Dirichlet(Law):
             raise DrawError("its values are impossible: each row must be positive and sum to 1")
         return y + _sum_after(y), a, _sum_after(a)
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         left, a, rest = self._parts(given)
         u = special.betainc(a, rest, np.clip(x / left, 0, 1))
-        return u, u
+        return Interval.point(u)
 
     def mean(self, given: Given) -> Array:
         left, a, rest = self._parts(given)
@@ -167,7 +167,7 @@ class Multinomial(Law):
             raise DrawError("its values are impossible: each row must hold counts that sum to n")
         return y + _sum_after(y), weights, _sum_after(weights)
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         left, own, rest = self._parts(given)
 
         def cdf(k: Array) -> Array:
@@ -176,7 +176,7 @@ class Multinomial(Law):
             inside = special.betainc(left - k, k + 1, np.nan_to_num(rest / (own + rest), nan=1))
             return np.where((k < 0) | (k >= left), k >= 0, inside)
 
-        return cdf(np.ceil(x) - 1), cdf(np.floor(x))
+        return Interval(cdf(np.ceil(x) - 1), cdf(np.floor(x)))
 
     def mean(self, given: Given) -> Array:
         left, own, rest = self._parts(given)

@@ -10,7 +10,7 @@ from pytensor.graph import Variable
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.graph.program import Program
-from pymc_chi2gof.laws.base import Formula, Given, Law
+from pymc_chi2gof.laws.base import Formula, Given, Interval, Law
 
 
 @dataclass
@@ -42,14 +42,14 @@ class Leaf(Law):
             return (x > 0).astype(float)
         return np.where(infinite, x > 0, self._evaluate(np.where(infinite, 1.0, x), given))
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         high = self.cdf(x, given)
         if self.discrete:
-            return self.cdf(np.ceil(x) - 1, given), high
+            return Interval(self.cdf(np.ceil(x) - 1, given), high)
         if not self.may_jump:
-            return high, high
+            return Interval.point(high)
         low = self.cdf(np.nextafter(x, -np.inf), given)
-        return np.where(np.isnan(low) & (x == 0), 0.0, low), high
+        return Interval(np.where(np.isnan(low) & (x == 0), 0.0, low), high)
 
     def mean(self, given: Given) -> Array:
         return self.expectation(given.y, given) if self.expectation else super().mean(given)
@@ -87,9 +87,9 @@ class PointMass(Law):
 
     at: int
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         point = given.params[self.at]
-        return (x > point).astype(float), (x >= point).astype(float)
+        return Interval((x > point).astype(float), (x >= point).astype(float))
 
     def mean(self, given: Given) -> Array:
         return given.params[self.at]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
-from pymc_chi2gof.laws.base import Formula, Given, Law
+from pymc_chi2gof.laws.base import Formula, Given, Interval, Law
 from pymc_chi2gof.laws.quadrature import Landscape, LogDensity, summed
 
 _MASS_TOLERANCE = 1e-4
@@ -47,7 +47,7 @@ class Numeric(Law):
     discrete: bool
     support: Support | None = None
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         logp = self.logp.at(given)
         # The first call, on one draw and before any thread starts, settles the support.
         if not self.support:
@@ -60,7 +60,7 @@ class Numeric(Law):
                 error = np.abs(mass - 1)
                 if (error < _MASS_TOLERANCE).all():
                     self.support = support
-                    return low, high
+                    return Interval(low, high, support.discrete)
                 masses.append(mass.flat[error.argmax()])
         raise UnsupportedLikelihoodError(
             f"{self.title} has no CDF, and its logp has a total mass of {masses[0]:.5g} instead "

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.laws.base import Given, Law, require
+from pymc_chi2gof.laws.base import Given, Interval, Law, combined, require
 
 
 @dataclass
@@ -18,7 +18,7 @@ class _Series(Law):
     joint = True
 
     @abstractmethod
-    def _later_interval(self, x: Array, given: Given) -> tuple[Array, Array]: ...
+    def _later_interval(self, x: Array, given: Given) -> Interval: ...
 
     @abstractmethod
     def _later_mean(self, given: Given) -> Array: ...
@@ -36,15 +36,14 @@ class _Series(Law):
     def _start(self, given: Given) -> Given:
         return given.about(self._layout(given.y[..., : self.order]))
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         x = np.broadcast_to(x, (len(x), *given.y.shape[1:]))
         head = self._layout(x[..., : self.order])
-        first = self.initial.interval(head, self._start(given)) if self.initial else (head, head)
+        first = Interval.point(head)
+        if self.initial:
+            first = self.initial.interval(head, self._start(given))
         later = self._later_interval(x[..., self.order :], given)
-        high = self._join(first[1], later[1], given)
-        if first[0] is first[1] and later[0] is later[1]:
-            return high, high
-        return self._join(first[0], later[0], given), high
+        return combined([first, later], lambda ends: self._join(ends[0], ends[1], given))
 
     def mean(self, given: Given) -> Array:
         start = self._start(given)
@@ -73,11 +72,11 @@ class Autoregression(_Series):
             )
         return mean
 
-    def _later_interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def _later_interval(self, x: Array, given: Given) -> Interval:
         sigma = given.params[self.sigma][..., None]
         require(sigma > 0, "sigma > 0")
         u = special.ndtr((x - self._later_mean(given)) / sigma)
-        return u, u
+        return Interval.point(u)
 
 
 @dataclass
@@ -92,10 +91,9 @@ class RandomWalk(_Series):
     def _steps(self, given: Given) -> Given:
         return given.about(self._layout(np.diff(given.y)))
 
-    def _later_interval(self, x: Array, given: Given) -> tuple[Array, Array]:
-        low, high = self.step.interval(self._layout(x - given.y[..., :-1]), self._steps(given))
-        restored = self._layout(high, undo=True)
-        return restored if low is high else self._layout(low, undo=True), restored
+    def _later_interval(self, x: Array, given: Given) -> Interval:
+        ends = self.step.interval(self._layout(x - given.y[..., :-1]), self._steps(given))
+        return ends.map(lambda cdf: self._layout(cdf, undo=True))
 
     def _later_mean(self, given: Given) -> Array:
         return given.y[..., :-1] + self._layout(self.step.mean(self._steps(given)), undo=True)

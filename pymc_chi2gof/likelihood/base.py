@@ -13,7 +13,7 @@ import xarray as xr
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.fit.draws import Block
-from pymc_chi2gof.laws.base import Given, Law
+from pymc_chi2gof.laws.base import Given, Interval, Law
 from pymc_chi2gof.laws.composite import Censored
 from pymc_chi2gof.laws.leaves import Leaf
 
@@ -116,28 +116,28 @@ class Likelihood(ABC):
     def values(self, block: Block) -> Array:
         return self.layout.flatten(self.given(block).y)
 
-    def intervals(self, block: Block, thorough: bool = False) -> tuple[Array, Array]:
-        """Return F(y⁻) and F(y), as one and the same array if there is nothing to randomise.
+    def intervals(self, block: Block, thorough: bool = False) -> Interval:
+        """Return F(y⁻) and F(y).
 
         `thorough` also looks for impossible values where the CDF gives no sign of them.
         """
         given, law = self.given(block), self.law
         if self.resolution:
             half = self.resolution / 2
-            ends = law.cdf(given.y - half, given), law.cdf(given.y + half, given)
+            ends = Interval(law.cdf(given.y - half, given), law.cdf(given.y + half, given))
         else:
             ends = law.interval(given.y, given)
-        high, at_end = self._probabilities(ends[1])
+        high, at_end = self._probabilities(ends.high)
         low = high
-        if ends[0] is not ends[1]:
-            low, high = np.broadcast_arrays(self._probabilities(ends[0])[0], high)
+        if ends.has_width:
+            low, high = np.broadcast_arrays(self._probabilities(ends.low)[0], high)
             least = (high - low).min()
             if least < -_ROUNDING:
                 raise DrawError("its CDF decreases", int((high - low).min(axis=1).argmin()))
             at_end = least <= 0 and (at_end or self.discrete)
         if thorough or at_end:
             self._refuse_impossible(block, given, high <= low)
-        return low, high
+        return Interval(low, high, ends.has_width)
 
     def cdf(self, block: Block, points: Array) -> Iterator[Array]:
         """Yield Pr(Y ≤ c) for each of the fixed `points`, for the data as they were recorded."""
@@ -193,7 +193,7 @@ class Likelihood(ABC):
             y, *params = (
                 np.expand_dims(p[:, columns] if p.shape[1] > 1 else p, axes) for p in parts
             )
-            low, high = law.interval(y, Given(y, params))
+            low, high, _ = law.interval(y, Given(y, params))
             return low.reshape(len(low), -1), high.reshape(len(high), -1)
 
         params = [np.asarray(flat(given.params[i]), float) for i in law.positions]

@@ -15,7 +15,7 @@ from pymc_chi2gof.fit.fit import OTHER_DATA, Fit
 from pymc_chi2gof.fit.labels import model_array
 from pymc_chi2gof.graph.isolate import isolate, made_by, without_random_shapes
 from pymc_chi2gof.graph.program import Program
-from pymc_chi2gof.laws.base import VALUE, Given
+from pymc_chi2gof.laws.base import VALUE, Given, Interval
 from pymc_chi2gof.laws.build import LawBuilder
 from pymc_chi2gof.laws.formulas import Parameters
 from pymc_chi2gof.likelihood.base import Layout, Likelihood
@@ -67,7 +67,7 @@ class ModelLikelihood(Likelihood):
         self.given(block, sizes)
         return max(*sizes, self.layout.n * (16 if self.numeric else 1))
 
-    def intervals(self, block: Block, thorough: bool = False) -> tuple[Array, Array]:
+    def intervals(self, block: Block, thorough: bool = False) -> Interval:
         try:
             return super().intervals(block, thorough)
         except (DrawError, UnsupportedLikelihoodError):

@@ -12,7 +12,7 @@ import xarray as xr
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.fit.draws import Block, Draws
-from pymc_chi2gof.laws.base import Given, Law
+from pymc_chi2gof.laws.base import Given, Interval, Law
 from pymc_chi2gof.likelihood.base import Layout, Likelihood, require_finite_data
 
 UserCdf = Callable[[Array, Mapping[str, Array]], Any]
@@ -67,10 +67,10 @@ class _UserLaw(Law):
         cdf = self.raw(np.floor(x).astype(self.count_dtype), given)
         return np.where(np.isnan(cdf) & (x < 0), 0.0, cdf)
 
-    def interval(self, x: Array, given: Given) -> tuple[Array, Array]:
+    def interval(self, x: Array, given: Given) -> Interval:
         left = np.nextafter(x, -np.inf) if self.count_dtype is None else np.ceil(x) - 1
         low = self.cdf(left, given)
-        return np.where(np.isnan(low) & (x == 0), 0.0, low), self.cdf(x, given)
+        return Interval(np.where(np.isnan(low) & (x == 0), 0.0, low), self.cdf(x, given))
 
     def describes_counts(self, given: Given) -> bool:
         """Tell whether the function is that of a count, given that the values are whole."""
