@@ -15,6 +15,7 @@ from pymc_chi2gof.engine.memory import available_memory
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.streams import resolve_seed
 from pymc_chi2gof.errors import warn
+from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.refit.calibration import prepare_calibration
 from pymc_chi2gof.report import results
@@ -119,7 +120,7 @@ def compute_rb(
     >>> gof.summary(idata)  # doctest: +SKIP
     """
     workers, seed = Workers(cores, executor), resolve_seed(random_seed)
-    source = Source(idata, model, cdf, group, sample_dims)
+    source = Source(Trace.open(idata, group, sample_dims), model, cdf)
     source.draws.require_several()
     options = {"bins": bins, "cutpoints": cutpoints, "by": by, "resolution": resolution}
     checks = plan(source, var_names, seed, binned=True, **options)
@@ -169,7 +170,7 @@ def compute_pit(
         Before any work, if the result cannot fit in memory.
     """
     workers, seed = Workers(cores, executor), resolve_seed(random_seed)
-    source = Source(idata, model, cdf, group, sample_dims)
+    source = Source(Trace.open(idata, group, sample_dims), model, cdf)
     checks = plan(source, var_names, seed, binned=False, resolution=resolution)
     sizes = {check.likelihood.name: int(np.prod(check.likelihood.shown.shape)) for check in checks}
     needed, free = 8 * source.draws.size * sum(sizes.values()), available_memory()
@@ -241,7 +242,7 @@ def _warmup(check: Check, source: Source, workers: Workers) -> xr.DataArray | No
     """Return R^B at the warm-up draws, for `plot_rb_trace`. They never cost the main result."""
     name, needs = check.likelihood.name, check.likelihood.needs
     try:
-        draws = source.warmup_of(name, needs)
+        draws = source.warmup_of(name)
         if draws is None:
             return None
         if missing := [needed for needed in needs if needed not in draws.names]:

@@ -3,6 +3,8 @@
 import sys
 import warnings
 
+OTHER_DATA = "The trace belongs to other data or another model: pass the model that it came from."
+
 
 class Chi2GofWarning(UserWarning):
     """Something was left unchecked, or a result has to be read with care."""

@@ -10,7 +10,9 @@ import xarray as xr
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
-from pymc_chi2gof.upstream.arviz import Container, group_names, read_group
+
+#: A variable's own dimensions in the model's order, and the positions that reorder any of them.
+Order = tuple[Sequence[Any], dict[Any, Array]]
 
 _NEEDS_DRAWS = (
     "A single point estimate is not enough: R^B needs draws, from pm.sample or sample_mle."
@@ -43,23 +45,18 @@ class Block:
 class Draws:
     """Draws on a (chain, draw) grid. A lazily opened group is only ever read block by block."""
 
-    def __init__(self, dataset: xr.Dataset, group: str) -> None:
-        self.dataset, self.group = dataset, group
+    def __init__(
+        self, dataset: xr.Dataset, group: str, layouts: Mapping[str, Order] | None = None
+    ) -> None:
+        self.dataset, self.group, self.layouts = dataset, group, layouts or {}
         self.shape = (dataset.sizes["chain"], dataset.sizes["draw"])
         self.size = self.shape[0] * self.shape[1]
         self.coords = {dim: dataset[dim].values for dim in ("chain", "draw")}
         self.names = [str(name) for name, v in dataset.items() if {"chain", "draw"} <= set(v.dims)]
-        #: For each variable, its own dimensions in the model's order, and reorderings of them.
-        self.layouts: dict[str, tuple[Sequence[Any], dict[Any, Array]]] = {}
 
     @classmethod
-    def open(cls, idata: Container, group: str, sample_dims: str | Sequence[str] | None) -> "Draws":
-        if group not in group_names(idata):
-            raise ValueError(
-                f"idata has no {group!r} group, only {group_names(idata)}. Pass the result of "
-                "pm.sample(), or name the group of draws with group=."
-            )
-        return cls(_on_grid(read_group(idata, group), group, sample_dims), group)
+    def on_grid(cls, dataset: xr.Dataset, group: str, dims: str | Sequence[str] | None) -> "Draws":
+        return cls(_on_grid(dataset, group, dims), group)
 
     def require_several(self) -> None:
         if self.size < 2:
@@ -84,6 +81,15 @@ class Draws:
         for chain in range(chains):
             for draw in range(0, draws, size):
                 yield self.read(names, chain * draws + draw, min(size, draws - draw))
+
+    def spread(self, names: Sequence[str], count: int) -> Block:
+        """Read up to `count` draws, evenly spaced from the first to the last."""
+        blocks = [self.read(names, at, 1) for at in self.positions(count)]
+        values = {name: np.concatenate([block.values[name] for block in blocks]) for name in names}
+        return Block(values, 0, len(blocks))
+
+    def positions(self, count: int) -> list[int]:
+        return np.linspace(0, self.size - 1, min(count, self.size)).astype(int).tolist()
 
     def label(self, position: int) -> str:
         chain, draw = divmod(position, self.shape[1])

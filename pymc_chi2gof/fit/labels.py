@@ -10,11 +10,10 @@ import pymc as pm
 import xarray as xr
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.fit.draws import Draws, Order
 
 
-def model_order(
-    model: pm.Model, name: str, dims: Sequence[Any], group: xr.Dataset
-) -> tuple[list[Any], dict[Any, Array]]:
+def model_order(model: pm.Model, name: str, dims: Sequence[Any], group: xr.Dataset) -> Order:
     """Return a stored variable's `dims` in the model's order, and how to reorder each one."""
     named = [dim for dim in dims if dim in (model.named_vars_to_dims.get(name) or ())]
     unnamed = [dim for dim in dims if dim not in named]
@@ -37,6 +36,13 @@ def model_order(
         ):
             reorder[dim] = positions
     return order, reorder
+
+
+def in_model_order(model: pm.Model, draws: Draws) -> Draws:
+    """Return draws that are read as the model lays its variables out."""
+    names = [name for name in draws.names if name in model.named_vars]
+    layouts = {n: model_order(model, n, draws.own_dims(n), draws.dataset) for n in names}
+    return Draws(draws.dataset, draws.group, layouts)
 
 
 def stored_array(model: pm.Model, name: str, group: xr.Dataset) -> xr.DataArray:

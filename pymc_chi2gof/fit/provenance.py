@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from pytensor.graph import Variable, ancestors
 
-from pymc_chi2gof.errors import DrawError
-from pymc_chi2gof.fit.fit import OTHER_DATA, Fit
+from pymc_chi2gof.errors import OTHER_DATA, DrawError
+from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.scales import Scales
+from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.graph.isolate import isolate
-from pymc_chi2gof.upstream.arviz import Container, read_group
 from pymc_chi2gof.upstream.pytensor import SharedVariable
 
 # Loose enough for single precision and ill-conditioned factors; other data differ by far more.
@@ -27,7 +27,7 @@ def verify_deterministics(fit: Fit, rv: Variable) -> None:
         if var not in parents or "float" not in var.dtype:
             continue
         computed = fit.evaluate(var, rv.name)
-        fit.align(fit.draws, [var.name])
+        fit.require_draws([var.name], rv.name)
         stored = fit.draws.read([var.name], 0, 1).values[var.name][0]
         if stored.shape == computed.shape:
             finite = np.isfinite(stored + computed)
@@ -40,27 +40,27 @@ def verify_deterministics(fit: Fit, rv: Variable) -> None:
         )
 
 
-def verify_replaced_data(fit: Fit, idata: Container) -> None:
-    """Refuse data groups that a prediction has overwritten with other values.
+def verify_replaced_data(fit: Fit, trace: Trace) -> bool:
+    """Refuse data groups that a prediction has overwritten; False if that cannot be told.
 
     On PyMC 6, `sample_posterior_predictive(extend_inferencedata=True)` replaces them with
     whatever the model holds then. The sampler's record of the log density still tells.
     """
     model, draws = fit.model, fit.draws
     names = ("posterior", "observed_data", "posterior_predictive")
-    stamps = [read_group(idata, name).attrs.get("created_at") for name in names]
+    stamps = [trace[name].attrs.get("created_at") for name in names]
     movable = [var.name for var in model.data_vars if isinstance(var, SharedVariable)]
     if not (movable and all(stamps)):
-        return
+        return True
     sampled, stored, predicted = (pd.to_datetime(stamp, utc=True) for stamp in stamps)
     if abs(stored - sampled) <= abs(stored - predicted):
-        return
-    stats, free = read_group(idata, "sample_stats"), [rv.name for rv in model.free_RVs]
+        return True
+    stats, free = trace["sample_stats"], [rv.name for rv in model.free_RVs]
     key = next((key for key in ("lp", "logp") if key in stats), None)
     labels = {"chain": draws.coords["chain"][0], "draw": draws.coords["draw"][:20]}
     # With several step methods, the record is from the middle of a sweep.
     several_steps = model.discrete_value_vars or {"accepted", "nstep_in"} & set(stats.data_vars)
-    usable = key and draws.group == "posterior" and not several_steps and not fit.lost
+    usable = key and draws.group == "posterior" and not several_steps and not fit.data.lost
     with suppress(KeyError, DrawError):  # the draws have been relabelled, or cannot be evaluated
         if usable and set(free) <= set(draws.names):
             recorded = stats[key].sel(labels).values
@@ -71,15 +71,15 @@ def verify_replaced_data(fit: Fit, idata: Container) -> None:
                     "and delete the groups observed_data and constant_data, or predict with "
                     "predictions=True."
                 )
-            return
-    fit.unverified.update(movable)
+            return True
+    return False
 
 
 def _explains(fit: Fit, free: list[str], recorded: np.ndarray) -> bool:
     """Tell whether the log density varies over the first draws as the sampler recorded."""
     model = fit.model
     data = {var: name for var, name in fit.names.items() if var not in model.basic_RVs}
-    values = fit.constants() | {name: array.values[None] for name, array in fit.observed.items()}
+    values = fit.data.constants() | fit.data.observations()
     try:
         block = fit.draws.read(fit.require_draws(free, "posterior"), 0, len(recorded))
         point = Scales(model, data).unconstrain(values | dict(block.values))

@@ -222,12 +222,3 @@ class Likelihood(ABC):
                 "under its distribution. Correct the data, or pass the model of this trace"
             )
             raise DrawError(cause, int(row))
-
-
-def require_finite_data(name: str, values: Array) -> None:
-    """Refuse observations that are NaN or infinite."""
-    if bad := int(np.sum(~np.isfinite(values))):
-        raise ValueError(
-            f"{name!r}: {bad} of its observed values are NaN or infinite. Drop those rows, or "
-            "let PyMC impute them by passing them straight to observed=."
-        )

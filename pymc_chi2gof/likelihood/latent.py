@@ -55,7 +55,7 @@ def latent_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Li
             f"{_FEWEST_VALUES}, such as a vector of group effects."
         )
     below = [obs for obs in fit.model.observed_RVs if rv in set(ancestors([obs]))]
-    if sum(fit.observed[obs.name].size for obs in below) < 2 * n:
+    if sum(fit.data.observed[obs.name].size for obs in below) < 2 * n:
         likelihood.notes.append("prior dominates the data")
     return likelihood
 

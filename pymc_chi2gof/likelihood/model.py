@@ -9,9 +9,9 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable, rewrite_graph
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.errors import DrawError, UnsupportedLikelihoodError
+from pymc_chi2gof.errors import OTHER_DATA, DrawError, UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Block
-from pymc_chi2gof.fit.fit import OTHER_DATA, Fit
+from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.labels import model_array
 from pymc_chi2gof.graph.isolate import isolate, made_by, without_random_shapes
 from pymc_chi2gof.graph.program import Program
@@ -29,7 +29,9 @@ class _Density:
     def __init__(self, graph: Variable, fit: Fit) -> None:
         [self._graph] = without_random_shapes(fit.isolate([graph]))
         program = Program([self._graph])
-        self._constants = {n: value for n, value in fit.constants().items() if n in program.names}
+        self._constants = {
+            n: value for n, value in fit.data.constants().items() if n in program.names
+        }
         self.names = [name for name in program.names if name not in self._constants]
         self._plain = program
         self._stable: Program | None = None
@@ -105,7 +107,7 @@ def imputed_name(model: pm.Model, rv: Variable) -> str | None:
 
 def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Likelihood:
     """Build the likelihood of `rv`, an observed or free variable that the user calls `name`."""
-    latent = rv.name not in fit.observed
+    latent = rv.name not in fit.data.observed
     [value], [distribution] = fit.isolate([rv]), fit.isolate([rv], through=[rv])
     if made_by(distribution, MinibatchRandomVariable):
         distribution = distribution.owner.inputs[0]
@@ -126,7 +128,7 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
     density = _density(distribution, fit)
     unfixed = Program([value, *parameters.graphs])
     try:
-        program = unfixed.fix(fit.constants())
+        program = unfixed.fix(fit.data.constants())
     except (IndexError, ValueError) as error:
         raise _misfit(name, error) from error
     names = list(dict.fromkeys([*program.names, *(density.names if density else [])]))
@@ -140,7 +142,7 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
     layout = shown if partial or present is None else _layout(fit, rv)
     for each in (shown, layout):
         each.restrict(law.counted(each.shape))
-    data = {name: fit.observed[name].values for name in names if name in fit.observed}
+    data = {name: fit.data.observed[name].values for name in names if name in fit.data.observed}
     return ModelLikelihood(
         name,
         layout,
@@ -153,7 +155,7 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
         builder.numeric,
         shown=shown,
         latent=latent,
-        verified=not fit.unverified & set(unfixed.names),
+        verified=not fit.data.unrecorded & set(unfixed.names),
     )
 
 
@@ -180,8 +182,8 @@ def _present(fit: Fit, name: str) -> Array:
 
 
 def _layout(fit: Fit, rv: Variable) -> Layout:
-    if rv.name in fit.observed:
-        return Layout.of(fit.observed[rv.name])
+    if rv.name in fit.data.observed:
+        return Layout.of(fit.data.observed[rv.name])
     order, reorder = fit.draws.layouts[rv.name]
     one = fit.draws.dataset[rv.name].isel(chain=0, draw=0, drop=True)
     return Layout.of(one.isel(reorder).transpose(*order))

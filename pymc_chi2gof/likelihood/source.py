@@ -1,6 +1,7 @@
 """Choosing the variables to check, from a model, a Bambi model or the user's CDFs."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,40 +11,31 @@ from pytensor.graph import Variable, ancestors
 
 from pymc_chi2gof.errors import UnsupportedLikelihoodError, warn
 from pymc_chi2gof.fit import bambi
+from pymc_chi2gof.fit.data import fitted_data
 from pymc_chi2gof.fit.draws import Draws
 from pymc_chi2gof.fit.fit import Fit
+from pymc_chi2gof.fit.labels import in_model_order
 from pymc_chi2gof.fit.provenance import verify_deterministics, verify_replaced_data
+from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.latent import latent_likelihood, standardised_parent
 from pymc_chi2gof.likelihood.model import imputed_name, model_likelihood
 from pymc_chi2gof.likelihood.user import UserCdf, user_likelihood
-from pymc_chi2gof.upstream.arviz import Container, group_names, read_group
 
 
 class Source:
     """The draws, the fitted model if there is one, and the variables that they offer."""
 
-    def __init__(
-        self,
-        idata: Container,
-        model: Any,
-        cdf: Mapping[str, UserCdf] | None,
-        group: str,
-        sample_dims: str | Sequence[str] | None,
-    ) -> None:
+    def __init__(self, trace: Trace, model: Any, cdf: Mapping[str, UserCdf] | None) -> None:
         if cdf is not None and not isinstance(cdf, Mapping):
             raise TypeError("cdf must map a variable's name to its function, as in {'y': f}.")
         self.cdf = dict(cdf or {})
-        self._idata, self._sample_dims = idata, sample_dims
-        self._observed_group = read_group(idata, "observed_data")
+        self.trace, self.draws, self._observed_group = trace, trace.draws, trace["observed_data"]
         self._bambi = model if bambi.is_bambi_model(model) else None
-        self.draws = Draws.open(idata, group, sample_dims)
-        graph = self._pymc_model(model)
-        self.fit = Fit(graph, idata, self._for_graph(self.draws)) if graph else None
-        if self.fit and not self._bambi:
-            verify_replaced_data(self.fit, idata)
-        #: The random variable behind each name that a model's likelihood has been built for.
-        self.variables: dict[str, Variable] = {}
+        graph, self.fit = self._pymc_model(model), None
+        if graph:
+            self.fit = Fit(graph, fitted_data(graph, trace), self._for_graph(self.draws))
+        self._intact = bool(not self.fit or self._bambi or verify_replaced_data(self.fit, trace))
         self._observed: dict[str, Any] = dict.fromkeys(map(str, self._observed_group.data_vars))
         if graph:
             self._observed = {imputed_name(graph, rv) or rv.name: rv for rv in graph.observed_RVs}
@@ -75,18 +67,11 @@ class Source:
         """Return the draws as the likelihood of `name` expects them."""
         return self.fit.draws if self.fit and name not in self.cdf else self.draws
 
-    def warmup_of(self, name: str, needs: Sequence[str]) -> Draws | None:
-        """Return the warm-up draws that go with `draws_of`, if the trace has usable ones."""
-        group = f"warmup_{self.draws.group}"
-        if group not in group_names(self._idata):
-            return None
-        dataset = read_group(self._idata, group)
-        if not (dataset.sizes.get("draw") and dataset.sizes.get("chain")):
-            return None
-        warmup = Draws(dataset, group)
-        if self.fit and name not in self.cdf:
-            warmup = self._for_graph(warmup)
-            self.fit.align(warmup, [name for name in needs if name in warmup.names])
+    def warmup_of(self, name: str) -> Draws | None:
+        """Return the warm-up draws that go with `draws_of`, if the trace has any."""
+        warmup = self.trace.warmup
+        if warmup and self.fit and name not in self.cdf:
+            return in_model_order(self.fit.model, self._for_graph(warmup))
         return warmup
 
     def select(self, var_names: str | Iterable[str] | None) -> list[str]:
@@ -121,29 +106,34 @@ class Source:
         fit = self.fit
         if name in self.cdf:
             stored = name in self._observed_group.data_vars
-            if not stored and (fit is None or name not in fit.observed):
+            if not stored and (fit is None or name not in fit.data.observed):
                 raise UnsupportedLikelihoodError(
                     "cdf= cannot serve an imputed variable. Use register_cdf."
                 )
             observed = (
-                fit.observed[name] if fit and name in fit.observed else self._observed_group[name]
+                fit.data.observed[name]
+                if fit and name in fit.data.observed
+                else self._observed_group[name]
             )
             likelihood = user_likelihood(name, self.cdf[name], observed, self.draws)
-            likelihood.verified = stored
-            return likelihood
+            return replace(likelihood, verified=stored)
         if fit is None:
             raise UnsupportedLikelihoodError("it has no entry in cdf=. Add one, or pass model=.")
-        rv = self._observed[name] if name in self._observed else fit.model[name]
-        if rv in fit.model.deterministics:
-            rv = standardised_parent(fit, rv)
-        self.variables[name] = rv
-        build = model_likelihood if rv.name in fit.observed else latent_likelihood
-        return build(fit, name, rv, with_means)
+        rv = self.variable(name)
+        build = model_likelihood if rv.name in fit.data.observed else latent_likelihood
+        likelihood = build(fit, name, rv, with_means)
+        return replace(likelihood, verified=likelihood.verified and self._intact)
+
+    def variable(self, name: str) -> Variable:
+        """Return the model's random variable behind a name."""
+        assert self.fit
+        rv = self._observed[name] if name in self._observed else self.fit.model[name]
+        return standardised_parent(self.fit, rv) if rv in self.fit.model.deterministics else rv
 
     def verify(self, name: str) -> None:
         """Refuse a trace whose Deterministics show that it belongs to other data."""
-        if self.fit and name in self.variables:
-            verify_deterministics(self.fit, self.variables[name])
+        if self.fit and name not in self.cdf:
+            verify_deterministics(self.fit, self.variable(name))
 
     def warn_of_potentials(self) -> None:
         if self.fit and (names := [var.name for var in self.fit.model.potentials]):
@@ -154,17 +144,21 @@ class Source:
 
     def responses(self, name: str) -> Collection[str]:
         """Return the names that stand for the values of `name`, or that follow from them."""
-        if not self.fit or name not in self.variables:
+        if not self.fit or name in self.cdf:
             return {name}
-        model, rv = self.fit.model, self.variables[name]
+        model, rv = self.fit.model, self.variable(name)
         below = [var for var in model.observed_RVs if rv in set(ancestors([var]))]
         values = [model.rvs_to_values[var] for var in below]
         return {name, *(var.name for var in (*below, *values))}
 
     def covariate(self, name: str) -> xr.DataArray | pd.Series | None:
         """Look up a data container, a coordinate, an observed variable or a Bambi column."""
-        fit, constants = self.fit, read_group(self._idata, "constant_data")
-        if fit and name in (data := fit.containers | fit.observed) and name not in fit.lost:
+        fit, constants = self.fit, self.trace["constant_data"]
+        if (
+            fit
+            and name in (data := fit.data.containers | fit.data.observed)
+            and name not in fit.data.lost
+        ):
             return data[name]
         for group in (constants, self._observed_group):
             if name in group.variables:

@@ -11,9 +11,10 @@ import xarray as xr
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
+from pymc_chi2gof.fit.data import require_finite_data
 from pymc_chi2gof.fit.draws import Block, Draws
 from pymc_chi2gof.laws.base import Given, Interval, Law
-from pymc_chi2gof.likelihood.base import Layout, Likelihood, require_finite_data
+from pymc_chi2gof.likelihood.base import Layout, Likelihood
 
 UserCdf = Callable[[Array, Mapping[str, Array]], Any]
 

@@ -122,12 +122,12 @@ def _model_calibration(
 ) -> Calibration:
     fit = source.fit
     assert fit
-    names = [source.variables[check.likelihood.name].name for check in checks]
+    names = [source.variable(check.likelihood.name).name for check in checks]
     if not fit.model.free_RVs:
         raise ValueError(
             f"{names}: the model has no free variable to refit, so R^B needs no calibration."
         )
-    free = fit.require_draws([*(rv.name for rv in fit.model.free_RVs), *fit.lost], "calibrate")
+    free = fit.require_draws([*(rv.name for rv in fit.model.free_RVs), *fit.data.lost], "calibrate")
     sampler_name, settings = _settings(options, discrete=bool(fit.model.discrete_value_vars))
     twin = Twin(fit)
     steps = {
@@ -138,7 +138,7 @@ def _model_calibration(
 
     def build_job() -> ModelRefit:
         posterior = twin.scales.unconstrain(
-            _some_draws(fit.draws, free) | {n: v[None] for n, v in twin.data.items()}
+            {**fit.draws.spread(free, 100).values, **fit.data.observations()}
         )
         sampler: Sampler
         if sampler_name == "nutpie":
@@ -151,11 +151,6 @@ def _model_calibration(
     calibration = Calibration(replicates, seed, fit.draws, free, sampler_name, build_job, simulate)
     next(calibration.tasks())
     return calibration
-
-
-def _some_draws(draws: Draws, names: list[str]) -> dict[str, Array]:
-    blocks = [draws.read(names, int(at), 1) for at in np.linspace(0, draws.size - 1, 100)]
-    return {name: np.concatenate([block.values[name] for block in blocks]) for name in names}
 
 
 def _settings(options: dict[str, Any], discrete: bool) -> tuple[str, Settings]:

@@ -10,12 +10,12 @@ from pymc_chi2gof.checks.rb import Check
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.blocks import InBlocks, naming
 from pymc_chi2gof.engine.streams import derive
-from pymc_chi2gof.fit.draws import Block, Draws
+from pymc_chi2gof.fit.data import require_finite_data
+from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.fit.scales import Scales
-from pymc_chi2gof.likelihood.base import require_finite_data
+from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.refit.chains import Sampler, Settings, mixed
 from pymc_chi2gof.refit.twin import container_name
-from pymc_chi2gof.upstream.arviz import read_group
 
 _ATTEMPTS = 3
 
@@ -117,7 +117,8 @@ def _read(returned: Any) -> tuple[dict[str, Array], dict[str, Array]]:
     if isinstance(returned, tuple):
         data, values = returned
     else:
-        draws, data = Draws.open(returned, "posterior", None), read_group(returned, "observed_data")
+        trace = Trace.open(returned)
+        draws, data = trace.draws, trace["observed_data"]
         chains = list(draws.batches(draws.names, draws.shape[1]))
         values = {name: np.concatenate([c.values[name] for c in chains]) for name in draws.names}
     return {n: np.asarray(v) for n, v in data.items()}, {

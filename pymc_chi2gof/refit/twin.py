@@ -32,12 +32,12 @@ class Twin:
 
     def __init__(self, fit: Fit) -> None:
         self.model = model = clone(fit.model)
-        for name, array in fit.containers.items():
+        for name, array in fit.data.containers.items():
             if isinstance(model[name], SharedVariable):
                 model[name].set_value(array.values.astype(model[name].dtype))
-        for dim, length in fit.dim_lengths.items():
+        for dim, length in fit.data.dim_lengths.items():
             model.dim_lengths[dim].set_value(length)
-        self.data = {name: array.values for name, array in fit.observed.items()}
+        self.data = {name: array.values for name, array in fit.data.observed.items()}
         self.containers = {}
         for rv in model.observed_RVs:
             values = np.array(self.data[rv.name], dtype=rv.dtype)
@@ -53,7 +53,7 @@ class Twin:
             var
             for var in fit.model.data_vars
             if isinstance(var, SharedVariable)
-            and not np.array_equal(var.get_value(borrow=True), fit.containers[var.name].values)
+            and not np.array_equal(var.get_value(borrow=True), fit.data.containers[var.name].values)
         }
         if changed and (held := changed & set(ancestors([self.model.logp()]))):
             raise ValueError(
