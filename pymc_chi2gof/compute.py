@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pymc_chi2gof.checks.plan import plan
-from pymc_chi2gof.checks.rb import Check
+from pymc_chi2gof.checks.plan import plan, plan_pit, plan_rb
+from pymc_chi2gof.checks.rb import RB, FixedRB
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.engine.blocks import count_all, pit_all
 from pymc_chi2gof.engine.memory import available_memory
 from pymc_chi2gof.engine.parallel import Workers
-from pymc_chi2gof.engine.streams import resolve_seed
+from pymc_chi2gof.engine.run import run
+from pymc_chi2gof.engine.seeds import resolve_seed
+from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import warn
 from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.likelihood.source import Source
@@ -123,12 +125,12 @@ def compute_rb(
     source = Source(Trace.open(idata, group, sample_dims), model, cdf)
     source.draws.require_several()
     options = {"bins": bins, "cutpoints": cutpoints, "by": by, "resolution": resolution}
-    checks = plan(source, var_names, seed, binned=True, **options)
+    checks = plan(plan_rb, source, var_names, seed, **options)
     calibration = prepare_calibration(calibrate, refit_kwargs, source, checks, seed)
     found = [_result(check, source, workers, progressbar) for check in checks]
     if calibration:
-        for result, null in zip(found, calibration.run(workers, progressbar), strict=True):
-            result.null = null
+        nulls = calibration.run(workers, progressbar)
+        found = [replace(result, null=null) for result, null in zip(found, nulls, strict=True)]
     return results.store(idata if extend_inferencedata else empty_container(idata), found)
 
 
@@ -171,8 +173,9 @@ def compute_pit(
     """
     workers, seed = Workers(cores, executor), resolve_seed(random_seed)
     source = Source(Trace.open(idata, group, sample_dims), model, cdf)
-    checks = plan(source, var_names, seed, binned=False, resolution=resolution)
-    sizes = {check.likelihood.name: int(np.prod(check.likelihood.shown.shape)) for check in checks}
+    checks = plan(plan_pit, source, var_names, seed, resolution=resolution)
+    layouts = {check.stream.likelihood.name: check.stream.likelihood.shown for check in checks}
+    sizes = {name: int(np.prod(layout.shape)) for name, layout in layouts.items()}
     needed, free = 8 * source.draws.size * sum(sizes.values()), available_memory()
     if needed > free:
         raise MemoryError(
@@ -181,44 +184,41 @@ def compute_pit(
             f"{free / 2**30:,.1f} GiB are free. Thin the draws, or use compute_rb, which streams."
         )
     arrays = {}
-    for check in checks:
-        name, layout = check.likelihood.name, check.likelihood.shown
-        u = pit_all(check, source.draws_of(name), workers, progressbar)
+    for check, (name, layout) in zip(checks, layouts.items(), strict=True):
+        u = run(check, source.draws_of(name), workers, progressbar).rows["u"]
         arrays[name] = source.draws.labelled(u, layout.dims, layout.coords)
-        arrays[name].attrs = _provenance(check, source)
+        arrays[name].attrs = _provenance(check.stream, source)
     return results.store_pit(idata if extend_inferencedata else empty_container(idata), arrays)
 
 
-def _result(check: Check, source: Source, workers: Workers, progressbar: bool) -> results.Result:
-    name = check.likelihood.name
+def _result(check: RB, source: Source, workers: Workers, progressbar: bool) -> results.Result:
+    name = check.stream.likelihood.name
     draws = source.draws_of(name)
-    tables = count_all(check, draws, workers, progressbar)
-    attrs = _provenance(check, source) | {"dof": check.dof, "bins": check.n_bins}
-    attrs["note"] = "; ".join(check.likelihood.notes)
-    if check.cutpoints is not None:
-        _refuse_empty_bins(check, tables[1])
-    for key, limits in (("edges", check.edges), ("cutpoints", check.cutpoints)):
-        if limits is not None:
-            attrs[key] = limits.tolist()
-    coords: dict[str, Any] = (
-        {"group": np.array(check.groups.labels, object)} if check.groups else {}
-    )
+    rows = run(check, draws, workers, progressbar).rows
+    attrs = _provenance(check.stream, source) | {"dof": check.n_groups * (check.n_bins - 1)}
+    attrs |= {"bins": check.n_bins, "note": "; ".join(check.notes)}
+    coords = {"group": np.array(check.groups.labels, object)} if check.groups else {}
     coords["bin"] = np.arange(check.n_bins)
-    counts, *expected = (
-        draws.labelled(t if check.groups else t[:, 0], list(coords), coords) for t in tables
+
+    def table(key: str) -> xr.DataArray:
+        return draws.labelled(rows[key] if check.groups else rows[key][:, 0], list(coords), coords)
+
+    if isinstance(check, FixedRB):
+        _refuse_empty_bins(check, rows["expected"])
+        attrs["cutpoints"], expected = check.limits[1:-1].tolist(), table("expected")
+    else:
+        attrs["edges"], expected = check.limits.tolist(), None
+    rb = draws.labelled(rows["rb"]).assign_attrs(attrs)
+    return results.Result(
+        name, rb, table("counts"), expected, warmup=_warmup(check, source, workers)
     )
-    result = results.Result(
-        name, draws.labelled(check.rb(*tables)).assign_attrs(attrs), counts, *expected
-    )
-    result.warmup = _warmup(check, source, workers)
-    return result
 
 
-def _provenance(check: Check, source: Source) -> dict[str, Any]:
-    likelihood = check.likelihood
+def _provenance(stream: Stream, source: Source) -> dict[str, Any]:
+    likelihood, seed = stream.likelihood, stream.seed
     attrs = {
         "n": likelihood.layout.n,
-        "seed": check.seed if check.seed < 2**63 else str(check.seed),  # netCDF's largest integer
+        "seed": seed if seed < 2**63 else str(seed),  # netCDF's largest integer
         "group": source.draws.group,
         "level": "latent" if likelihood.latent else "observed",
         "data_verified": int(likelihood.verified),
@@ -226,29 +226,27 @@ def _provenance(check: Check, source: Source) -> dict[str, Any]:
     return attrs | ({"resolution": likelihood.resolution} if likelihood.resolution else {})
 
 
-def _refuse_empty_bins(check: Check, expected: Array) -> None:
+def _refuse_empty_bins(check: FixedRB, expected: Array) -> None:
     empty = np.argwhere(expected.max(axis=0) <= check.least_expected)
     if empty.size:
-        assert check.cutpoints is not None
-        (group, k), ends = empty[0], [-np.inf, *check.cutpoints, np.inf]
+        (group, k), ends = empty[0], check.limits
         where = f" in group {check.groups.labels[group]!r}" if check.groups else ""
         raise ValueError(
-            f"{check.likelihood.name!r}: the model gives the bin ({ends[k]:g}, {ends[k + 1]:g}] no "
+            f"{check.stream.likelihood.name!r}: the model gives the bin ({ends[k]:g}, {ends[k + 1]:g}] no "
             f"probability{where}, so R^B is not χ². Choose cutpoints inside the data's range."
         )
 
 
-def _warmup(check: Check, source: Source, workers: Workers) -> xr.DataArray | None:
+def _warmup(check: RB, source: Source, workers: Workers) -> xr.DataArray | None:
     """Return R^B at the warm-up draws, for `plot_rb_trace`. They never cost the main result."""
-    name, needs = check.likelihood.name, check.likelihood.needs
+    name, needs = check.stream.likelihood.name, check.stream.likelihood.needs
     try:
         draws = source.warmup_of(name)
         if draws is None:
             return None
         if missing := [needed for needed in needs if needed not in draws.names]:
             raise ValueError(f"They lack {missing}.")
-        check = check.reseeded("warmup")
-        return draws.labelled(check.rb(*count_all(check, draws, workers, False)))
+        return draws.labelled(run(check.reseeded("warmup"), draws, workers, False).rows["rb"])
     except ValueError as error:
         warn(f"R^B of {name!r} is left out for the warm-up draws. {error}")
         return None

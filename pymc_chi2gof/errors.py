@@ -28,3 +28,15 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("pymc_chi2gof"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, Chi2GofWarning, stacklevel=level)
+
+
+class Caveats:
+    """The notes that qualify one result. A warning scrolls away, so each leaves a note too."""
+
+    def __init__(self, notes: tuple[str, ...] = ()) -> None:
+        self.notes = notes
+
+    def add(self, note: str, warning: str = "") -> None:
+        self.notes += (note,)
+        if warning:
+            warn(warning)

@@ -5,8 +5,7 @@ import xarray as xr
 from scipy import stats
 
 import pymc_chi2gof as gof
-from pymc_chi2gof.checks import rb as check
-from pymc_chi2gof.engine import progress
+from pymc_chi2gof.engine import progress, stream
 from tests.traces import (
     assert_within,
     at,
@@ -95,7 +94,7 @@ def test_seed_fixes_the_result_whatever_the_block_size(rng, monkeypatch):
     first, u = counts(idata, model), pit(idata, model)
     assert_within(u, stats.poisson.cdf(y - 1, mu), stats.poisson.cdf(y, mu))
     for size in (1, 1500):
-        monkeypatch.setattr(check, "_BLOCK_VALUES", (size, size))
+        monkeypatch.setattr(stream, "_BLOCK_VALUES", (size, size))
         np.testing.assert_array_equal(counts(idata, model), first)
         np.testing.assert_array_equal(pit(idata, model), u)
     assert (counts(idata, model, random_seed=2) != first).any()

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -26,18 +27,17 @@ gof.plot_rb_qq(idata).savefig("qq.png")
 ORDER = [
     "errors",
     "core",
+    "upstream",
     "datasets",
-    "containers",
-    "draws",
-    "results",
+    "report",
+    "graph",
+    "laws",
+    "fit",
     "likelihood",
     "engine",
-    "grouping",
-    "plan",
+    "checks",
     "refit",
     "compute",
-    "tables",
-    "plots",
     "__init__",
 ]
 
@@ -97,4 +97,11 @@ def test_imports_run_one_way():
                 elif part == "core":
                     assert package in ("numpy", "scipy", *sys.stdlib_module_names), path
                 elif package == "pytensor":
-                    assert part in ("likelihood", "refit"), path
+                    assert part in ("upstream", "graph", "laws", "fit", "likelihood", "refit"), path
+
+
+def test_the_manual_lists_every_part_in_that_order():
+    page = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
+    assert re.findall(r"^\| `(\w+)(?:/|\.py)` \|", page, re.MULTILINE) == ORDER
+    found = {path.stem for path in (ROOT / "pymc_chi2gof").iterdir()}
+    assert found - {"__pycache__", "py"} == set(ORDER)

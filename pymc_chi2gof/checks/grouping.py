@@ -1,15 +1,15 @@
 """Reading `by`: from labels, numbers, a name or "fitted" to groups that can be binned."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_chi2gof.checks.rb import Groups
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import default_bins
-from pymc_chi2gof.errors import warn
+from pymc_chi2gof.errors import Caveats
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.likelihood.base import Layout, Likelihood
 from pymc_chi2gof.likelihood.source import Source
@@ -24,12 +24,33 @@ _RESPONSE = (
 )
 
 
+@dataclass(frozen=True)
+class Groups:
+    """A group number per observation. With `fitted`, they go to the observations by rank."""
+
+    labels: list[str]
+    codes: Array
+    #: For by="fitted": a fixed random order that breaks ties without regard to the data.
+    fitted: Array | None = None
+
+    def of(self, likelihood: Likelihood, block: Block) -> Array:
+        if self.fitted is None:
+            return self.codes[None]
+        centres = likelihood.centres(block)
+        ranked = self.fitted[np.argsort(centres[:, self.fitted], axis=1, kind="stable")]
+        codes = np.empty(centres.shape, dtype=np.intp)
+        np.put_along_axis(codes, ranked, self.codes[None], axis=1)
+        return codes
+
+
 def is_fitted(by: Any) -> bool:
     """Tell whether `by` asks for groups by each draw's conditional mean."""
     return isinstance(by, str) and by == "fitted"
 
 
-def read_groups(by: Any, likelihood: Likelihood, source: Source, probe: Block, seed: int) -> Groups:
+def read_groups(
+    by: Any, likelihood: Likelihood, source: Source, probe: Block, seed: int, caveats: Caveats
+) -> Groups:
     """Return the groups that `by` describes. `probe` holds one draw."""
     if is_fitted(by):
         return _fitted_groups(likelihood, probe, seed)
@@ -48,8 +69,10 @@ def read_groups(by: Any, likelihood: Likelihood, source: Source, probe: Block, s
     if not likelihood.latent:
         _refuse_response(values, codes, likelihood, probe)
     if missing := int((codes < 0).sum()):
-        warn(f"{likelihood.name!r}: {missing} observations have no label in by, and form a group.")
-        likelihood.notes.append("missing labels grouped")
+        warning = (
+            f"{likelihood.name!r}: {missing} observations have no label in by, and form a group."
+        )
+        caveats.add("missing labels grouped", warning)
         labels, codes = [*labels, "(missing)"], np.where(codes < 0, len(labels), codes)
     # Labels such as 1 and "1" must stay apart when they are stored as text.
     if len(set(labels)) < len(labels):
@@ -62,7 +85,7 @@ def typical_size(groups: Groups) -> float:
     return float(np.median(np.bincount(groups.codes)))
 
 
-def pool_small(groups: Groups, bins: int, likelihood: Likelihood) -> Groups:
+def pool_small(groups: Groups, bins: int, name: str, caveats: Caveats) -> Groups:
     """Pool the groups that have fewer observations than bins. No observation is dropped."""
     sizes = np.bincount(groups.codes)
     if sizes.min() >= bins:
@@ -76,11 +99,11 @@ def pool_small(groups: Groups, bins: int, likelihood: Likelihood) -> Groups:
         )
     kept = np.sort(order[count:])
     pooled = [groups.labels[i] for i in np.sort(order[:count])]
-    warn(
-        f"{likelihood.name!r}: some groups are too small for {bins} bins, so {count} groups are "
-        f"pooled into one: {', '.join(pooled[:8])}{', ...' * (count > 8)}."
+    caveats.add(
+        f"{count} small groups pooled",
+        f"{name!r}: some groups are too small for {bins} bins, so {count} groups are "
+        f"pooled into one: {', '.join(pooled[:8])}{', ...' * (count > 8)}.",
     )
-    likelihood.notes.append(f"{count} small groups pooled")
     renumbered = np.full(len(sizes), len(kept))
     renumbered[kept] = np.arange(len(kept))
     labels = [*(groups.labels[i] for i in kept), "(pooled)"]

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.bins import tally, tally_index
 from pymc_chi2gof.likelihood.base import Family
 
 _LARGEST = 250
@@ -60,55 +61,52 @@ _TERMS: dict[str, Callable[..., _Terms]] = {
 FAMILIES = ("Bernoulli", *_TERMS)
 
 
-def for_data(name: str, y: Array, draws_per_block: int) -> "OneTrial | Recurrence":
-    """Return the shortcut for these observations. Its `pit` gives columns in its `order`."""
-    return OneTrial() if name == "Bernoulli" else Recurrence(name, y, draws_per_block)
-
-
-class OneTrial:
-    """Bernoulli data, whose single step does not repay putting them in order."""
-
-    order = slice(None)
-
-    def pit(self, family: Family, v: Array) -> Array | None:
-        """Return u, or None if the block lies outside the range."""
-        if not _in_domain("Bernoulli", family):
-            return None
-        q = 1 - family.params[0]
-        work = family.y - q
-        v *= np.abs(work, out=work)
-        v += np.multiply(family.y, q, out=work)
-        return v
-
-
 class Recurrence:
-    """The observations in order of falling count, so that step k works on a leading slice."""
+    """Observations sorted by falling count, so that step k works on a leading slice of them."""
 
     def __init__(self, name: str, y: Array, draws_per_block: int) -> None:
-        self.name = name
-        self.order = np.argsort(-y, kind="stable")
-        at_least = np.searchsorted(-y[self.order], -np.arange(_LARGEST + 2), side="right")
-        general = draws_per_block * at_least[1:] + _GENERAL_COST * (at_least[1:] > 0)
-        cost = _STEP_COST * np.arange(_LARGEST + 1) + general
-        cap = max(1, int(cost.argmin()))
-        self._large = int(at_least[cap + 1])
-        self._widths = at_least[: cap + 1] - self._large
+        self._name, self._order = name, np.argsort(-y, kind="stable")
+        at_least = np.searchsorted(-y[self._order], -np.arange(_LARGEST + 2), side="right")
+        # Stopping after k steps leaves the counts above k to the general path.
+        left = at_least[1:]
+        cost = (
+            _STEP_COST * np.arange(left.size) + draws_per_block * left + _GENERAL_COST * (left > 0)
+        )
+        steps = max(1, int(cost.argmin()))
+        self._large = int(left[steps])
+        #: How many of the other observations take part in each step.
+        self._widths = at_least[: steps + 1] - self._large
 
-    def pit(self, family: Family, v: Array) -> Array | None:
-        """Return u in the columns' new order, or None if the block lies outside the range."""
-        if not _in_domain(self.name, family):
+    def count(
+        self, family: Family, v: Array, edges: Array, groups: Array | None, n_groups: int
+    ) -> Array | None:
+        """Return the counts of a block, or None if it lies outside the range."""
+        if not _in_domain(self._name, family):
             return None
-        large, small = self.order[: self._large], self.order[self._large :]
+        u: Array | None
+        if self._name == "Bernoulli":  # a single step does not repay the sorting
+            u = _one_trial(family, v)
+        elif (u := self._sorted_u(family, v)) is None:
+            return None
+        elif groups is not None:
+            groups = groups[:, self._order]
+        k = len(edges) - 1
+        if not np.array_equal(edges, np.arange(k + 1) / k):
+            return tally(u, edges[1:-1], groups, n_groups)
+        u *= k * (1 - 1e-12)  # u = 1, or a rounding error more, belongs to the last bin
+        return tally_index(np.minimum(u, k - 1, out=u).astype(np.intp), k, groups, n_groups)
+
+    def _sorted_u(self, family: Family, v: Array) -> Array | None:
+        large, small = np.split(self._order, [self._large])
         params = [
             p.take(small, axis=1, mode="clip") if p.shape[1] > 1 else p for p in family.params
         ]
-        first, t, a, b = _TERMS[self.name](*params)
+        first, t, a, b = _TERMS[self._name](*params)
         if small.size and not first.min() > 1e-250:
             return None
-        u = v.take(self.order, axis=1, mode="clip")
-        nested = u[:, self._large :]
-        by_row = np.ndim(a) and a.shape[1] > 1
-        for k in range(len(self._widths) - 1, 0, -1):
+        u = v.take(self._order, axis=1, mode="clip")
+        nested, by_row = u[:, self._large :], np.ndim(a) and a.shape[1] > 1
+        for k in range(len(self._widths) - 1, 0, -1):  # from the innermost bracket outward
             width = self._widths[k]
             part = nested[:, :width]
             part *= t[:, :width]
@@ -120,6 +118,14 @@ class Recurrence:
             low, high = family.intervals(large)
             u[:, : self._large] = low + u[:, : self._large] * (high - low)
         return u
+
+
+def _one_trial(family: Family, v: Array) -> Array:
+    q = 1 - family.params[0]
+    work = family.y - q
+    v *= np.abs(work, out=work)
+    v += np.multiply(family.y, q, out=work)
+    return v
 
 
 def _in_domain(name: str, family: Family) -> bool:

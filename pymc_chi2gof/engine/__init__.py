@@ -1,1 +1,1 @@
-"""From intervals to counts: blocks of draws, random streams, shortcuts and workers."""
+"""How a statistic of u runs: blocks of draws, random streams, threads or an executor."""

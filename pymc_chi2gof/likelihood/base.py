@@ -1,9 +1,8 @@
 """The interface between a variable's distribution and the engine."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from pymc_chi2gof.laws.leaves import Leaf
 _ROUNDING = 1e-6
 
 
-@dataclass
+@dataclass(frozen=True)
 class Layout:
     """A variable's shape and labels. `keep` marks the elements that count, if not all do."""
 
@@ -41,9 +40,10 @@ class Layout:
         }
         return cls(array.shape, array.dims, coords, keep)
 
-    def restrict(self, counted: Array | None) -> None:
-        if counted is not None:
-            self.keep = counted if self.keep is None else counted & self.keep
+    def restricted(self, counted: Array | None) -> "Layout":
+        if counted is None:
+            return self
+        return replace(self, keep=counted if self.keep is None else counted & self.keep)
 
     @property
     def n(self) -> int:
@@ -73,7 +73,7 @@ class Family(NamedTuple):
     intervals: Callable[[Array], tuple[Array, Array]]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Likelihood(ABC):
     """A variable to check: its name, layout and values, and its intervals for a block of draws.
 
@@ -93,7 +93,7 @@ class Likelihood(ABC):
     latent: bool = field(default=False, kw_only=True)
     verified: bool = field(default=True, kw_only=True)
     resolution: float | None = field(default=None, kw_only=True)
-    notes: list[str] = field(default_factory=list, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     @abstractmethod
     def given(self, block: Block) -> Given:
@@ -109,9 +109,7 @@ class Likelihood(ABC):
 
     def with_data(self, data: Mapping[str, Array]) -> "Likelihood":
         """Return the same likelihood for other values of the observed variables."""
-        other = copy.copy(self)
-        other.data = {name: data.get(name, value) for name, value in self.data.items()}
-        return other
+        return replace(self, data={name: data.get(name, old) for name, old in self.data.items()})
 
     def values(self, block: Block) -> Array:
         return self.layout.flatten(self.given(block).y)
@@ -138,6 +136,11 @@ class Likelihood(ABC):
         if thorough or at_end:
             self._refuse_impossible(block, given, high <= low)
         return Interval(low, high, ends.has_width)
+
+    def jumps(self, probe: Block) -> Array:
+        """Return the width of each value's interval at one draw."""
+        low, high, _ = self.intervals(probe)
+        return (high - low)[0]
 
     def cdf(self, block: Block, points: Array) -> Iterator[Array]:
         """Yield Pr(Y ≤ c) for each of the fixed `points`, for the data as they were recorded."""

@@ -1,5 +1,7 @@
 """Latent levels: a free variable's draws as data, and its conditional prior as distribution."""
 
+from dataclasses import replace
+
 import pymc as pm
 import pytensor.scalar as ps
 from pytensor.graph import Variable, ancestors
@@ -56,7 +58,7 @@ def latent_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Li
         )
     below = [obs for obs in fit.model.observed_RVs if rv in set(ancestors([obs]))]
     if sum(fit.data.observed[obs.name].size for obs in below) < 2 * n:
-        likelihood.notes.append("prior dominates the data")
+        return replace(likelihood, notes=("prior dominates the data",))
     return likelihood
 
 

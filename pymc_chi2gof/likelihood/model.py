@@ -46,7 +46,7 @@ class _Density:
         return program({**self._constants, **inputs})[0] == -np.inf
 
 
-@dataclass
+@dataclass(frozen=True)
 class ModelLikelihood(Likelihood):
     """`program` gives the variable's values, then the parameters of its law."""
 
@@ -140,8 +140,7 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
         else Layout.of(model_array(fit.model, joined or name, present), present)
     )
     layout = shown if partial or present is None else _layout(fit, rv)
-    for each in (shown, layout):
-        each.restrict(law.counted(each.shape))
+    shown, layout = (each.restricted(law.counted(each.shape)) for each in (shown, layout))
     data = {name: fit.data.observed[name].values for name in names if name in fit.data.observed}
     return ModelLikelihood(
         name,

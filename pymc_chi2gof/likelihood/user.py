@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -112,5 +112,5 @@ def user_likelihood(
         given = likelihood.given(draws.read(draws.names, 0, 1))
         if (given.y == np.round(given.y)).all() and law.describes_counts(given):
             law.count_dtype = float if y.dtype.kind == "f" else np.int64
-            likelihood.discrete = True
+            return replace(likelihood, discrete=True)
     return likelihood

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_chi2gof.checks.rb import Check
+from pymc_chi2gof.checks.rb import RB
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.progress import progress
-from pymc_chi2gof.engine.streams import derive
+from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.errors import UnsupportedLikelihoodError, warn
 from pymc_chi2gof.fit.draws import Draws
 from pymc_chi2gof.likelihood.source import Source
@@ -88,7 +88,7 @@ def prepare_calibration(
     calibrate: Any,
     refit_kwargs: Mapping[str, Any] | None,
     source: Source,
-    checks: list[Check],
+    checks: list[RB],
     seed: int,
 ) -> Calibration | None:
     """Read the options, and refuse at once a model that cannot be simulated."""
@@ -102,7 +102,7 @@ def prepare_calibration(
             raise ValueError("refit_kwargs has no effect without calibration. Add calibrate=True.")
         return None
     replicates = _REPLICATES if isinstance(calibrate, bool | np.bool_) else int(calibrate)
-    names = [check.likelihood.name for check in checks]
+    names = [check.stream.likelihood.name for check in checks]
     if "refit" in options or source.cdf.keys() & names:
         function = options.pop("refit", None)
         if not callable(function) or options or not source.cdf.keys() >= set(names):
@@ -118,11 +118,11 @@ def prepare_calibration(
 
 
 def _model_calibration(
-    replicates: int, options: dict[str, Any], source: Source, checks: list[Check], seed: int
+    replicates: int, options: dict[str, Any], source: Source, checks: list[RB], seed: int
 ) -> Calibration:
     fit = source.fit
     assert fit
-    names = [source.variable(check.likelihood.name).name for check in checks]
+    names = [source.variable(check.stream.likelihood.name).name for check in checks]
     if not fit.model.free_RVs:
         raise ValueError(
             f"{names}: the model has no free variable to refit, so R^B needs no calibration."
@@ -131,9 +131,9 @@ def _model_calibration(
     sampler_name, settings = _settings(options, discrete=bool(fit.model.discrete_value_vars))
     twin = Twin(fit)
     steps = {
-        name: c.likelihood.resolution
+        name: c.stream.likelihood.resolution
         for name, c in zip(names, checks, strict=True)
-        if c.likelihood.resolution
+        if c.stream.likelihood.resolution
     }
 
     def build_job() -> ModelRefit:

@@ -9,7 +9,7 @@ import xarray as xr
 from pytensor.graph import ancestors
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.engine.streams import resolve_seed
+from pymc_chi2gof.engine.seeds import resolve_seed
 from pymc_chi2gof.errors import warn
 from pymc_chi2gof.fit.labels import model_array
 from pymc_chi2gof.fit.scales import Scales

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_chi2gof.checks.rb import Check
+from pymc_chi2gof.checks.rb import RB
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.engine.blocks import InBlocks, naming
-from pymc_chi2gof.engine.streams import derive
+from pymc_chi2gof.engine.run import naming
+from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.fit.data import require_finite_data
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.fit.scales import Scales
@@ -38,14 +38,14 @@ class Outcome(NamedTuple):
 
 
 def _rb(
-    checks: list[Check], task: Task, data: Mapping[str, Array], values: Mapping[str, Array]
+    checks: list[RB], task: Task, data: Mapping[str, Array], values: Mapping[str, Array]
 ) -> list[Array]:
     block = Block(values, 0, len(next(iter(values.values()))))
     series = []
     for original in checks:
         check = original.reseeded("replicate", task.number, data=data)
-        with naming(check.likelihood.name):
-            series.append(check.rb(*InBlocks(check.count, check.block_size)(block)[1]))
+        with naming(check.stream.likelihood.name):
+            series.append(check(block).rows["rb"])
     return series
 
 
@@ -53,7 +53,7 @@ def _rb(
 class ModelRefit:
     """The job of refitting a PyMC model. A poor chain is run again, never dropped."""
 
-    checks: list[Check]
+    checks: list[RB]
     sampler: Sampler
     scales: Scales
     settings: Settings
@@ -84,13 +84,13 @@ class ModelRefit:
 class UserRefit:
     """The job of calling the user's function, which simulates and refits."""
 
-    checks: list[Check]
+    checks: list[RB]
     function: Callable[..., Any]
 
     def __call__(self, task: Task) -> Outcome:
         data, values = _read(self.function(dict(task.draw), np.random.default_rng(task.seed)))
         for check in self.checks:
-            name, shape = check.likelihood.name, check.likelihood.layout.shape
+            name, shape = check.stream.likelihood.name, check.stream.likelihood.layout.shape
             if name not in data or data[name].shape != shape:
                 raise ValueError(
                     f"{name!r}: refit must return its simulated data, in shape {shape}."

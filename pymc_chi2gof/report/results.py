@@ -24,7 +24,7 @@ _PIT = "pit"
 _SAMPLE_DIMS = ("chain", "draw", "replicate", "replicate_draw")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Result:
     """All that is stored for one variable. Here the counts' last dims are [group,] bin."""
 
@@ -119,7 +119,7 @@ def load(
                 f"var_names={var_names!r} does not match the stored results, which are for "
                 f"{names}. Choose among those, or call compute_rb for the others."
             )
-        names = chosen
+        names = [str(name) for name in chosen]
     return [_load(idata, name) for name in names]
 
 

@@ -197,7 +197,7 @@ def _row(result: Result, alpha: float) -> dict[str, Any]:
     rb, dof = result.rb.values, result.dof
     counts, expected = result.by_group()
     row = _readings(rb, dof, counts, expected, alpha) | _diagnostics(rb, dof)
-    notes = [result.rb.attrs.get("note"), row["note"]]
+    notes: list[Any] = [result.rb.attrs.get("note"), row["note"]]
     if result.null is not None:
         row["p_value"] = statistic.monte_carlo_p_value(
             row["A"], statistic.area(result.null.values, dof, axis=1)

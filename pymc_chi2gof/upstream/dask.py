@@ -6,7 +6,7 @@ from typing import Any
 
 def shared(executor: Any, payload: bytes) -> Any:
     """Return what to pass to tasks for `payload`: on Dask a future, and elsewhere itself."""
-    client = getattr(executor, "_client", None)
+    client: Any = getattr(executor, "_client", None)
     if not hasattr(client, "scatter"):
         return payload
     # Unlike scattered data, a task's result is made again if the workers that hold it die.

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pymc_chi2gof.checks import quantiles, recurrence
-from pymc_chi2gof.checks.rb import Check
+from pymc_chi2gof.engine.stream import Stream
 from tests.traces import counts, histogram, pit, rb, trace
 
 TRIALS = np.arange(300) % 40 + 1
@@ -90,5 +90,5 @@ def test_same_counts_near_the_poisson_limit(alpha):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_usual_case_takes_the_shortcut(name, monkeypatch):
-    monkeypatch.delattr(Check, "pit")
+    monkeypatch.delattr(Stream, "u")
     assert (counts(*case(name, 1, 2, False, 0)).sum(axis=-1) == 300).all()

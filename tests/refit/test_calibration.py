@@ -192,7 +192,7 @@ def test_poor_chains_are_rerun_then_kept_with_a_warning(rng, monkeypatch):
 
 
 def test_what_cannot_be_simulated_is_refused_before_any_work(rng, monkeypatch):
-    monkeypatch.delattr(gof.compute, "count_all")
+    monkeypatch.delattr(gof.compute, "run")
     with pm.Model() as model:
         pm.CustomDist(
             "y",

@@ -1,0 +1,11 @@
+"""The u values themselves."""
+
+from pymc_chi2gof.engine.run import Reduced, Statistic
+from pymc_chi2gof.fit.draws import Block
+
+
+class Pit(Statistic):
+    """Every u, in the variable's own shape."""
+
+    def reduce(self, block: Block) -> Reduced:
+        return Reduced({"u": self.stream.likelihood.shown.restore(self.stream.u(block))})
