@@ -1,7 +1,7 @@
 """Counts per bin against their expectations."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,18 +10,19 @@ from arviz_plots import PlotCollection
 from arviz_plots.visuals import ci_line_y, fill_between_y, line_xy, scatter_xy, set_xticks
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.report.plots.panels import Panels, points, select
+from pymc_chi2gof.report.plots.panels import Filter, Look, Names, Panels, documented, points, select
 from pymc_chi2gof.report.results import Result
 from pymc_chi2gof.upstream.arviz import Container
 
 _VISUALS = ("counts", "trend", "credible_interval", "expected", "expected_interval", "xticks")
 
 
+@documented(_VISUALS)
 def plot_rb_bins(
     dt: Container,
     *,
-    var_names: str | Iterable[str] | None = None,
-    filter_vars: Literal["like", "regex"] | None = None,
+    var_names: Names = None,
+    filter_vars: Filter = None,
     coords: Mapping[str, Any] | None = None,
     sample_dims: str | Sequence[str] | None = None,
     ci_prob: float | None = None,
@@ -38,28 +39,12 @@ def plot_rb_bins(
     bins from low u to high u, so that a trend along a covariate shows as a changing shape. The
     intervals show uncertainty about the parameters, not sampling noise: they are no test.
 
-    Parameters
-    ----------
-    dt : InferenceData or DataTree
-        The result of :func:`compute_rb`.
-    var_names, filter_vars, coords, sample_dims
-        What to plot, as in arviz-plots.
+    {selection}
     ci_prob : float, optional
         The mass of the equal-tailed intervals; by default ``rcParams["stats.ci_prob"]``.
-    plot_collection, backend, labeller, aes_by_visuals
-        How to plot, as in arviz-plots.
-    visuals : dict, optional
-        Keyword arguments for each visual, or False to leave it out:
-        ``counts``, ``trend``, ``credible_interval``, ``expected``, ``expected_interval``,
-        ``xticks``, ``title``, ``xlabel``, ``ylabel``.
-    **pc_kwargs
-        Passed to ``PlotCollection.wrap``.
-
-    Returns
-    -------
-    PlotCollection
-        With a panel for each variable.
+    {appearance}
     """
+    look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
     results = select(dt, var_names, filter_vars, coords, sample_dims)
     ci_prob = rcParams["stats.ci_prob"] if ci_prob is None else ci_prob
     if not 0 < ci_prob < 1:
@@ -74,29 +59,15 @@ def plot_rb_bins(
         means[name] = {"x": x.ravel(), "y": mean.ravel()}
         trends[name] = {"x": _apart(x), "y": _apart(mean)}
         intervals[name] = {"x": x.ravel(), "y_bottom": low.ravel(), "y_top": high.ravel()}
-        limits[name] = (
-            0,
-            1.1 * max(high.max(), np.quantile(expected, tails[1], axis=(0, 1)).max()),
-        )
+        limits[name] = 0, 1.1 * max(high.max(), np.quantile(expected, tails[1], axis=(0, 1)).max())
         steps = edges.repeat(2, axis=1)[:, 1:-1]
-        levels[name] = {
-            "x": _apart(steps),
-            "y": _apart(expected.mean(axis=(0, 1)).repeat(2, axis=1)),
-        }
+        level = expected.mean(axis=(0, 1)).repeat(2, axis=1)
+        levels[name] = {"x": _apart(steps), "y": _apart(level)}
         if result.fixed_expected is not None:  # with cutpoints, it is the expectation that varies
             low, high = np.quantile(expected, tails, axis=(0, 1)).repeat(2, axis=2)
             bands[name] = {"x": steps.ravel(), "y_bottom": low.ravel(), "y_top": high.ravel()}
     grouped = any(result.group_labels for result in results)
-    panels = Panels.create(
-        results,
-        _VISUALS,
-        plot_collection,
-        backend,
-        aes_by_visuals,
-        visuals,
-        pc_kwargs,
-        wide=grouped,
-    )
+    panels = Panels(results, _VISUALS, look, wide=grouped)
     panels.draw(fill_between_y, "expected_interval", points(bands, "kwarg"), color="B1", alpha=0.12)
     panels.draw(line_xy, "expected", points(levels), color="B2", linestyle="C1")
     panels.draw(ci_line_y, "credible_interval", points(intervals), color="C0", alpha=0.45, width=3)
@@ -104,7 +75,7 @@ def plot_rb_bins(
     panels.draw(scatter_xy, "counts", points(means), color="C0")
     panels.draw(_set_ticks, "xticks", None, subset_info=True, ticks=ticks, store_artist=False)
     panels.limit_y(limits)  # from zero, or noise would look like misfit
-    return panels.label({result.name: _axis_label(result) for result in results}, "Count", labeller)
+    return panels.label({result.name: _axis_label(result) for result in results}, "Count")
 
 
 def _axis(result: Result, groups: int, k: int) -> tuple[Array, tuple[list[float], list[str]]]:

@@ -1,7 +1,7 @@
 """The observed A against the replicates' values."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from arviz_plots import PlotCollection
@@ -9,17 +9,18 @@ from arviz_plots.visuals import hist, line_xy
 
 from pymc_chi2gof.core.statistic import area, monte_carlo_p_value
 from pymc_chi2gof.errors import warn
-from pymc_chi2gof.report.plots.panels import Panels, points, select
+from pymc_chi2gof.report.plots.panels import Filter, Look, Names, Panels, documented, points, select
 from pymc_chi2gof.upstream.arviz import Container
 
 _VISUALS = ("replicates", "observed", "text")
 
 
+@documented(_VISUALS)
 def plot_rb_calibration(
     dt: Container,
     *,
-    var_names: str | Iterable[str] | None = None,
-    filter_vars: Literal["like", "regex"] | None = None,
+    var_names: Names = None,
+    filter_vars: Filter = None,
     coords: Mapping[str, Any] | None = None,
     sample_dims: str | Sequence[str] | None = None,
     plot_collection: PlotCollection | None = None,
@@ -34,25 +35,10 @@ def plot_rb_calibration(
     The p-value is, in effect, the share of replicates to the right of the line. Without
     `var_names`, the plot shows every variable that has been calibrated.
 
-    Parameters
-    ----------
-    dt : InferenceData or DataTree
-        The result of :func:`compute_rb`.
-    var_names, filter_vars, coords, sample_dims
-        What to plot, as in arviz-plots.
-    plot_collection, backend, labeller, aes_by_visuals
-        How to plot, as in arviz-plots.
-    visuals : dict, optional
-        Keyword arguments for each visual, or False to leave it out:
-        ``replicates``, ``observed``, ``text``, ``title``, ``xlabel``, ``ylabel``.
-    **pc_kwargs
-        Passed to ``PlotCollection.wrap``.
-
-    Returns
-    -------
-    PlotCollection
-        With a panel for each variable.
+    {selection}
+    {appearance}
     """
+    look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
     results = select(dt, var_names, filter_vars, coords, sample_dims)
     if plain := [result.name for result in results if result.null is None]:
         cause = f"{plain} are not calibrated"
@@ -72,18 +58,11 @@ def plot_rb_calibration(
             "right_edges": edges[1:],
         }
         lines[name] = {"x": observed, "y": [0, heights.max()]}
-        p_value = monte_carlo_p_value(observed, replicates)
-        text[name] = (
-            min(edges[0], observed),
-            0,
-            heights.max(),
-            f"A = {observed:.3f}, p = {p_value:.3f}",
-        )
+        headline = f"A = {observed:.3f}, p = {monte_carlo_p_value(observed, replicates):.3f}"
+        text[name] = min(edges[0], observed), 0, heights.max(), headline
     results = [result for result in results if result.name in histograms]
-    panels = Panels.create(
-        results, _VISUALS, plot_collection, backend, aes_by_visuals, visuals, pc_kwargs
-    )
+    panels = Panels(results, _VISUALS, look)
     panels.draw(hist, "replicates", points(histograms), color="C0", alpha=0.7)
     panels.draw(line_xy, "observed", points(lines), color="C1", width=2.5)
     panels.headline(text)
-    return panels.label("A", "Replicates", labeller)
+    return panels.label("A", "Replicates")

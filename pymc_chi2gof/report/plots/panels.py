@@ -1,8 +1,8 @@
 """What the plots share: a panel for each variable, and ArviZ's way of customising visuals."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,26 @@ from arviz_plots import PlotCollection, visuals
 from pymc_chi2gof.report.results import Result, load
 from pymc_chi2gof.upstream.arviz import Container
 
+Names = str | Iterable[str] | None
+Filter = Literal["like", "regex"] | None
+Plot = TypeVar("Plot", bound=Callable[..., PlotCollection])
+
+_SELECTION = """Parameters
+----------
+dt : InferenceData or DataTree
+    The result of :func:`compute_rb`.
+var_names, filter_vars, coords, sample_dims
+    What to plot, as in arviz-plots."""
+_APPEARANCE = """plot_collection, backend, labeller, aes_by_visuals
+    How to plot, as in arviz-plots.
+visuals : dict, optional
+    Keyword arguments for each visual, or False to leave it out: {visuals}.
+**pc_kwargs
+    Passed to ``PlotCollection.wrap``.
+
+Returns
+-------
+PlotCollection"""
 _LABELS = ("title", "xlabel", "ylabel")
 # The size of a panel, by whether it is wide and whether it has neighbours.
 _PIXELS = {
@@ -23,20 +43,29 @@ _PIXELS = {
 }
 
 
+def documented(names: Sequence[str]) -> Callable[[Plot], Plot]:
+    """Fill the arguments that all plots share into a docstring."""
+
+    def fill(plot: Plot) -> Plot:
+        appearance = _APPEARANCE.format(visuals=", ".join(f"``{n}``" for n in (*names, *_LABELS)))
+        plot.__doc__ = (inspect.getdoc(plot) or "").format(
+            selection=_SELECTION, appearance=appearance
+        )
+        return plot
+
+    return fill
+
+
 def select(
     dt: Container,
-    var_names: str | Iterable[str] | None,
-    filter_vars: str | None,
+    var_names: Names,
+    filter_vars: Filter,
     coords: Mapping[str, Any] | None,
     sample_dims: str | Sequence[str] | None,
 ) -> list[Result]:
     """Read the results to plot."""
     results = load(dt, var_names, filter_vars)
-    known = [
-        "chain",
-        "draw",
-        *(f"{result.name}_group" for result in results if result.group_labels),
-    ]
+    known = ["chain", "draw", *(f"{r.name}_group" for r in results if r.group_labels)]
     if unknown := [dim for dim in coords or {} if dim not in known]:
         raise ValueError(f"coords names {unknown}. The dimensions to select from are {known}.")
     results = [result.select(coords or {}) for result in results]
@@ -49,39 +78,30 @@ def select(
     return results
 
 
-@dataclass
+class Look(NamedTuple):
+    """The arguments that every plot ends with."""
+
+    collection: PlotCollection | None
+    backend: str | None
+    labeller: Any
+    aes_by_visuals: Mapping[str, Sequence[str]] | None
+    visuals: Mapping[str, Any] | None
+    pc_kwargs: Mapping[str, Any]
+
+
 class Panels:
-    """A PlotCollection with the user's settings for its visuals."""
+    """A panel for each result. `names` are the plot's visuals; the first takes every aesthetic."""
 
-    collection: PlotCollection
-    settings: Mapping[str, Any]
-    aes_by_visuals: Mapping[str, Sequence[str]]
-
-    @classmethod
-    def create(
-        cls,
-        results: Sequence[Result],
-        names: Sequence[str],
-        plot_collection: PlotCollection | None,
-        backend: str | None,
-        aes_by_visuals: Mapping[str, Sequence[str]] | None,
-        settings: Mapping[str, Any] | None,
-        pc_kwargs: Mapping[str, Any],
-        wide: bool = False,
-    ) -> "Panels":
-        """Lay out the panels. `names` are the plot's visuals; the first takes every aesthetic."""
-        valid = [*names, *_LABELS]
-        if unknown := [
-            key for key in (*(settings or {}), *(aes_by_visuals or {})) if key not in valid
-        ]:
+    def __init__(
+        self, results: Sequence[Result], names: Sequence[str], look: Look, wide: bool = False
+    ) -> None:
+        self.settings, self.labeller = look.visuals or {}, look.labeller or BaseLabeller()
+        valid, mapped = [*names, *_LABELS], look.aes_by_visuals or {}
+        if unknown := [key for key in (*self.settings, *mapped) if key not in valid]:
             raise ValueError(f"{unknown} are not visuals of this plot. Choose among {valid}.")
-        if plot_collection is None:
-            plot_collection = _wrap(results, backend or rcParams["plot.backend"], wide, pc_kwargs)
-        return cls(
-            plot_collection,
-            settings or {},
-            {names[0]: plot_collection.aes_set, **(aes_by_visuals or {})},
-        )
+        backend = look.backend or rcParams["plot.backend"]
+        self.collection = look.collection or _wrap(results, backend, wide, look.pc_kwargs)
+        self.aes_by_visuals = {names[0]: self.collection.aes_set, **mapped}
 
     def draw(
         self, visual: Callable[..., Any], name: str, data: xr.Dataset | None, **defaults: Any
@@ -115,10 +135,14 @@ class Panels:
         data = points({name: {"y": ends} for name, ends in limits.items()})
         self.draw(_limit_y, "ylim", data, store_artist=False)
 
-    def label(self, x: str | Mapping[str, str], y: str, labeller: Any) -> PlotCollection:
-        labeller = labeller or BaseLabeller()
+    def label(self, x: str | Mapping[str, str], y: str) -> PlotCollection:
         self.draw(
-            visuals.labelled_title, "title", None, subset_info=True, labeller=labeller, color="B1"
+            visuals.labelled_title,
+            "title",
+            None,
+            subset_info=True,
+            labeller=self.labeller,
+            color="B1",
         )
         self.draw(
             _label_x, "xlabel", None, text=x if isinstance(x, str) else xr.Dataset(x), color="B1"

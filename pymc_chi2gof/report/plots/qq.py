@@ -1,7 +1,7 @@
 """R^B draws against χ² quantiles."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from arviz_plots import PlotCollection
@@ -9,18 +9,19 @@ from arviz_plots.visuals import fill_between_y, line_xy, scatter_xy
 from scipy import special
 
 from pymc_chi2gof.core import statistic
-from pymc_chi2gof.report.plots.panels import Panels, points, select
+from pymc_chi2gof.report.plots.panels import Filter, Look, Names, Panels, documented, points, select
 from pymc_chi2gof.upstream.arviz import Container
 
 _VISUALS = ("points", "identity", "critical_value", "envelope", "text")
 _MOST_POINTS = 200
 
 
+@documented(_VISUALS)
 def plot_rb_qq(
     dt: Container,
     *,
-    var_names: str | Iterable[str] | None = None,
-    filter_vars: Literal["like", "regex"] | None = None,
+    var_names: Names = None,
+    filter_vars: Filter = None,
     coords: Mapping[str, Any] | None = None,
     sample_dims: str | Sequence[str] | None = None,
     alpha: float = 0.05,
@@ -37,28 +38,12 @@ def plot_rb_qq(
     so the whole curve may sit above or below it. The only valid band is therefore the one drawn
     after calibration: at each quantile, the central 1 − `alpha` of the replicates' curves.
 
-    Parameters
-    ----------
-    dt : InferenceData or DataTree
-        The result of :func:`compute_rb`.
-    var_names, filter_vars, coords, sample_dims
-        What to plot, as in arviz-plots.
+    {selection}
     alpha : float, default 0.05
         The critical value is the χ² quantile at 1 − `alpha`.
-    plot_collection, backend, labeller, aes_by_visuals
-        How to plot, as in arviz-plots.
-    visuals : dict, optional
-        Keyword arguments for each visual, or False to leave it out:
-        ``points``, ``identity``, ``critical_value``, ``envelope``, ``text``,
-        ``title``, ``xlabel``, ``ylabel``.
-    **pc_kwargs
-        Passed to ``PlotCollection.wrap``.
-
-    Returns
-    -------
-    PlotCollection
-        With a panel for each variable.
+    {appearance}
     """
+    look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
     results = select(dt, var_names, filter_vars, coords, sample_dims)
     curves, identity, critical, envelope, text = {}, {}, {}, {}, {}
     for result in results:
@@ -78,18 +63,12 @@ def plot_rb_qq(
             low, high = np.quantile(replicates, [alpha / 2, 1 - alpha / 2], axis=1)
             envelope[name], top = {"x": x, "y_bottom": low, "y_top": high}, max(top, high[-1])
         area, share = statistic.area(rb, dof), statistic.exceedance(rb, dof, alpha)
-        text[name] = (
-            x[0],
-            min(x[0], y[0]),
-            top,
-            f"A = {area:.3f}, exceedance = {np.round(share, 3):.3f}",
-        )
-    panels = Panels.create(
-        results, _VISUALS, plot_collection, backend, aes_by_visuals, visuals, pc_kwargs
-    )
+        headline = f"A = {area:.3f}, exceedance = {np.round(share, 3):.3f}"
+        text[name] = x[0], min(x[0], y[0]), top, headline
+    panels = Panels(results, _VISUALS, look)
     panels.draw(fill_between_y, "envelope", points(envelope, "kwarg"), color="B1", alpha=0.12)
     panels.draw(line_xy, "identity", points(identity), color="B2")
     panels.draw(line_xy, "critical_value", points(critical), color="C1", linestyle="C1")
     panels.draw(scatter_xy, "points", points(curves), color="C0")
     panels.headline(text)
-    return panels.label("χ² quantile", "R^B quantile", labeller)
+    return panels.label("χ² quantile", "R^B quantile")

@@ -1,7 +1,7 @@
 """R^B along each chain."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,17 +9,18 @@ from arviz_plots import PlotCollection
 from arviz_plots.visuals import fill_between_y, line_xy
 
 from pymc_chi2gof.core.statistic import critical_value
-from pymc_chi2gof.report.plots.panels import Panels, points, select
+from pymc_chi2gof.report.plots.panels import Filter, Look, Names, Panels, documented, points, select
 from pymc_chi2gof.upstream.arviz import Container
 
 _VISUALS = ("trace", "critical_value", "warmup")
 
 
+@documented(_VISUALS)
 def plot_rb_trace(
     dt: Container,
     *,
-    var_names: str | Iterable[str] | None = None,
-    filter_vars: Literal["like", "regex"] | None = None,
+    var_names: Names = None,
+    filter_vars: Filter = None,
     coords: Mapping[str, Any] | None = None,
     sample_dims: str | Sequence[str] | None = None,
     alpha: float = 0.05,
@@ -35,27 +36,12 @@ def plot_rb_trace(
     If the trace had warm-up draws, they come first, shaded, at negative positions. R^B that
     starts high and then settles shows how long the burn-in was (section 4 of the paper).
 
-    Parameters
-    ----------
-    dt : InferenceData or DataTree
-        The result of :func:`compute_rb`.
-    var_names, filter_vars, coords, sample_dims
-        What to plot, as in arviz-plots.
+    {selection}
     alpha : float, default 0.05
         The critical value is the χ² quantile at 1 − `alpha`.
-    plot_collection, backend, labeller, aes_by_visuals
-        How to plot, as in arviz-plots.
-    visuals : dict, optional
-        Keyword arguments for each visual, or False to leave it out:
-        ``trace``, ``critical_value``, ``warmup``, ``title``, ``xlabel``, ``ylabel``.
-    **pc_kwargs
-        Passed to ``PlotCollection.wrap``.
-
-    Returns
-    -------
-    PlotCollection
-        With a panel for each variable.
+    {appearance}
     """
+    look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
     results = select(dt, var_names, filter_vars, coords, sample_dims)
     traces, critical, shades = {}, {}, {}
     for result in results:
@@ -71,14 +57,12 @@ def plot_rb_trace(
         critical[name] = {"x": [float(rb["draw"].min()), float(rb["draw"].max())], "y": limit}
     pc_kwargs["aes"] = {"color": ["chain"], **pc_kwargs.get("aes", {})}
     pc_kwargs["aes"].setdefault("overlay", ["chain"])
-    panels = Panels.create(
-        results, _VISUALS, plot_collection, backend, aes_by_visuals, visuals, pc_kwargs, wide=True
-    )
+    panels = Panels(results, _VISUALS, look, wide=True)
     panels.draw(fill_between_y, "warmup", points(shades, "kwarg"), color="B1", alpha=0.08)
     data = xr.merge([rb.rename(name).drop_attrs() for name, rb in traces.items()], join="outer")
     panels.draw(_chains, "trace", data, color="C0", alpha=0.7, width=0.8)
     panels.draw(line_xy, "critical_value", points(critical), color="B1", linestyle="C1")
-    return panels.label("Draw (warm-up shaded)" if shades else "Draw", "R^B", labeller)
+    return panels.label("Draw (warm-up shaded)" if shades else "Draw", "R^B")
 
 
 def _chains(da: xr.DataArray, target: Any, **options: Any) -> Any:
