@@ -8,7 +8,7 @@ import numpy as np
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.laws.base import Formula, Given, Interval, Law
-from pymc_chi2gof.laws.quadrature import Landscape, LogDensity, summed
+from pymc_chi2gof.laws.quadrature import LogDensity, integrated, summed
 
 _MASS_TOLERANCE = 1e-4
 # Whole numbers that span more than this are not taken for counts unless the dtype says so.
@@ -32,10 +32,8 @@ def normalised_interval(
         below, at, total = summed(logp, y, x, support.lower, support.upper, reach)
         low = np.exp(below - total)
         return low, low + np.exp(at - total), np.exp(total)
-    landscape = Landscape(logp, y, support.lower, support.upper)
-    below, total = landscape.split(x, panels=100 if thorough else 3)
-    share = below / total
-    return share, share, total * np.exp(landscape.height)
+    share, mass = integrated(logp, y, x, support.lower, support.upper, 100 if thorough else 3)
+    return share, share, mass
 
 
 @dataclass
