@@ -232,8 +232,9 @@ def _refuse_empty_bins(check: FixedRB, expected: Array) -> None:
         (group, k), ends = empty[0], check.limits
         where = f" in group {check.groups.labels[group]!r}" if check.groups else ""
         raise ValueError(
-            f"{check.stream.likelihood.name!r}: the model gives the bin ({ends[k]:g}, {ends[k + 1]:g}] no "
-            f"probability{where}, so R^B is not χ². Choose cutpoints inside the data's range."
+            f"{check.stream.likelihood.name!r}: the model gives the bin ({ends[k]:g}, "
+            f"{ends[k + 1]:g}] no probability{where}, so R^B is not χ². Choose cutpoints inside "
+            "the data's range."
         )
 
 

@@ -22,6 +22,10 @@ class DrawError(ValueError):
         self.row = row
 
 
+class EvaluationError(DrawError):
+    """PyTensor itself fails on a draw, so the fault lies with the model, its data or the draw."""
+
+
 def warn(message: str) -> None:
     """Issue a `Chi2GofWarning` that points at the first line outside this package."""
     frame, level = sys._getframe(), 1

@@ -64,7 +64,7 @@ def naming(name: str, draws: Draws | None = None) -> Iterator[None]:
             yield
     except DrawError as error:
         where = f" at {draws.label(error.row)}" if draws else ""
-        raise ValueError(f"{name!r}{where}: {error}.") from None
+        raise ValueError(f"{name!r}{where}: {error}.") from error.__cause__
     except UnsupportedLikelihoodError as error:
         raise UnsupportedLikelihoodError(f"{name!r} cannot be checked: {error}") from None
 

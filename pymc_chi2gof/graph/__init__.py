@@ -1,1 +1,1 @@
-"""Evaluating PyTensor graphs on blocks of draws, with nothing compiled."""
+"""A PyTensor graph as arrays over a draw axis. `Program` is the way in."""

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import pymc as pm
 import pytensor.scalar as ps
 import pytensor.tensor as pt
-from pytensor.graph import Apply, Variable, ancestors, rewrite_graph
+from pytensor.graph import Apply, Constant, Variable, ancestors, graph_inputs, rewrite_graph
 
+from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.graph.dims import has_dims, like, plain_custom_dist
 from pymc_chi2gof.upstream import pytensor as ops
-from pymc_chi2gof.upstream.pymc import MinibatchOp, MinibatchRandomVariable, inlines_logp
+from pymc_chi2gof.upstream.pymc import MinibatchOp, MinibatchRandomVariable, inlines_logp, title_of
 
 
 def isolate(outputs: Sequence[Variable], names: Mapping[Variable, str]) -> list[Variable]:
@@ -65,6 +66,23 @@ def without_random_shapes(outputs: Sequence[Variable]) -> list[Variable]:
     if not has_random(outputs):
         return list(outputs)
     return rewrite_graph(isolate(outputs, {}), include=("ShapeOpt", "canonicalize"))
+
+
+def deterministic(outputs: Sequence[Variable]) -> list[Variable]:
+    """Return a graph without distributions, or refuse it."""
+    outputs = without_random_shapes(outputs)
+    for var in filter(is_random, ancestors(outputs)):
+        raise UnsupportedLikelihoodError(
+            f"it depends on a random {title_of(var.owner.op)} that is not a variable of the "
+            "model, so the trace does not hold it. Give that variable a name."
+        )
+    return outputs
+
+
+def named_inputs(outputs: Sequence[Variable]) -> list[Variable]:
+    """Return the inputs that hold no value of their own."""
+    held = (Constant, ops.SharedVariable)
+    return [var for var in graph_inputs(outputs) if not isinstance(var, held)]
 
 
 def viewed(var: Variable) -> Variable:

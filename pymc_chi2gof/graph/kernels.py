@@ -1,15 +1,15 @@
 """How each PyTensor Op runs over a leading draw axis.
 
-The common Ops take a whole block in one NumPy call. Any other runs draw by draw.
+The common Ops take a whole block in one NumPy call. PyTensor's other plain Ops run draw by draw.
 """
 
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pytensor
 from pytensor.graph import Apply, Variable
 from pytensor.tensor import TensorType
 from scipy import special
@@ -21,15 +21,26 @@ from pymc_chi2gof.upstream import pytensor as ops
 
 Kernel = Callable[..., Sequence[Any]]
 
-# Compiled functions, and Ops that are not PyTensor's plain ones, may keep state between calls.
-_STATEFUL = threading.RLock()
-
 
 def kernel_for(node: Apply) -> Kernel:
     """Return a picklable function from the node's inputs to its outputs."""
     each = _EachDraw(node)
     block = _block_function(node, each)
+    if not block and not _runs_in_python(node):
+        raise NotImplementedError(f"{node.op} is left to PyTensor.")
     return partial(_whole_block, block, each) if block else each
+
+
+def _runs_in_python(node: Apply) -> bool:
+    """Tell whether an Op is a plain NumPy call. Others may loop slowly, or keep state."""
+    op = node.op
+    if isinstance(op, ops.Blockwise):
+        batch = op.batch_ndim(node)
+        if not all(all(var.broadcastable[:batch]) for var in node.outputs):
+            return False
+        op = op.core_op
+    plain = not isinstance(op, ops.HasInnerGraph | ops.FromFunctionOp)
+    return plain and type(op).__module__.startswith(("pytensor.", "pymc.distributions."))
 
 
 def _whole_block(block: Callable[..., Array | None], each: Kernel, *values: Any) -> Sequence[Any]:
@@ -44,14 +55,9 @@ class _EachDraw:
     def __init__(self, node: Apply) -> None:
         fresh = ([var.type() for var in side] for side in (node.inputs, node.outputs))
         self.node = Apply(node.op, *fresh)
-        self.compiled: Any = None
-        core = getattr(node.op, "core_op", node.op)
-        self.has_python = not isinstance(core, ops.HasInnerGraph)
-        self.stateless = (
-            self.has_python
-            and type(core).__module__.startswith("pytensor.")
-            and not isinstance(node.op, ops.Blockwise | ops.Elemwise)
-        )
+        # These two build a function on their first call, which has storage of its own.
+        caches = isinstance(node.op, ops.Blockwise | ops.Elemwise)
+        self.lock = threading.Lock() if caches else nullcontext()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _EachDraw, (_EachDraw(self.node).node,)  # without what the calls have cached
@@ -60,7 +66,7 @@ class _EachDraw:
         draws = max(map(len, values), default=1)
         rows = [self.once([value[i % len(value)] for value in values]) for i in range(draws)]
         return [
-            _stack(*pair) for pair in zip(self.node.outputs, zip(*rows, strict=True), strict=True)
+            stack(*pair) for pair in zip(self.node.outputs, zip(*rows, strict=True), strict=True)
         ]
 
     def once(self, values: list[Any]) -> list[Any]:
@@ -70,31 +76,14 @@ class _EachDraw:
             else value
             for var, value in zip(self.node.inputs, values, strict=True)
         ]
-        if self.stateless:
-            return self._perform(values)
-        with _STATEFUL:
-            return self._perform(values)
-
-    def _perform(self, values: list[Any]) -> list[Any]:
-        if self.has_python:
-            storage: list[list[Any]] = [[None] for _ in self.node.outputs]
-            try:
-                self.node.op.perform(self.node, values, storage)
-                return [cell[0] for cell in storage]
-            except NotImplementedError:
-                pass
-        with _STATEFUL:
-            if self.compiled is None:
-                self.compiled = pytensor.function(
-                    self.node.inputs,
-                    self.node.outputs,
-                    allow_input_downcast=True,
-                    on_unused_input="ignore",
-                )
-            return self.compiled(*values)
+        storage: list[list[Any]] = [[None] for _ in self.node.outputs]
+        with self.lock:
+            self.node.op.perform(self.node, values, storage)
+        return [cell[0] for cell in storage]
 
 
-def _stack(var: Variable, rows: Sequence[Any]) -> Any:
+def stack(var: Variable, rows: Sequence[Any]) -> Any:
+    """Join the values of `var` at several draws, or list them if no array can hold them."""
     dense = all(isinstance(row, np.ndarray | np.generic | int | float) for row in rows)
     if not dense or len({np.shape(row) for row in rows}) > 1:
         return list(rows)
@@ -126,6 +115,8 @@ def _block_function(node: Apply, each: _EachDraw) -> Callable[..., Array | None]
     if kind is ops.Softmax and op.axis is not None:
         axes = np.atleast_1d(op.axis) % node.inputs[0].ndim
         return partial(special.softmax, axis=tuple(axes + 1))
+    if kind is ops.Shape_i:
+        return partial(_length, op.i)
     if moved := _moved_inputs(node):
         return partial(_gather, each, moved)
     return _SIMPLE.get(kind)
@@ -193,6 +184,10 @@ def _alloc(x: Array, *lengths: Array) -> Array | None:
 
 def _same(x: Array, *_: Any) -> Array:
     return x
+
+
+def _length(axis: int, x: Array) -> Array:
+    return np.array([x.shape[axis + 1]])
 
 
 def _shape(x: Array) -> Array:

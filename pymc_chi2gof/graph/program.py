@@ -1,124 +1,110 @@
-"""A graph as a flat list of NumPy calls over a leading draw axis.
-
-A compiled PyTensor function costs up to seconds to build and cannot be shared between threads.
-A `Program` is ready in milliseconds, keeps no state between calls, and can be pickled.
-"""
+"""A user's graph, run the quick way for as long as that agrees with PyTensor."""
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from pytensor.graph import Constant, Variable
+from pytensor.graph import Variable, ancestors, clone_replace
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.errors import UnsupportedLikelihoodError
-from pymc_chi2gof.graph.elementwise import working_dtype
-from pymc_chi2gof.graph.isolate import is_random, without_random_shapes
-from pymc_chi2gof.graph.kernels import Kernel, kernel_for
-from pymc_chi2gof.upstream.pytensor import OpFromGraph, SharedVariable, toposort
+from pymc_chi2gof.errors import DrawError
+from pymc_chi2gof.graph.compiled import Compiled
+from pymc_chi2gof.graph.interpreter import Interpreter
+from pymc_chi2gof.graph.isolate import deterministic, made_by, named_inputs
+from pymc_chi2gof.graph.rewrite import is_portable, rewritten
+from pymc_chi2gof.upstream.pytensor import Mode, ViewOp
+
+#: How many draws of a program's first call are compared with PyTensor's result.
+COMPARED = 3
 
 
-class _Step(NamedTuple):
-    kernel: Kernel
-    inputs: list[int]
-    outputs: list[int]
+@dataclass
+class _Trial:
+    """The comparison with PyTensor, whose outcome the fixed copies of a program share."""
+
+    reference: Compiled
+    tolerance: float
+    passed: bool | None = None
 
 
 class Program:
-    """Evaluate `outputs` from the graph's named inputs.
+    """Evaluate `outputs` from the graph's named inputs, as the sampler did.
 
-    Every value has a leading axis, whose length is the number of draws, or 1 if the value is the
-    same for all. Floats are computed in double precision, and static shapes are ignored.
+    Values have a leading axis for the draws, or one of length 1 if they are the same for all.
+    The rewritten graph is interpreted, and the first call is compared with PyTensor's result.
+    After a mismatch, and wherever the interpreter fails, PyTensor does the work itself.
     """
 
     def __init__(self, outputs: Sequence[Variable]) -> None:
-        self._inputs: dict[int, tuple[str, Any]] = {}
-        self._known: dict[int, Any] = {}
-        self._steps: list[_Step] = []
-        self._slots = 0
-        self._outputs = self._add(without_random_shapes(outputs), {})
-        self._fold()
-
-    @property
-    def names(self) -> list[str]:
-        """The inputs that a call must supply."""
-        return list(dict.fromkeys(name for name, _ in self._inputs.values()))
+        outputs = _with_true_shapes(deterministic(outputs))
+        #: The inputs that a call must supply.
+        self.names = list(dict.fromkeys(var.name for var in named_inputs(outputs)))
+        self._fixed: dict[str, Array] = {}
+        self._pytensor = reference = Compiled(outputs)
+        self._quick: Interpreter | None = None
+        computed = any(var.owner for var in outputs)
+        with suppress(Exception):
+            graph = rewritten(outputs) if computed else outputs
+            self._quick = Interpreter(graph)
+            self._python = Compiled(graph, Mode("py", None))
+            if is_portable(graph):  # then PyTensor's Python backend serves, and compiles nothing
+                reference = self._python
+        single = any(getattr(var.type, "dtype", "") == "float32" for var in ancestors(outputs))
+        self._trial = _Trial(reference, 1e-4 if single else 1e-9, None if computed else True)
 
     def fix(self, values: Mapping[str, Array]) -> "Program":
         """Return a program with some inputs fixed, and all that follows from them worked out."""
         fixed = copy.copy(self)
-        fixed._inputs = {slot: v for slot, v in self._inputs.items() if v[0] not in values}
-        fixed._known = self._load(values, set(self._inputs) - set(fixed._inputs))
-        fixed._fold()
+        fixed.names = [name for name in self.names if name not in values]
+        fixed._fixed = self._fixed | {name: values[name] for name in self.names if name in values}
+        with suppress(Exception):  # the error will come again in the first call
+            fixed._quick = self._quick.fix(values) if self._quick else None
         return fixed
 
     def __call__(self, values: Mapping[str, Array], sizes: list[int] | None = None) -> list[Array]:
-        """Run the program, and append the size of each intermediate result to `sizes`."""
-        held = self._load(values, set(self._inputs))
-        with np.errstate(all="ignore"):
-            for step, spent in zip(self._steps, self._spent, strict=True):
-                _run(step, held)
-                if sizes is not None:
-                    sizes.extend(getattr(held[slot], "size", 1) for slot in step.outputs)
-                for slot in spent:
-                    del held[slot]
-        return [held[slot] for slot in self._outputs]
+        """Run the program, and append the size of each array that it makes to `sizes`."""
+        values = {**values, **self._fixed}
+        if self._quick and self._trial.passed is not False:
+            try:
+                if self._trial.passed is None:
+                    self._trial.passed = self._agrees(self._quick, values)
+                if self._trial.passed:
+                    return self._quick(values, sizes)
+            except DrawError:
+                raise
+            except IndexError:
+                self._python(values)  # compiled code may read beyond an array without a word
+            except Exception:
+                pass  # whether the fault is ours or the model's is for PyTensor to say
+        results = self._pytensor(values)
+        if sizes is not None:
+            sizes.extend(map(np.size, results))
+        return results
 
-    def _load(self, values: Mapping[str, Array], slots: set[int]) -> dict[int, Any]:
-        inputs = ((slot, *self._inputs[slot]) for slot in slots)
-        return self._known | {slot: np.asarray(values[name], dtype) for slot, name, dtype in inputs}
-
-    def _add(self, outputs: Sequence[Variable], slots: dict[Variable, int]) -> list[int]:
-        for node in toposort(outputs):
-            if is_random(node.outputs[0]):
-                raise UnsupportedLikelihoodError(
-                    f"it depends on a random {type(node.op).__name__} that is not a variable of "
-                    "the model, so the trace does not hold it. Give that variable a name."
-                )
-            inputs = [self._slot(var, slots) for var in node.inputs]
-            if isinstance(node.op, OpFromGraph):
-                inner = dict(zip(node.op.inner_inputs, inputs, strict=True))
-                results = self._add(node.op.inner_outputs, inner)
-            else:
-                results = [self._new_slot() for _ in node.outputs]
-                self._steps.append(_Step(kernel_for(node), inputs, results))
-            slots.update(zip(node.outputs, results, strict=True))
-        return [self._slot(var, slots) for var in outputs]
-
-    def _new_slot(self) -> int:
-        self._slots += 1
-        return self._slots
-
-    def _slot(self, var: Variable, slots: dict[Variable, int]) -> int:
-        if var not in slots:
-            slot = slots[var] = self._new_slot()
-            if isinstance(var, Constant | SharedVariable):
-                value = var.data if isinstance(var, Constant) else var.get_value()
-                dense = isinstance(value, np.ndarray | np.generic | int | float)
-                self._known[slot] = (
-                    np.asarray(value, working_dtype(var))[None] if dense else [value]
-                )
-            else:
-                self._inputs[slot] = (var.name, working_dtype(var))
-        return slots[var]
-
-    def _fold(self) -> None:
-        """Run the steps whose inputs are known, and note when each value is last needed."""
-        steps, self._steps = self._steps, []
-        with np.errstate(all="ignore"):
-            for step in steps:
-                if all(slot in self._known for slot in step.inputs):
-                    _run(step, self._known)
-                else:
-                    self._steps.append(step)
-        needed = set(self._outputs)
-        self._spent: list[set[int]] = []
-        for step in reversed(self._steps):
-            self._spent.insert(0, set(step.inputs) - needed)
-            needed.update(step.inputs)
-        self._known = {slot: value for slot, value in self._known.items() if slot in needed}
+    def _agrees(self, quick: Interpreter, values: Mapping[str, Array]) -> bool:
+        few = {name: values[name][:COMPARED] for name in (*self.names, *self._fixed)}
+        ours = quick(few)
+        try:
+            theirs = self._trial.reference(few)
+        except DrawError:
+            return False
+        return all(map(partial(_close, tolerance=self._trial.tolerance), ours, theirs))
 
 
-def _run(step: _Step, held: dict[int, Any]) -> None:
-    held.update(zip(step.outputs, step.kernel(*[held[slot] for slot in step.inputs]), strict=True))
+def _close(ours: Array, theirs: Array, tolerance: float) -> bool:
+    if ours.shape[1:] != theirs.shape[1:]:
+        return False
+    # A sum that nearly cancels keeps the rounding error of its terms.
+    finite = np.abs(theirs[np.isfinite(theirs)].astype(float))
+    slack = tolerance * (np.median(finite) if finite.size else 0.0)
+    return np.allclose(ours, theirs, rtol=tolerance, atol=slack, equal_nan=True)
+
+
+def _with_true_shapes(outputs: list[Variable]) -> list[Variable]:
+    """Forget the batch size where `isolate` has put the full data in place of a minibatch."""
+    views = [var for var in ancestors(outputs) if made_by(var, ViewOp)]
+    swaps = {var: var.owner.inputs[0] for var in views if var.type != var.owner.inputs[0].type}
+    return clone_replace(outputs, swaps, rebuild_strict=False) if swaps else outputs

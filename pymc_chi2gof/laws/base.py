@@ -9,6 +9,7 @@ import numpy as np
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
+from pymc_chi2gof.graph.interpreter import Interpreter
 from pymc_chi2gof.graph.program import Program
 
 VALUE = "#value"
@@ -81,7 +82,7 @@ class Law(ABC):
 class Formula:
     """A PyTensor expression in a value and some of the parameters."""
 
-    program: Program
+    program: Program | Interpreter
     positions: Mapping[str, int]
 
     def _inputs(self, given: Given) -> dict[str, Array]:

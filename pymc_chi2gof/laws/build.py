@@ -86,7 +86,7 @@ class LawBuilder:
         formula = expressions.cdf() if not registered and has_pymc_cdf(op) else None
         if not registered and not formula:
             return self._without_cdf(rv, expressions)
-        own = type(op).__module__.startswith(pymc_ops.STOCK_MODULES)
+        own = pymc_ops.is_stock(op)
         stock = own and (not registered or registered.cdf.__module__ == cdfs.__name__)
         params = op.dist_params(rv.owner)
         if registered and registered.parameters:
@@ -94,7 +94,8 @@ class LawBuilder:
         cores = op.ndims_params if len(params) == len(op.ndims_params) else [0] * len(params)
         positions = [self._add(p, rv.ndim + core) for p, core in zip(params, cores, strict=True)]
         mean = expressions.mean() if self._with_means else None
-        common = (positions, discrete, not own, title_of(op) if stock else "", mean)
+        logp = None if own or discrete else expressions.logp()
+        common = (positions, discrete, not own, title_of(op) if stock else "", mean, logp)
         if formula:
             return leaves.GraphLeaf(*common, formula)
         assert registered

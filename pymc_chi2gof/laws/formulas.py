@@ -6,9 +6,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Constant, Variable, ancestors, graph_inputs
 
+from pymc_chi2gof.graph.interpreter import Interpreter
 from pymc_chi2gof.graph.program import Program
 from pymc_chi2gof.laws.base import VALUE, Formula
-from pymc_chi2gof.upstream.pymc import CheckParameterValue, logcdf_of, mean_of
+from pymc_chi2gof.upstream.pymc import CheckParameterValue, is_stock, logcdf_of, mean_of
 from pymc_chi2gof.upstream.pytensor import CategoricalRV, NoneConst, RandomType
 
 Isolate = Callable[[Sequence[Variable]], list[Variable]]
@@ -53,7 +54,8 @@ class Expressions:
     def _formula(self, graph: Variable) -> Formula:
         # A user's function may also close over the model's data containers.
         [graph] = self._parameters.isolate([graph])
-        program = Program([graph])
+        # PyMC's own expressions are tested as they stand, and are no part of the sampled graph.
+        program = Interpreter([graph]) if is_stock(self._op) else Program([graph])
         roots = {var.name: var for var in graph_inputs([graph]) if not isinstance(var, Constant)}
         roots |= self._originals
         names = [name for name in program.names if name != VALUE]

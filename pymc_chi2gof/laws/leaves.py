@@ -9,7 +9,7 @@ import numpy as np
 from pytensor.graph import Variable
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.graph.program import Program
+from pymc_chi2gof.graph.interpreter import Interpreter
 from pymc_chi2gof.laws.base import Formula, Given, Interval, Law
 
 
@@ -24,6 +24,8 @@ class Leaf(Law):
     #: The name by which shortcuts know the distribution; empty unless the CDF is the stock one.
     family: str
     expectation: Formula | None
+    #: The logp of a distribution that may jump, until the first call has shown if it counts.
+    logp: Formula | None
 
     @property
     def has_atoms(self) -> bool:
@@ -43,6 +45,8 @@ class Leaf(Law):
         return np.where(infinite, x > 0, self._evaluate(np.where(infinite, 1.0, x), given))
 
     def interval(self, x: Array, given: Given) -> Interval:
+        if self.logp:
+            self.discrete, self.logp = self._counts(self.logp, given), None
         high = self.cdf(x, given)
         if self.discrete:
             return Interval(self.cdf(np.ceil(x) - 1, given), high)
@@ -50,6 +54,14 @@ class Leaf(Law):
             return Interval.point(high)
         low = self.cdf(np.nextafter(x, -np.inf), given)
         return Interval(np.where(np.isnan(low) & (x == 0), 0.0, low), high)
+
+    def _counts(self, logp: Formula, given: Given) -> bool:
+        """Tell whether the logp is a count's: the CDF's rise from one whole number to the next."""
+        y = np.round(given.y)
+        if not np.allclose(y, given.y, rtol=0, atol=1e-9):
+            return False
+        rise = self.cdf(y, given) - np.nan_to_num(self.cdf(y - 1, given))
+        return np.allclose(np.exp(logp(y, given)), rise, rtol=1e-6, atol=1e-9)
 
     def mean(self, given: Given) -> Array:
         return self.expectation(given.y, given) if self.expectation else super().mean(given)
@@ -77,7 +89,7 @@ class RegisteredLeaf(Leaf):
             self.checks(x, given)
         result = self.function(x, *(np.asarray(given.params[i], float) for i in self.positions))
         if isinstance(result, Variable):  # written with PyTensor's functions
-            return Program([result])({})[0][0]
+            return Interpreter([result])({})[0][0]
         return np.asarray(result, float)
 
 

@@ -1,49 +1,27 @@
 """The likelihood of an observed or latent variable of a PyMC model."""
 
-from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph import Variable, rewrite_graph
+from pytensor.graph import Variable
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.errors import OTHER_DATA, DrawError, UnsupportedLikelihoodError
+from pymc_chi2gof.errors import DrawError, UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.labels import model_array
-from pymc_chi2gof.graph.isolate import isolate, made_by, without_random_shapes
-from pymc_chi2gof.graph.program import Program
-from pymc_chi2gof.laws.base import VALUE, Given, Interval
+from pymc_chi2gof.graph.isolate import made_by
+from pymc_chi2gof.graph.program import COMPARED, Program
+from pymc_chi2gof.laws.base import Given, Interval
 from pymc_chi2gof.laws.build import LawBuilder
 from pymc_chi2gof.laws.formulas import Parameters
 from pymc_chi2gof.likelihood.base import Layout, Likelihood
+from pymc_chi2gof.likelihood.density import Density
 from pymc_chi2gof.upstream.pymc import MinibatchRandomVariable, PartialObservedRV
 from pymc_chi2gof.upstream.pytensor import UPDATING
-
-
-class _Density:
-    """PyMC's logp, which tells a value that cannot occur from one that is far out in a tail."""
-
-    def __init__(self, graph: Variable, fit: Fit) -> None:
-        [self._graph] = without_random_shapes(fit.isolate([graph]))
-        program = Program([self._graph])
-        self._constants = {
-            n: value for n, value in fit.data.constants().items() if n in program.names
-        }
-        self.names = [name for name in program.names if name not in self._constants]
-        self._plain = program
-        self._stable: Program | None = None
-
-    def is_zero(self, inputs: Mapping[str, Array], stabilised: bool) -> Array:
-        if stabilised and self._stable is None:  # the rewrites are slow, and seldom needed
-            graph = rewrite_graph(
-                isolate([self._graph], {}), include=("canonicalize", "stabilize", "specialize")
-            )
-            self._stable = Program(graph)
-        program = self._stable if stabilised and self._stable else self._plain
-        return program({**self._constants, **inputs})[0] == -np.inf
 
 
 @dataclass(frozen=True)
@@ -51,7 +29,7 @@ class ModelLikelihood(Likelihood):
     """`program` gives the variable's values, then the parameters of its law."""
 
     program: Program
-    density: _Density | None
+    density: Density | None
     #: Whether a CDF is found by quadrature, which holds many arrays at a time.
     numeric: bool
 
@@ -74,28 +52,16 @@ class ModelLikelihood(Likelihood):
             return super().intervals(block, thorough)
         except (DrawError, UnsupportedLikelihoodError):
             raise
-        except (IndexError, ValueError) as error:
-            if not thorough:
-                raise
-            raise _misfit(self.name, error) from error
+        except (IndexError, ValueError):
+            # If PyTensor fails too, its error takes the place of this one. If not, it is ours.
+            if thorough and self.density:
+                self.density.exact(self._inputs(block), self.given(block).y)
+            raise
 
     def impossible(self, block: Block, given: Given, suspect: Array) -> Array:
-        if self.density is None:
+        if self.density is None or not suspect.any():
             return super().impossible(block, given, suspect)
-        inputs = self._inputs(block) | {VALUE: given.y}
-        for stabilised in (False, True):
-            if suspect.any():
-                zero = self.density.is_zero(inputs, stabilised)
-                zero = zero.reshape(zero.shape + (1,) * (given.y.ndim - zero.ndim))
-                suspect = suspect & self.layout.flatten(zero)
-        return suspect
-
-
-def _misfit(name: str, error: Exception) -> ValueError:
-    return ValueError(
-        f"{name!r}: its data, its predictors and the draws do not fit together ({error}). If "
-        f"pm.set_data was called and the trace has no constant_data, restore the data. {OTHER_DATA}"
-    )
+        return suspect & self.layout.flatten(self.density.is_zero(self._inputs(block), given))
 
 
 def imputed_name(model: pm.Model, rv: Variable) -> str | None:
@@ -125,12 +91,9 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
         # A joint law conditions on the imputed values. Any other ignores what fills the gaps.
         filled = pt.set_subtensor(pt.full(present.shape, value[0])[present], value)
         value = fit.isolate([fit.model[joined]])[0] if law.joint else filled
-    density = _density(distribution, fit)
+    density = Density.of(distribution, parameters.graphs, fit)
     unfixed = Program([value, *parameters.graphs])
-    try:
-        program = unfixed.fix(fit.data.constants())
-    except (IndexError, ValueError) as error:
-        raise _misfit(name, error) from error
+    program = unfixed.fix(fit.data.constants())
     names = list(dict.fromkeys([*program.names, *(density.names if density else [])]))
     needs = fit.require_draws(names, name)
     # PyMC's own flat vector of the real observations serves for computing, unless it is partial.
@@ -142,6 +105,9 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
     layout = shown if partial or present is None else _layout(fit, rv)
     shown, layout = (each.restricted(law.counted(each.shape)) for each in (shown, layout))
     data = {name: fit.data.observed[name].values for name in names if name in fit.data.observed}
+    with suppress(DrawError):  # the engine reports a bad draw, with its label
+        # The first call is compared with PyTensor, so let it see draws that lie far apart.
+        program({**fit.data.observations(), **fit.draws.spread(needs, COMPARED).values})
     return ModelLikelihood(
         name,
         layout,
@@ -156,14 +122,6 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
         latent=latent,
         verified=not fit.data.unrecorded & set(unfixed.names),
     )
-
-
-def _density(rv: Variable, fit: Fit) -> _Density | None:
-    value = pt.tensor(VALUE, dtype=rv.dtype, shape=(None,) * rv.ndim)
-    try:
-        return _Density(pm.logp(rv, value, warn_rvs=False), fit)
-    except (NotImplementedError, AttributeError, UnsupportedLikelihoodError):
-        return None  # a CustomDist may come with a CDF alone
 
 
 def _present(fit: Fit, name: str) -> Array:

@@ -23,7 +23,7 @@ from pymc.distributions.transforms import _default_transform as default_transfor
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.abstract import _logcdf as logcdf_of
 from pymc.logprob.abstract import _logprob as logp_of
-from pymc.logprob.utils import CheckParameterValue
+from pymc.logprob.utils import CheckParameterValue, ParameterValueError
 from pymc.model.fgraph import clone_model
 from pymc.progress_bar import create_simple_progress
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
@@ -45,6 +45,11 @@ MARGINAL_OPS = ("MarginalRV", "MarginalSubgraphBase")
 def title_of(op: Op) -> str:
     """Return the name by which users know a distribution."""
     return type(op).__name__.strip("_").removesuffix("RV")
+
+
+def is_stock(op: Op) -> bool:
+    """Tell whether `op` is one of PyMC's own univariate distributions."""
+    return type(op).__module__.startswith(STOCK_MODULES)
 
 
 def inlines_logp(op: Op) -> bool | None:
