@@ -20,7 +20,7 @@ from pymc_chi2gof.refit.chains import Sampler, Settings
 from pymc_chi2gof.refit.nutpie import NutpieSampler
 from pymc_chi2gof.refit.replicates import ModelRefit, Task, UserRefit
 from pymc_chi2gof.refit.simulate import Simulator
-from pymc_chi2gof.refit.steps import StepSampler
+from pymc_chi2gof.refit.steps import StepSampler, all_nuts
 from pymc_chi2gof.refit.twin import Twin
 
 _REPLICATES = 199
@@ -128,8 +128,8 @@ def _model_calibration(
             f"{names}: the model has no free variable to refit, so R^B needs no calibration."
         )
     free = fit.require_draws([*(rv.name for rv in fit.model.free_RVs), *fit.data.lost], "calibrate")
-    sampler_name, settings = _settings(options, discrete=bool(fit.model.discrete_value_vars))
     twin = Twin(fit)
+    sampler_name, settings = _settings(options, twin)
     steps = {
         name: c.stream.likelihood.resolution
         for name, c in zip(names, checks, strict=True)
@@ -153,17 +153,17 @@ def _model_calibration(
     return calibration
 
 
-def _settings(options: dict[str, Any], discrete: bool) -> tuple[str, Settings]:
+def _settings(options: dict[str, Any], twin: Twin) -> tuple[str, Settings]:
     if unknown := [key for key in options if key not in _OPTIONS]:
         raise ValueError(
             f"refit_kwargs has the unknown keys {unknown}. Choose among {list(_OPTIONS)}."
         )
-    usable = ["nutpie", "pymc"] if find_spec("nutpie") and not discrete else ["pymc"]
+    usable = ["nutpie", "pymc"] if find_spec("nutpie") and all_nuts(twin.model) else ["pymc"]
     sampler = options.pop("sampler", usable[0])
     if sampler not in usable:
         raise ValueError(
             f"refit_kwargs has sampler={sampler!r}. Choose among {usable}: nutpie must be "
-            "installed, and cannot sample discrete variables."
+            "installed, and serves only if NUTS can sample every variable."
         )
     settings = Settings(**vars(_DEFAULTS[sampler]) | options)
     whole = all(isinstance(value, int | np.integer) for value in (settings.draws, settings.tune))

@@ -1,4 +1,4 @@
-"""Refits with nutpie, for models whose free variables are all continuous."""
+"""Refits with nutpie, for models that NUTS can sample whole."""
 
 import threading
 import warnings

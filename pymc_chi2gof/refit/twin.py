@@ -11,7 +11,7 @@ from pytensor.graph import Variable, ancestors
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.scales import Scales
 from pymc_chi2gof.graph.dims import like
-from pymc_chi2gof.upstream.pymc import clone_model, without_initial_values
+from pymc_chi2gof.upstream.pymc import clone_model, detach_trees, without_initial_values
 from pymc_chi2gof.upstream.pytensor import SharedVariable
 
 
@@ -44,6 +44,8 @@ class Twin:
             container = pytensor.shared(values, container_name(rv.name), shape=values.shape)
             self.containers[rv.name], value = container, like(container, rv)
             model.rvs_to_values[rv], model.values_to_rvs[value] = value, rv
+        for rv in model.free_RVs:
+            detach_trees(rv)
         self._refuse_closures(fit)
         self.scales = Scales(model, {var: var.name for var in self.containers.values()})
 
@@ -53,6 +55,7 @@ class Twin:
             var
             for var in fit.model.data_vars
             if isinstance(var, SharedVariable)
+            and var.name in fit.data.containers
             and not np.array_equal(var.get_value(borrow=True), fit.data.containers[var.name].values)
         }
         if changed and (held := changed & set(ancestors([self.model.logp()]))):

@@ -1,5 +1,6 @@
 """PyMC's private names, its Ops, and the differences between PyMC 5 and 6."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,12 @@ STOCK_MODULES = (
 )
 #: Ops of pymc-extras, which is optional, so they are known by name.
 MARGINAL_OPS = ("MarginalRV", "MarginalSubgraphBase")
+#: The names under which samplers record the log density.
+LOG_DENSITY_STATS = ("lp", "logp")
+#: Statistics of the other step methods, beside which that record is from the middle of a sweep.
+OTHER_STEPS_STATS = ("scaling", "nstep_in", "p_jump", "variable_inclusion")
+#: On PyMC 6, sample_posterior_predictive(extend_inferencedata=True) rewrites the data groups.
+PREDICTION_REWRITES_DATA = not pm.__version__.startswith("5.")
 
 
 def title_of(op: Op) -> str:
@@ -70,3 +77,10 @@ def without_initial_values(model: pm.Model) -> pm.Model:
     view = object.__new__(type(model))
     view.__dict__.update(model.__dict__, rvs_to_initial_values=dict.fromkeys(model.free_RVs))
     return view
+
+
+def detach_trees(rv: Any) -> None:
+    """Keep refits of a copied BART variable from adding their trees to the user's."""
+    if hasattr(rv.owner.op, "all_trees"):
+        rv.owner.op = copy.copy(rv.owner.op)
+        rv.owner.op.all_trees = []

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -217,3 +219,22 @@ def test_what_cannot_be_simulated_is_refused_before_any_work(rng, monkeypatch):
         pytest.raises(ValueError, match=r"needs draws of \['top'\]"),
     ):
         rb(at(model, mu=0.0), model, calibrate=True)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_bart_is_refitted_by_its_own_step(rng):
+    import pymc_bart
+
+    x = rng.normal(size=40)
+    y = rng.normal(2 * x)
+    with pm.Model() as model:
+        mu = pymc_bart.BART("mu", x[:, None], y, m=5)
+        pm.Normal("y", mu, observed=y)
+    idata = trace(model, mu=rng.normal(2 * x, 0.2, (1, 20, 40)))
+    with pytest.raises(ValueError, match="NUTS can sample every variable"):
+        rb(idata, model, calibrate=6, refit_kwargs={"sampler": "nutpie"})
+    with mock.patch.object(replicates, "mixed", return_value=True):
+        result = rb(idata, model, calibrate=8, refit_kwargs={"draws": 30, "tune": 60}, cores=1)
+    assert result["chi2gof_null"]["y"].attrs["sampler"] == "pymc"
+    assert_null_is_chi_square(result, tolerance=0.3)
+    assert not len(mu.owner.op.all_trees)
