@@ -138,6 +138,8 @@ def _look_up(name: str, layout: Layout, source: Source) -> Any:
 
 def _per_observation(by: Any, layout: Layout) -> pd.Series:
     """Spread `by` over the variable's shape, and keep the observations that count."""
+    if isinstance(by, pd.Series):
+        by = _by_label(by, layout)
     if isinstance(by, xr.DataArray) and by.ndim and set(by.dims) <= set(layout.dims):
         for dim in set(by.indexes) & set(layout.coords):
             wanted = pd.Index(layout.coords[dim].values)
@@ -171,6 +173,18 @@ def _per_observation(by: Any, layout: Layout) -> pd.Series:
             f"{layout.shape}. Pass an array of that shape, or the name of a dimension."
         )
     return values.iloc[layout.flatten(positions.reshape(1, *shape))[0]].reset_index(drop=True)
+
+
+def _by_label(series: pd.Series, layout: Layout) -> pd.Series:
+    """Put a Series in the order of the dimension whose labels it has."""
+    for dim in layout.dims:
+        labels = pd.Index(layout.coords[dim].values) if dim in layout.coords else None
+        if labels is None or not (series.index.is_unique and labels.isin(series.index).all()):
+            continue
+        # 0, 1, 2, ... is what a trace gets when the model has no labels, so it proves nothing.
+        if series.index.name == dim or not labels.equals(pd.RangeIndex(len(labels))):
+            return series.loc[labels]
+    return series
 
 
 def _categories(values: pd.Series, is_dimension: bool) -> pd.Categorical:

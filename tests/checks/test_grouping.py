@@ -110,3 +110,12 @@ def test_predictor_that_orders_the_response_is_allowed(rng):
 def test_targeted_check_finds_the_fault_and_spares_the_true_model(design):
     assert design(np.random.default_rng(0), True)["targeted"] < 0.05
     assert min(design(np.random.default_rng(0), False).values()) > 0.05
+
+
+def test_series_is_read_by_label_where_the_labels_are_the_models(rng):
+    ids = pd.Index([f"id{k}" for k in range(200)])
+    arm = pd.Series(np.tile(["a", "b"], 100), ids)
+    with pm.Model(coords={"obs": ids}) as model:
+        pm.Normal("y", observed=rng.normal(0, np.where(arm == "a", 0.5, 2)), dims="obs")
+    expected = counts(at(model), model, by=arm.to_numpy())
+    np.testing.assert_array_equal(counts(at(model), model, by=arm.sort_values()), expected)
