@@ -188,6 +188,7 @@ def compute_pit(
         u = run(check, source.draws_of(name), workers, progressbar).rows["u"]
         arrays[name] = source.draws.labelled(u, layout.dims, layout.coords)
         arrays[name].attrs = _provenance(check.stream, source)
+        arrays[name].attrs["note"] = "; ".join(check.stream.likelihood.notes)
     return results.store_pit(idata if extend_inferencedata else empty_container(idata), arrays)
 
 

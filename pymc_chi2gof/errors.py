@@ -14,6 +14,10 @@ class UnsupportedLikelihoodError(ValueError):
     """A variable's distribution has no CDF that the package can use."""
 
 
+class MismatchError(ValueError):
+    """A trace is shown not to belong to the model."""
+
+
 class DrawError(ValueError):
     """One draw of a block cannot be used. The engine adds the variable and the draw's label."""
 

@@ -52,7 +52,7 @@ def plan(
         raise UnsupportedLikelihoodError("\n".join(refusals))
     if refusals:
         warn("Some observed variables are left out.\n" + "\n".join(refusals))
-    source.warn_of_potentials()
+    source.warn_of_doubts()
     return built
 
 
@@ -110,7 +110,6 @@ def open_stream(
     # One draw shows most faults at once, and what kind of data these are.
     probe = draws.read(likelihood.needs, 0, 1)
     likelihood.intervals(probe, thorough=True)
-    source.verify(name)
     return Stream.of(likelihood, seed, probe, draws.size), probe
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from pytensor.graph import Constant, Variable, ancestors
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.errors import OTHER_DATA
+from pymc_chi2gof.errors import OTHER_DATA, MismatchError
 from pymc_chi2gof.fit.labels import model_array, stored_array
 from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.graph.isolate import isolate, viewed
@@ -36,17 +36,22 @@ class FittedData:
     def observations(self) -> dict[str, Array]:
         return {name: array.values[None] for name, array in self.observed.items()}
 
+    def differences(self, other: "FittedData") -> list[str]:
+        """Return the names of the containers and observed variables with other values."""
+        mine, theirs = self.containers | self.observed, other.containers | other.observed
+        return [name for name in mine if differ(mine[name].values, theirs[name].values)]
+
 
 def input_names(model: pm.Model) -> dict[Variable, str]:
     """Name all that a model's graphs start from: variables, containers and dimension lengths."""
-    names = {var: var.name for var in (*model.basic_RVs, *model.data_vars)}
+    names = {var: var.name for var in (*model.basic_RVs, *_dense(model))}
     return names | {model.dim_lengths[dim]: f"#dim {dim}" for dim in _resizable(model)}
 
 
 def fitted_data(model: pm.Model, trace: Trace) -> FittedData:
     """Read the trace's data groups, and refuse values that this model cannot have held."""
     observed_group, constant_group = trace["observed_data"], trace["constant_data"]
-    containers = {var.name: _container(model, var, constant_group) for var in model.data_vars}
+    containers = {var.name: _container(model, var, constant_group) for var in _dense(model)}
     sizes = {**trace.draws.dataset.sizes, **constant_group.sizes, **observed_group.sizes}
     lengths = {
         dim: sizes.get(dim, int(model.dim_lengths[dim].get_value())) for dim in _resizable(model)
@@ -96,6 +101,11 @@ def differ(a: Array, b: Array) -> bool:
     return a.shape != b.shape or not np.allclose(a, b, rtol=1e-6, atol=0, equal_nan=True)
 
 
+def _dense(model: pm.Model) -> list[Variable]:
+    """Return the containers that a trace can record. A sparse one is read as it is now."""
+    return [var for var in model.data_vars if not hasattr(var.type, "format")]
+
+
 def _resizable(model: pm.Model) -> list[str]:
     return [dim for dim, size in model.dim_lengths.items() if isinstance(size, SharedVariable)]
 
@@ -143,6 +153,6 @@ def _require_same(name: str, stored: Array, current: Array, group: str) -> None:
         difference = f"at position {at}, {stored.flat[at]:g} against {current.flat[at]:g}"
     else:
         return
-    raise ValueError(
+    raise MismatchError(
         f"{name!r} differs between the trace's {group} and the model ({difference}). {OTHER_DATA}"
     )

@@ -84,7 +84,10 @@ class Draws:
 
     def spread(self, names: Sequence[str], count: int) -> Block:
         """Read up to `count` draws, evenly spaced from the first to the last."""
-        blocks = [self.read(names, at, 1) for at in self.positions(count)]
+        return self.take(names, self.positions(count))
+
+    def take(self, names: Sequence[str], positions: Sequence[int]) -> Block:
+        blocks = [self.read(names, at, 1) for at in positions]
         values = {name: np.concatenate([block.values[name] for block in blocks]) for name in names}
         return Block(values, 0, len(blocks))
 

@@ -6,19 +6,21 @@ import pymc as pm
 from pytensor.graph import Variable, ancestors
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.errors import OTHER_DATA
+from pymc_chi2gof.errors import OTHER_DATA, MismatchError
 from pymc_chi2gof.fit.data import FittedData, input_names
 from pymc_chi2gof.fit.draws import Draws
-from pymc_chi2gof.fit.labels import in_model_order
 from pymc_chi2gof.graph.isolate import isolate, uses_minibatches
 from pymc_chi2gof.graph.program import Program
 
 
 class Fit:
-    """Binds each variable of the model to draws or to the fitted data. The model is only read."""
+    """Binds each variable of the model to draws or to the fitted data. The model is only read.
+
+    `draws` must be in the model's order.
+    """
 
     def __init__(self, model: pm.Model, data: FittedData, draws: Draws) -> None:
-        self.model, self.data, self.draws = model, data, in_model_order(model, draws)
+        self.model, self.data, self.draws = model, data, draws
         self.names = input_names(model)
         # A stored Deterministic stands in for parents that the trace lacks.
         missing = {rv for rv in model.free_RVs if rv.name not in draws.names}
@@ -76,7 +78,7 @@ class Fit:
                     expected[axis] = self._fitted_length(dim, shape[axis])
             if all(wanted in (None, size) for size, wanted in zip(shape, expected, strict=True)):
                 return
-        raise ValueError(
+        raise MismatchError(
             f"The draws of {name!r} have shape {shape}, and the model expects "
             f"{tuple('any' if size is None else size for size in expected)}. {OTHER_DATA}"
         )

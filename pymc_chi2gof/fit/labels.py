@@ -38,10 +38,12 @@ def model_order(model: pm.Model, name: str, dims: Sequence[Any], group: xr.Datas
     return order, reorder
 
 
-def in_model_order(model: pm.Model, draws: Draws) -> Draws:
+def in_model_order(model: pm.Model, draws: Draws, by_label: bool = True) -> Draws:
     """Return draws that are read as the model lays its variables out."""
     names = [name for name in draws.names if name in model.named_vars]
     layouts = {n: model_order(model, n, draws.own_dims(n), draws.dataset) for n in names}
+    if not by_label:
+        layouts = {name: (dims, {}) for name, (dims, _) in layouts.items()}
     return Draws(draws.dataset, draws.group, layouts)
 
 

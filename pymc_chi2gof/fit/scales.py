@@ -10,6 +10,12 @@ from pymc_chi2gof.graph.isolate import isolate
 from pymc_chi2gof.graph.program import Program
 
 
+def unconstrained(model: pm.Model, rv: Variable) -> Variable:
+    """Return a free variable on the scale on which it is sampled."""
+    transform = model.rvs_to_transforms[rv]
+    return transform.forward(rv, *rv.owner.inputs) if transform else rv
+
+
 class Scales:
     """Moves draws between the model's scale and the sampler's unconstrained one, by name."""
 
@@ -19,12 +25,7 @@ class Scales:
         values = [model.rvs_to_values[rv] for rv in free]
         #: The name of each free variable's unconstrained counterpart.
         self.value_names = {rv.name: value.name for rv, value in zip(free, values, strict=True)}
-        forward = [
-            transform.forward(rv, *rv.owner.inputs)
-            if (transform := model.rvs_to_transforms[rv])
-            else rv
-            for rv in free
-        ]
+        forward = [unconstrained(model, rv) for rv in free]
         self._forward = Program(isolate(forward, {rv: rv.name for rv in model.basic_RVs} | data))
         backward = model.replace_rvs_by_values(free)
         self._backward = Program(isolate(backward, {var: var.name for var in values} | data))

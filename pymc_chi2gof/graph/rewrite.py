@@ -25,10 +25,9 @@ def rewritten(outputs: Sequence[Variable]) -> list[Variable]:
     rewriter = ops.optdb.query(ops.REWRITES)
     with pytensor.config.change_flags(cxx=""):  # folding constants must not start a compiler
         rewriter.rewrite(graph)
-        while boxed := [node for node in graph.apply_nodes if isinstance(node.op, ops.OpFromGraph)]:
-            graph.replace_all(zip(boxed[0].outputs, ops.inlined(boxed[0]), strict=True))
-            if len(boxed) == 1:
-                rewriter.rewrite(graph)
+        if _unbox(graph):  # the rewrites do not reach inside
+            rewriter.rewrite(graph)
+            _unbox(graph)
     # In Python, PyTensor adds or multiplies more than two arrays one element at a time.
     for node in graph.toposort():
         [out, *_] = node.outputs
@@ -36,6 +35,15 @@ def rewritten(outputs: Sequence[Variable]) -> list[Variable]:
             first, *rest = node.inputs
             graph.replace(out, reduce(node.op, rest, first.astype(out.dtype)))
     return list(graph.outputs)
+
+
+def _unbox(graph: FunctionGraph) -> bool:
+    """Replace each Op that wraps a graph by that graph, and tell whether there was any."""
+    found = False
+    while boxed := [node for node in graph.toposort() if isinstance(node.op, ops.OpFromGraph)]:
+        graph.replace_all(zip(boxed[0].outputs, ops.inlined(boxed[0]), strict=True))
+        found = True
+    return found
 
 
 def _in_double(outputs: Sequence[Variable]) -> list[Variable]:

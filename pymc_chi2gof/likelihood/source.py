@@ -10,17 +10,16 @@ import xarray as xr
 from pytensor.graph import Variable, ancestors
 
 from pymc_chi2gof.errors import UnsupportedLikelihoodError, warn
-from pymc_chi2gof.fit import bambi
-from pymc_chi2gof.fit.data import fitted_data
+from pymc_chi2gof.fit.bambi import raw_draws
 from pymc_chi2gof.fit.draws import Draws
-from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.labels import in_model_order
-from pymc_chi2gof.fit.provenance import verify_deterministics, verify_replaced_data
+from pymc_chi2gof.fit.match import match
 from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.latent import latent_likelihood, standardised_parent
 from pymc_chi2gof.likelihood.model import imputed_name, model_likelihood
 from pymc_chi2gof.likelihood.user import UserCdf, user_likelihood
+from pymc_chi2gof.upstream import bambi
 
 
 class Source:
@@ -32,10 +31,9 @@ class Source:
         self.cdf = dict(cdf or {})
         self.trace, self.draws, self._observed_group = trace, trace.draws, trace["observed_data"]
         self._bambi = model if bambi.is_bambi_model(model) else None
-        graph, self.fit = self._pymc_model(model), None
-        if graph:
-            self.fit = Fit(graph, fitted_data(graph, trace), self._for_graph(self.draws))
-        self._intact = bool(not self.fit or self._bambi or verify_replaced_data(self.fit, trace))
+        graph = self._pymc_model(model)
+        self._match = match(graph, trace, self._bambi) if graph else None
+        self.fit = self._match.fit if self._match else None
         self._observed: dict[str, Any] = dict.fromkeys(map(str, self._observed_group.data_vars))
         if graph:
             self._observed = {imputed_name(graph, rv) or rv.name: rv for rv in graph.observed_RVs}
@@ -58,11 +56,6 @@ class Source:
             )
         return model.root if model else None
 
-    def _for_graph(self, draws: Draws) -> Draws:
-        if not self._bambi:
-            return draws
-        return Draws(bambi.raw_draws(self._bambi, draws.dataset, draws.group), draws.group)
-
     def draws_of(self, name: str) -> Draws:
         """Return the draws as the likelihood of `name` expects them."""
         return self.fit.draws if self.fit and name not in self.cdf else self.draws
@@ -71,7 +64,8 @@ class Source:
         """Return the warm-up draws that go with `draws_of`, if the trace has any."""
         warmup = self.trace.warmup
         if warmup and self.fit and name not in self.cdf:
-            return in_model_order(self.fit.model, self._for_graph(warmup))
+            model = self.fit.model
+            return in_model_order(model, raw_draws(model, warmup) if self._bambi else warmup)
         return warmup
 
     def select(self, var_names: str | Iterable[str] | None) -> list[str]:
@@ -121,8 +115,7 @@ class Source:
             raise UnsupportedLikelihoodError("it has no entry in cdf=. Add one, or pass model=.")
         rv = self.variable(name)
         build = model_likelihood if rv.name in fit.data.observed else latent_likelihood
-        likelihood = build(fit, name, rv, with_means)
-        return replace(likelihood, verified=likelihood.verified and self._intact)
+        return self._qualified(build(fit, name, rv, with_means), rv)
 
     def variable(self, name: str) -> Variable:
         """Return the model's random variable behind a name."""
@@ -130,16 +123,30 @@ class Source:
         rv = self._observed[name] if name in self._observed else self.fit.model[name]
         return standardised_parent(self.fit, rv) if rv in self.fit.model.deterministics else rv
 
-    def verify(self, name: str) -> None:
-        """Refuse a trace whose Deterministics show that it belongs to other data."""
-        if self.fit and name not in self.cdf:
-            verify_deterministics(self.fit, self.variable(name))
+    def _qualified(self, likelihood: Likelihood, rv: Variable) -> Likelihood:
+        """Add what the evidence and the Potentials mean for a variable of the model."""
+        found, notes = self._match, likelihood.notes
+        assert found
+        verified = found.confirmed or (likelihood.verified and found.intact and not found.doubt)
+        if found.doubt:
+            notes += ("trace not verified",)
+        # A Potential can matter wherever it shares a parameter with the variable.
+        above = set(ancestors([rv])) & set(found.fit.model.basic_RVs)
+        if above & set(ancestors(found.fit.model.potentials)):
+            notes += ("Potential not checked",)
+        return replace(likelihood, verified=verified, notes=notes)
 
-    def warn_of_potentials(self) -> None:
+    def warn_of_doubts(self) -> None:
+        if self._match and self._match.doubt:
+            warn(
+                f"The trace may not belong to this model and its data: {self._match.doubt}. If it "
+                "does not, the results mean nothing: pass the model as it was when it was sampled."
+            )
         if self.fit and (names := [var.name for var in self.fit.model.potentials]):
             warn(
                 f"The model has the Potentials {names}. They may hold likelihood terms that are "
-                "not checked, or change the distributions that are."
+                "not checked, or change the distributions that are, and a true model then fails. "
+                "If they hold censored rows, observe all the rows with pm.Censored instead."
             )
 
     def responses(self, name: str) -> Collection[str]:

@@ -6,10 +6,12 @@ import bambi as bmb
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import pymc_chi2gof as gof
-from tests.traces import assert_within, pit, rb
+from pymc_chi2gof.upstream import bambi as upstream
+from tests.traces import assert_within, container, group, pit, rb
 
 pytestmark = pytest.mark.filterwarnings("ignore:::bambi", "ignore:::formulae")
 logging.getLogger("pymc").setLevel(logging.ERROR)
@@ -106,3 +108,44 @@ def test_aliases_columns_latent_terms_and_calibration():
         rb(idata, model, by="y")
     with pytest.raises(ValueError, match="not built"):
         rb(idata, bmb.Model("y ~ x", DATA))
+
+
+@pytest.fixture(scope="module")
+def line():
+    return fit("y ~ x + k", "gaussian")
+
+
+def line_cdf(draws):
+    mu = draws["Intercept"] + draws["x"] * xr.DataArray(DATA["x"]) + draws["k"] * xr.DataArray(K)
+    return stats.norm.cdf(Y, mu, draws["sigma"].values[..., None])
+
+
+def test_draws_that_bambi_has_not_touched(line):
+    """Those of variational inference, say: the intercept is centred, and mu is stored."""
+    model, idata = line
+    draws = group(idata, "posterior").drop_attrs()
+    mu = draws["Intercept"] + draws["x"] * xr.DataArray(DATA["x"]) + draws["k"] * xr.DataArray(K)
+    raw = draws.assign(Intercept=mu.mean("dim_0"), mu=mu.rename(dim_0="__obs__"))
+    np.testing.assert_allclose(pit(container(posterior=raw), model), line_cdf(draws))
+    np.testing.assert_allclose(pit(container(posterior=draws), model), line_cdf(draws))
+
+
+def test_trace_of_a_larger_formula(line):
+    smaller = bmb.Model("y ~ k", DATA)
+    smaller.build()
+    with pytest.warns(gof.Chi2GofWarning, match=r"\['x'\]"):
+        rb(container(posterior=group(line[1], "posterior")), smaller)
+
+
+def test_unknown_bambi_is_refused_unless_a_record_confirms(line, monkeypatch):
+    model, idata = line
+    assert [centring.intercept for centring in upstream.centrings(model)] == ["Intercept"]
+    monkeypatch.delattr(type(model.backend), "distributional_components")
+    np.testing.assert_allclose(pit(idata, model), line_cdf(group(idata, "posterior")))
+    monkeypatch.undo()
+    plain = bmb.Model("y ~ x + k", DATA, center_predictors=False)
+    fitted = plain.fit(5, 20, chains=1, progressbar=False, compute_convergence_checks=False)
+    monkeypatch.setattr(upstream, "centrings", lambda model: None)
+    np.testing.assert_allclose(pit(fitted, plain), line_cdf(group(fitted, "posterior")))
+    with pytest.raises(ValueError, match=r"version of Bambi.*center_predictors=False"):
+        rb(idata, model)
