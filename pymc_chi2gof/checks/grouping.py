@@ -11,7 +11,8 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import default_bins
 from pymc_chi2gof.errors import Caveats
 from pymc_chi2gof.fit.draws import Block
-from pymc_chi2gof.likelihood.base import Layout, Likelihood
+from pymc_chi2gof.fit.layout import Layout, per_observation
+from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.source import Source
 
 _QUANTILE_GROUPS = 5
@@ -60,7 +61,7 @@ def read_groups(
             raise ValueError(_RESPONSE)
         is_dimension = by in layout.dims
         by = _look_up(by, layout, source)
-    values = _per_observation(by, layout)
+    values = per_observation(by, layout)
     categories = _categories(values, is_dimension)
     labels, codes = (
         [str(label) for label in categories.categories],
@@ -134,57 +135,6 @@ def _look_up(name: str, layout: Layout, source: Source) -> Any:
             "'fitted'. Use one of those, or pass an array with a label per observation."
         )
     return found
-
-
-def _per_observation(by: Any, layout: Layout) -> pd.Series:
-    """Spread `by` over the variable's shape, and keep the observations that count."""
-    if isinstance(by, pd.Series):
-        by = _by_label(by, layout)
-    if isinstance(by, xr.DataArray) and by.ndim and set(by.dims) <= set(layout.dims):
-        for dim in set(by.indexes) & set(layout.coords):
-            wanted = pd.Index(layout.coords[dim].values)
-            if by.indexes[dim].is_unique and wanted.isin(by.indexes[dim]).all():
-                by = by.sel({dim: wanted})
-        by = by.expand_dims([dim for dim in layout.dims if dim not in by.dims]).transpose(
-            *layout.dims
-        )
-    if np.ma.isMaskedArray(by):
-        by = np.array(by.tolist(), dtype=object)  # masked values become None
-    shape = np.shape(by)
-    flat = (
-        by
-        if isinstance(by, pd.Series | pd.Index | pd.Categorical)
-        else np.array(by, dtype=None if hasattr(by, "dtype") else object).ravel()
-    )
-    values = pd.Series(flat).infer_objects().reset_index(drop=True)
-    positions = np.arange(len(values))
-    if shape == (layout.n,):
-        return values
-    axes = [axis for axis, size in enumerate(layout.shape) if shape == (size,)]
-    if len(axes) == 1:
-        shape = tuple(size if axis in axes else 1 for axis, size in enumerate(layout.shape))
-    elif shape == (np.prod(layout.shape),):
-        shape = layout.shape
-    if len(shape) != len(layout.shape) or any(
-        a not in (1, b) for a, b in zip(shape, layout.shape, strict=True)
-    ):
-        raise ValueError(
-            f"by has shape {shape}, which does not give one label to each value of shape "
-            f"{layout.shape}. Pass an array of that shape, or the name of a dimension."
-        )
-    return values.iloc[layout.flatten(positions.reshape(1, *shape))[0]].reset_index(drop=True)
-
-
-def _by_label(series: pd.Series, layout: Layout) -> pd.Series:
-    """Put a Series in the order of the dimension whose labels it has."""
-    for dim in layout.dims:
-        labels = pd.Index(layout.coords[dim].values) if dim in layout.coords else None
-        if labels is None or not (series.index.is_unique and labels.isin(series.index).all()):
-            continue
-        # 0, 1, 2, ... is what a trace gets when the model has no labels, so it proves nothing.
-        if series.index.name == dim or not labels.equals(pd.RangeIndex(len(labels))):
-            return series.loc[labels]
-    return series
 
 
 def _categories(values: pd.Series, is_dimension: bool) -> pd.Categorical:

@@ -151,7 +151,9 @@ def posterior_spread(fit: Fit, trace: Trace) -> Verdict:
 def log_densities(fit: Fit, trace: Trace) -> Array | None:
     """Return the model's log density at a few draws, if it can be computed."""
     terms, positions = _sampled_terms(fit, trace), _finite_positions(fit, _DRAWS)
-    found = _recomputed(fit, lambda: [_logp(fit, terms)], positions, lambda v: np.isfinite(v).all())
+    found = _recomputed(
+        fit, lambda: [_logp(fit, terms)], positions, lambda v: bool(np.isfinite(v).all())
+    )
     return None if found is None else found[0]
 
 

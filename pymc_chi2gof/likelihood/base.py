@@ -3,65 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.fit.draws import Block
+from pymc_chi2gof.fit.layout import Layout
 from pymc_chi2gof.laws.base import Given, Interval, Law
 from pymc_chi2gof.laws.composite import Censored
 from pymc_chi2gof.laws.leaves import Leaf
 
 # How far rounding may carry a CDF outside [0, 1], or make it fall.
 _ROUNDING = 1e-6
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A variable's shape and labels. `keep` marks the elements that count, if not all do."""
-
-    shape: tuple[int, ...]
-    dims: tuple[Any, ...]
-    coords: dict[Any, Any]
-    keep: Array | None
-
-    @classmethod
-    def of(cls, array: xr.DataArray, keep: Array | None = None) -> "Layout":
-        # A MultiIndex cannot be saved, but its levels can.
-        stacked = [dim for dim in array.dims if isinstance(array.indexes.get(dim), pd.MultiIndex)]
-        coords = {
-            name: coord.variable.to_base_variable()
-            for name, coord in array.coords.items()
-            if coord.ndim and name not in stacked
-        }
-        return cls(array.shape, array.dims, coords, keep)
-
-    def restricted(self, counted: Array | None) -> "Layout":
-        if counted is None:
-            return self
-        return replace(self, keep=counted if self.keep is None else counted & self.keep)
-
-    @property
-    def n(self) -> int:
-        return int(np.prod(self.shape) if self.keep is None else self.keep.sum())
-
-    def flatten(self, values: Array) -> Array:
-        """Turn (draws, *shape), or anything that broadcasts to it, into (draws, n)."""
-        if values.shape[1:] != self.shape:
-            values = np.broadcast_to(values, (len(values), *self.shape))
-        return values.reshape(len(values), -1) if self.keep is None else values[:, self.keep]
-
-    def restore(self, values: Array) -> Array:
-        """Undo `flatten`, with NaN for the elements that do not count."""
-        if self.keep is None:
-            return values.reshape(len(values), *self.shape)
-        full = np.full((len(values), *self.shape), np.nan)
-        full[:, self.keep] = values
-        return full
 
 
 class Family(NamedTuple):

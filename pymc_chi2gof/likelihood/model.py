@@ -13,12 +13,13 @@ from pymc_chi2gof.errors import DrawError, UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.labels import model_array
+from pymc_chi2gof.fit.layout import Layout
 from pymc_chi2gof.graph.isolate import made_by
 from pymc_chi2gof.graph.program import COMPARED, Program
 from pymc_chi2gof.laws.base import Given, Interval
 from pymc_chi2gof.laws.build import LawBuilder
 from pymc_chi2gof.laws.formulas import Parameters
-from pymc_chi2gof.likelihood.base import Layout, Likelihood
+from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.density import Density
 from pymc_chi2gof.upstream.pymc import MinibatchRandomVariable, PartialObservedRV
 from pymc_chi2gof.upstream.pytensor import UPDATING

@@ -13,8 +13,9 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.fit.data import require_finite_data
 from pymc_chi2gof.fit.draws import Block, Draws
+from pymc_chi2gof.fit.layout import Layout
 from pymc_chi2gof.laws.base import Given, Interval, Law
-from pymc_chi2gof.likelihood.base import Layout, Likelihood
+from pymc_chi2gof.likelihood.base import Likelihood
 
 UserCdf = Callable[[Array, Mapping[str, Array]], Any]
 

@@ -15,9 +15,9 @@ from pytensor.compile.ops import wrap_py
 from pytensor.tensor.signal import convolve1d
 from scipy import special, stats
 
+from pymc_chi2gof.fit.layout import Layout
 from pymc_chi2gof.graph import elementwise
 from pymc_chi2gof.graph.program import Program
-from pymc_chi2gof.likelihood.base import Layout
 from tests.traces import assert_within, at, pit, rb, trace
 
 N = 12
