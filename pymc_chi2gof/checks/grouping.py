@@ -11,7 +11,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import default_bins
 from pymc_chi2gof.errors import Caveats
 from pymc_chi2gof.fit.draws import Block
-from pymc_chi2gof.fit.layout import Layout, per_observation
+from pymc_chi2gof.fit.layout import Layout
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.source import Source
 
@@ -61,7 +61,12 @@ def read_groups(
             raise ValueError(_RESPONSE)
         is_dimension = by in layout.dims
         by = _look_up(by, layout, source)
-    values = per_observation(by, layout)
+    values = layout.spread(by)
+    if values is None:
+        raise ValueError(
+            f"by has shape {np.shape(by)}, which does not give one label to each value of shape "
+            f"{layout.shape}. Pass an array of that shape, or the name of a dimension."
+        )
     categories = _categories(values, is_dimension)
     labels, codes = (
         [str(label) for label in categories.categories],
@@ -128,7 +133,7 @@ def _look_up(name: str, layout: Layout, source: Source) -> Any:
         return xr.DataArray(layout.coords[name])
     if name in layout.dims:
         return xr.DataArray(np.arange(layout.shape[layout.dims.index(name)]), dims=name)
-    found = source.covariate(name)
+    found = source.stored(name)
     if found is None:
         raise ValueError(
             f"by={name!r} is not a dimension {layout.dims}, a coordinate, a data container or "

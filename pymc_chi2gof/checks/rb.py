@@ -71,7 +71,7 @@ class FixedRB(RB):
         values = np.broadcast_to(likelihood.values(block), shape)
         counts = tally(values, cutpoints, groups, self.n_groups)
         below = [
-            group_sums(np.broadcast_to(cdf, shape), groups, self.n_groups)
+            group_sums([np.broadcast_to(cdf, shape)], groups, self.n_groups)[0]
             for cdf in likelihood.cdf(block, cutpoints)
         ]
         sizes = counts.sum(axis=-1)

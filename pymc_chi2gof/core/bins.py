@@ -1,5 +1,6 @@
 """Bin edges, and counting values into bins (equation 2 of the paper)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,11 @@ _SORT_FROM = 14
 def default_bins(n: float) -> int:
     """Return the paper's rule of thumb, n^0.4 bins, and at least 2."""
     return max(2, round(n**0.4))
+
+
+def default_edges(n: int) -> Array:
+    """Return the edges of that many equally probable bins."""
+    return np.linspace(0, 1, default_bins(n) + 1)
 
 
 def probability_edges(bins: Any, n: int, typical_size: float) -> Array:
@@ -78,10 +84,15 @@ def tally(values: Array, limits: Array, groups: Array | None = None, n_groups: i
     limits = np.broadcast_to(limits, (draws, k - 1))
     if groups is None and k > _SORT_FROM:
         return _tally_sorted(values, limits)[:, None]
-    index = np.zeros(values.shape, dtype=np.min_scalar_type(k))
+    return tally_index(bin_index(values, limits), k, groups, n_groups)
+
+
+def bin_index(values: Array, limits: Array) -> Array:
+    """Return each value's bin, given inner edges with a row for each draw or one for all."""
+    index = np.zeros(values.shape, dtype=np.min_scalar_type(limits.shape[1] + 1))
     for edge in limits.T:
         index += values > edge[:, None]
-    return tally_index(index, k, groups, n_groups)
+    return index
 
 
 def _tally_sorted(values: Array, limits: Array) -> Array:
@@ -109,9 +120,10 @@ def tally_index(index: Array, k: int, groups: Array | None, n_groups: int) -> Ar
     return np.bincount(cell.ravel(), minlength=draws * n_groups * k).reshape(draws, n_groups, k)
 
 
-def group_sums(values: Array, groups: Array | None, n_groups: int) -> Array:
-    """Sum (draws, n) values within groups, to (draws, n_groups)."""
+def group_sums(tables: Sequence[Array], groups: Array | None, n_groups: int) -> list[Array]:
+    """Sum each (draws, n) table within groups, to (draws, n_groups)."""
     if groups is None:
-        return values.sum(axis=1, keepdims=True)
-    cell = groups + np.arange(len(values))[:, None] * n_groups
-    return np.bincount(cell.ravel(), values.ravel(), len(values) * n_groups).reshape(-1, n_groups)
+        return [table.sum(axis=1, keepdims=True) for table in tables]
+    draws = len(tables[0])
+    cell = (groups + np.arange(draws)[:, None] * n_groups).ravel()
+    return [np.bincount(cell, t.ravel(), draws * n_groups).reshape(draws, -1) for t in tables]

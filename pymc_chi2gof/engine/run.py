@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,6 +40,10 @@ class Statistic(ABC):
 
     @abstractmethod
     def reduce(self, block: Block) -> Reduced: ...
+
+    def digest(self, reduced: Reduced) -> Any:
+        """Return what calibration is to keep of a replicate, beside its R^B."""
+        return None
 
     def reseeded(self, *labels: object, data: Mapping[str, Array] | None = None) -> Self:
         return replace(self, stream=self.stream.reseeded(*labels, data=data))
@@ -78,7 +82,8 @@ def run(statistic: Statistic, draws: Draws, workers: Workers, progressbar: bool)
     most = 1 if small else max(1, _MEMORY // (8 * _ARRAYS_PER_THREAD * width))
     if draws.size * width > 2 * _TASK_VALUES:
         keep_heap()
-    task_bytes = 8 * size * sum(draws.dataset[n].size // draws.size for n in needs)
+    # A task that waits holds its draws, and one that is done may hold a few sums for each value.
+    task_bytes = 8 * (size * draws.values_per_draw(needs) + 4 * stream.likelihood.layout.n)
     ahead = max(2, min(256, _MEMORY // 2 // max(1, task_bytes)))
     tasks, total = draws.batches(needs, size), -(-draws.size // size)
     with (
@@ -99,7 +104,7 @@ def _joined(
                 whole.rows[key] = np.empty((draws, *rows.shape[1:]), rows.dtype)
             whole.rows[key][start : start + len(rows)] = rows
         for key, sums in part.sums.items():
-            whole.sums[key] = whole.sums[key] + sums if start else sums
+            whole.sums[key] = whole.sums[key] + sums if key in whole.sums else sums
         start += len(rows)
         advance(len(rows))
     return whole

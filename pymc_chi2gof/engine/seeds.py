@@ -25,6 +25,11 @@ def resolve_seed(random_seed: Any) -> int:
         ) from None
 
 
+def storable(seed: int) -> int | str:
+    """Return a seed as text if it is too large for netCDF."""
+    return seed if seed < 2**63 else str(seed)
+
+
 def derive(seed: int, *labels: object) -> int:
     """Return an independent seed for each sequence of labels."""
     return int.from_bytes(hashlib.sha256(repr((seed, *labels)).encode()).digest()[:8]) >> 1

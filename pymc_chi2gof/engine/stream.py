@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.scores import LARGEST_Z
 from pymc_chi2gof.engine.seeds import derive, uniforms
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.likelihood.base import Likelihood
@@ -40,6 +42,11 @@ class Stream:
         low, high, has_width = self.likelihood.intervals(block)
         u = low + self.uniforms(block) * (high - low) if has_width else high
         return np.broadcast_to(u, (block.size, u.shape[1]))
+
+    def z(self, block: Block) -> Array:
+        """Return Φ⁻¹(u)."""
+        z = special.ndtri(self.u(block))
+        return np.clip(z, -LARGEST_Z, LARGEST_Z, out=z)
 
     def uniforms(self, block: Block) -> Array:
         """Return the random numbers that place u inside its intervals."""

@@ -1,7 +1,7 @@
 """A group of draws in any layout, read as blocks of plain arrays."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ class Block:
     values: Mapping[str, Array]
     start: int
     size: int
+    #: Whatever has been worked out from these draws and may be asked for again.
+    memo: dict[Any, Any] = field(default_factory=dict, compare=False)
 
     def split(self, size: int) -> Iterator["Block"]:
         for at in range(0, self.size, size):
@@ -46,17 +48,37 @@ class Draws:
     """Draws on a (chain, draw) grid. A lazily opened group is only ever read block by block."""
 
     def __init__(
-        self, dataset: xr.Dataset, group: str, layouts: Mapping[str, Order] | None = None
+        self,
+        dataset: xr.Dataset,
+        group: str,
+        layouts: Mapping[str, Order] | None = None,
+        kept: Array | None = None,
     ) -> None:
         self.dataset, self.group, self.layouts = dataset, group, layouts or {}
-        self.shape = (dataset.sizes["chain"], dataset.sizes["draw"])
-        self.size = self.shape[0] * self.shape[1]
+        #: The positions in each chain of the draws to use, if not all.
+        self._kept = kept
         self.coords = {dim: dataset[dim].values for dim in ("chain", "draw")}
+        if kept is not None:
+            self.coords["draw"] = self.coords["draw"][kept]
+        self.shape = (len(self.coords["chain"]), len(self.coords["draw"]))
+        self.size = self.shape[0] * self.shape[1]
         self.names = [str(name) for name, v in dataset.items() if {"chain", "draw"} <= set(v.dims)]
 
     @classmethod
     def on_grid(cls, dataset: xr.Dataset, group: str, dims: str | Sequence[str] | None) -> "Draws":
         return cls(_on_grid(dataset, group, dims), group)
+
+    def thinned(self, most: int | None) -> "Draws":
+        """Return at most this many draws, evenly spaced within each chain."""
+        if most is None or most >= self.size:
+            return self
+        dataset = self.dataset.isel(chain=slice(most))
+        kept = np.linspace(0, self.shape[1] - 1, max(1, most // self.shape[0])).astype(int)
+        return Draws(dataset, self.group, self.layouts, kept)
+
+    def values_per_draw(self, names: Sequence[str]) -> int:
+        sizes = self.dataset.sizes
+        return sum(int(np.prod([sizes[dim] for dim in self.own_dims(name)])) for name in names)
 
     def require_several(self) -> None:
         if self.size < 2:
@@ -68,9 +90,10 @@ class Draws:
     def read(self, names: Sequence[str], start: int, size: int) -> Block:
         """Read `size` draws, all of one chain."""
         chain, draw = divmod(start, self.shape[1])
-        values = {}
+        run, values = slice(draw, draw + size), {}
+        rows = run if self._kept is None else self._kept[run]
         for name in names:
-            part = self.dataset.variables[name].isel(chain=chain, draw=slice(draw, draw + size))
+            part = self.dataset.variables[name].isel(chain=chain, draw=rows)
             dims, reorder = self.layouts.get(name, (self.own_dims(name), {}))
             values[name] = part.compute().isel(reorder).transpose("draw", *dims).values.view()
             values[name].flags.writeable = False  # it may be the user's own memory

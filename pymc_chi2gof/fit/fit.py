@@ -1,6 +1,8 @@
 """A model as it was when the trace was sampled: its data then, and the draws that it needs."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
 
 import pymc as pm
 from pytensor.graph import Variable, ancestors
@@ -9,6 +11,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import OTHER_DATA, MismatchError
 from pymc_chi2gof.fit.data import FittedData, input_names
 from pymc_chi2gof.fit.draws import Draws
+from pymc_chi2gof.graph.interpreter import Interpreter
 from pymc_chi2gof.graph.isolate import isolate, uses_minibatches
 from pymc_chi2gof.graph.program import Program
 
@@ -63,6 +66,20 @@ class Fit:
         program = self.program(self.isolate([var]))
         block = self.draws.read(self.require_draws(program.names, user), 0, 1)
         return program({**self.data.observations(), **block.values})[0][0]
+
+    def glance(self, graph: Variable, draws: int = 1) -> Any:
+        """Evaluate an isolated graph at a few draws, to see what it is; None if that is not quick.
+
+        It is not checked against PyTensor, so no result may be computed from it.
+        """
+        with suppress(Exception):
+            function, inputs = (
+                Interpreter([graph]),
+                self.data.constants() | self.data.observations(),
+            )
+            needs = [name for name in function.names if name not in inputs]
+            return function({**inputs, **self.draws.spread(needs, draws).values})[0]
+        return None
 
     def stored_deterministics(self) -> list[Variable]:
         """Return the Deterministics that the trace holds in full, not for one minibatch."""

@@ -136,7 +136,7 @@ def posterior_spread(fit: Fit, trace: Trace) -> Verdict:
     """
     values = log_densities(fit, trace)
     names = [rv.name for rv in fit.model.free_RVs if rv.name in fit.draws.names]
-    size = sum(fit.draws.dataset[name].size for name in names) / fit.draws.size
+    size = fit.draws.values_per_draw(names)
     if values is not None and values.std() < 2 + 3 * np.sqrt(size / 2):
         return Verdict(Weight.SUPPORTED)
     cause = "a predictive call may have rewritten its data groups after pm.set_data, and "

@@ -35,5 +35,15 @@ class Trace:
             warmup = Draws(early, f"warmup_{group}")
         return cls(Draws.on_grid(groups[group], group, sample_dims), warmup, groups)
 
+    @property
+    def is_approximate(self) -> bool:
+        """Tell whether the draws come from one of PyMC's approximations, and not from a sampler."""
+        attrs = self.draws.dataset.attrs
+        sampled = "sample_stats" in self.groups or "sampling_time" in attrs
+        made_here = attrs.get("inference_library") == "pymc" and self.draws.shape[0] == 1
+        return bool({"pathfinder", "optimizer_result"} & set(self.groups)) or (
+            made_here and not sampled
+        )
+
     def __getitem__(self, name: str) -> xr.Dataset:
         return self.groups.get(name, xr.Dataset())

@@ -1,0 +1,120 @@
+"""Scores of the scan: functions of z = Φ⁻¹(u) that are standard normal at the true parameter.
+
+A posterior draw behaves like the true parameter, so over the draws a score has some mean m and
+variance v, and by the law of total variance m has variance 1 − v under a true model.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pymc_chi2gof.core import Array
+
+#: u rounds to 1 beyond this, so z ends here on both sides.
+LARGEST_Z = 8.2
+# In a direction that the model has fitted, v is near 1 and m near 0, but only as near as the
+# priors are flat and the draws exact. So m is never held to a smaller variance than this.
+LEAST_VARIANCE = 0.2
+
+
+class Pooled(NamedTuple):
+    """Scores over all the draws: m, v, and the standard deviation of m under a true model."""
+
+    mean: Array
+    variance: Array
+    error: Array
+
+    @classmethod
+    def of(
+        cls, mean: Array, variance: Array, ess: Array, least: float = LEAST_VARIANCE
+    ) -> "Pooled":
+        # The last two terms allow for the Monte Carlo error of v and of m.
+        allowance = 2 * np.minimum(variance, 1) * np.sqrt(2 / ess) + variance / ess
+        return cls(
+            mean, variance, np.sqrt(np.maximum(np.maximum(1 - variance, 0) + allowance, least))
+        )
+
+    @property
+    def z(self) -> Array:
+        return self.mean / self.error
+
+    @property
+    def freedom(self) -> Array:
+        """How far the fit leaves each score free to show a fault, from near 0 to 1."""
+        return np.clip((1 - self.variance) / 0.3, 0.05, 1)
+
+    def pick(self, columns: slice | Array) -> "Pooled":
+        return Pooled(*(part[columns] for part in self))
+
+
+def joint_p(z: Array, upper: Array, lower: Array) -> float:
+    """Join the scores of one check: the harmonic mean of their one-sided p-values, so weighted.
+
+    Unlike Bonferroni's bound, it charges little for scores that say the same. Its tail is a little
+    heavier than a p-value's, by up to a quarter at the levels that matter, which is put back.
+    """
+    tails = np.maximum(special.ndtr([-z, z]), 1e-300)
+    shares = (upper + lower) / (upper + lower).sum()
+    harmonic = (upper + lower).sum() / (np.array([upper, lower]) / tails).max(axis=0).sum()
+    return float(min(1, harmonic * (1 + (1 - shares @ shares) / 4)))
+
+
+def standardised(values: Array) -> Array:
+    """Give each row mean 0 and variance 1, so that a wrong shape is not mistaken for a pattern."""
+    centred = values - values.mean(axis=1, keepdims=True)
+    power = np.einsum("ij,ij->i", centred, centred)[:, None] / (values.shape[1] - 1)
+    centred /= np.sqrt(np.maximum(power, 1e-12))
+    return centred
+
+
+def unskewed(t: Array, skewness: Array) -> Array:
+    """Make a standardised sum of this skewness near normal, by Wilson and Hilferty's root."""
+    gamma = np.where(np.abs(skewness) < 1e-4, 1e-4, skewness)
+    return 6 / gamma * (np.cbrt(1 + gamma * t / 2) - 1) + gamma / 6
+
+
+def share_score(share: Array, dof: Array, total: int) -> Array:
+    """Score the share of a sum of `total` squares that `dof` of them hold."""
+    share, rest = np.clip(share, 1e-12, 1 - 1e-12), total - dof
+    score = -special.ndtri(special.betainc(rest / 2, dof / 2, 1 - share))
+    # Far out, where that underflows, Paulson's approximation to F still tells scores apart.
+    root, a, b = np.cbrt(share * rest / (dof * (1 - share))), 2 / (9 * dof), 2 / (9 * rest)
+    far = ((1 - b) * root - 1 + a) / np.sqrt(b * root**2 + a)
+    return np.where(np.isfinite(score), score, np.where(score > 0, np.maximum(far, 38), -LARGEST_Z))
+
+
+def polynomials(x: Array, weights: Array, degree: int) -> Array:
+    """Return those of degree 1 and up in `x`, orthonormal and free of the constant, as columns.
+
+    They are multiplied by √`weights`, which may have a leading axis. One that `x` has too few
+    distinct values for is zero.
+    """
+    basis, triangle = np.linalg.qr(np.sqrt(weights)[..., None] * np.vander(x, degree + 1, True))
+    pivots = np.diagonal(triangle, axis1=-2, axis2=-1)
+    usable = np.cumprod(np.abs(pivots) > 1e-7 * np.abs(pivots[..., :1]), axis=-1)
+    return (basis * (np.sign(pivots) * usable)[..., None, :])[..., 1:]
+
+
+def pair_moments(sites: int, weights: Array, degrees: Array) -> tuple[float, float]:
+    """Return the mean and sd of Σ w x_i x_j over pairs of standardised normal values.
+
+    These are the moments of Moran's I. `degrees` holds each site's sum of weights.
+    """
+    n, s0, s1, s2 = sites, 2 * weights.sum(), 4 * (weights**2).sum(), 4 * (degrees**2).sum()
+    variance = (n**2 * s1 - n * s2 + 3 * s0**2) / (s0**2 * (n**2 - 1)) - 1 / (n - 1) ** 2
+    return -s0 / (2 * n), np.sqrt(max(variance, 1e-12)) * s0 * (n - 1) / (2 * n)
+
+
+def centred_within(x: Array, codes: Array) -> Array:
+    """Take each group's mean from `x`. Values that are missing, or alone or all alike, become 0."""
+    known = np.isfinite(x) & (codes >= 0)
+    x, codes = np.where(known, x, 0.0), np.where(known, codes, 0)
+    means = np.bincount(codes, x) / np.maximum(np.bincount(codes, known), 1)
+    centred = x - means[codes]
+    return np.where(known & (np.abs(centred) > 1e-10 * np.abs(x)), centred, 0.0)
+
+
+def value_p(score: Array) -> Array:
+    """Return each value's two-sided p-value, adjusted for how many there are."""
+    return np.minimum(1, 2 * score.size * special.ndtr(-np.abs(score)))
