@@ -58,6 +58,11 @@ class Law(ABC):
     joint = False
 
     @property
+    def is_categorical(self) -> bool:
+        """Whether the values number categories, so that 0 is no count."""
+        return False
+
+    @property
     def has_atoms(self) -> bool:
         """Whether single values may have positive probability."""
         return True

@@ -31,6 +31,10 @@ class Leaf(Law):
     def has_atoms(self) -> bool:
         return self.discrete or self.may_jump
 
+    @property
+    def is_categorical(self) -> bool:
+        return self.family == "Categorical"
+
     @abstractmethod
     def _evaluate(self, x: Array, given: Given) -> Array: ...
 

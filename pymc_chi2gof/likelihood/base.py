@@ -1,9 +1,9 @@
 """The interface between a variable's distribution and the engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -48,7 +48,21 @@ class Likelihood(ABC):
     latent: bool = field(default=False, kw_only=True)
     verified: bool = field(default=True, kw_only=True)
     resolution: float | None = field(default=None, kw_only=True)
+    #: Bounds within which each value is known to lie, in the shape of `layout`.
+    bounds: tuple[Array, Array] | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @property
+    def is_rounded(self) -> bool:
+        return bool(self.resolution or self.bounds)
+
+    def within(self, lower: Array, upper: Array) -> Self:
+        """Return the likelihood of values that are only known to lie within these bounds."""
+        low, high = (
+            np.nan_to_num(self.layout.restore(end[None]), nan=0, posinf=np.inf, neginf=-np.inf)
+            for end in (lower, upper)
+        )
+        return replace(self, bounds=(low, high))
 
     @abstractmethod
     def given(self, block: Block) -> Given:
@@ -64,7 +78,8 @@ class Likelihood(ABC):
 
     def with_data(self, data: Mapping[str, Array]) -> "Likelihood":
         """Return the same likelihood for other values of the observed variables."""
-        return replace(self, data={name: data.get(name, old) for name, old in self.data.items()})
+        values = {name: data.get(name, old) for name, old in self.data.items()}
+        return replace(self, data=values, bounds=None if data else self.bounds)
 
     def values(self, block: Block) -> Array:
         return self.layout.flatten(self.given(block).y)
@@ -78,6 +93,8 @@ class Likelihood(ABC):
         if self.resolution:
             half = self.resolution / 2
             ends = Interval(law.cdf(given.y - half, given), law.cdf(given.y + half, given))
+        elif self.bounds:
+            ends = Interval(law.interval(self.bounds[0], given).low, law.cdf(self.bounds[1], given))
         else:
             ends = law.interval(given.y, given)
         high, at_end = self._probabilities(ends.high)
@@ -97,6 +114,14 @@ class Likelihood(ABC):
         low, high, _ = self.intervals(probe)
         return (high - low)[0]
 
+    def is_count(self, probe: Block) -> bool:
+        """Tell whether the values are whole numbers, for which the law has mass from 0 upward."""
+        y = self.values(probe)
+        if self.is_rounded or self.law.is_categorical or (y < 0).any() or (y % 1).any():
+            return False
+        atoms = self.discrete or np.median(self.jumps(probe)) > 1e-9
+        return bool(atoms and not next(self.cdf(probe, np.array([-1.0]))).any())
+
     def cdf(self, block: Block, points: Array) -> Iterator[Array]:
         """Yield Pr(Y ≤ c) for each of the fixed `points`, for the data as they were recorded."""
         given = self.given(block)
@@ -108,16 +133,29 @@ class Likelihood(ABC):
 
     def centres(self, block: Block) -> Array:
         """Return each value's conditional mean, or its median where the mean is not known."""
+        key = ("centres", self.name, id(self.data))
+        if key not in block.memo:
+            block.memo[key] = self._centres(block)
+        return block.memo[key]
+
+    def _centres(self, block: Block) -> Array:
         given = self.given(block)
         mean = self.layout.flatten(self.law.mean(given))
         if np.isfinite(mean).all():
             return mean
+        return self.quantiles(block, [0.5])[0]
+
+    def quantiles(self, block: Block, levels: Sequence[float]) -> Array:
+        """Find quantiles by bisection, as (levels, draws, n)."""
+        given, found = self.given(block), []
         middle, unit = np.median(given.y), np.ptp(given.y) or 1.0
-        position, step = np.zeros_like(given.y, dtype=float), 4.0
-        for _ in range(24):
-            below = self.law.cdf(middle + unit * np.sinh(position), given) < 0.5
-            position, step = position + np.where(below, step, -step), step / 2
-        return self.layout.flatten(middle + unit * np.sinh(position))
+        for level in levels:
+            position, step = np.zeros_like(given.y, dtype=float), 8.0
+            for _ in range(25):
+                below = self.law.cdf(middle + unit * np.sinh(position), given) < level
+                position, step = position + np.where(below, step, -step), step / 2
+            found.append(self.layout.flatten(middle + unit * np.sinh(position)))
+        return np.array(found)
 
     def censoring(self, block: Block) -> tuple[float, bool]:
         """Return the share of censored values, and whether only those have a finite bound."""
@@ -136,7 +174,7 @@ class Likelihood(ABC):
     @property
     def family_name(self) -> str:
         """The stock distribution that this is, if a shortcut may stand in for `intervals`."""
-        return self.law.family if isinstance(self.law, Leaf) and not self.resolution else ""
+        return self.law.family if isinstance(self.law, Leaf) and not self.is_rounded else ""
 
     def family(self, block: Block) -> Family:
         given, law, flatten = self.given(block), self.law, self.layout.flatten

@@ -11,9 +11,9 @@ from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.graph.isolate import is_random, made_by, viewed
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.model import model_likelihood
-from pymc_chi2gof.upstream.pymc import default_transform
+from pymc_chi2gof.upstream.pymc import FlatRV, HalfFlatRV, default_transform
 
-_FEWEST_VALUES = 5
+FEWEST_VALUES = 5
 _CONSTRAINING = ("ordered", "sumto1", "chain")
 
 
@@ -51,15 +51,23 @@ def latent_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Li
     _refuse_constraints(fit.model, rv)
     likelihood = model_likelihood(fit, name, rv, with_means)
     n = likelihood.layout.n
-    if n < _FEWEST_VALUES:
+    if n < FEWEST_VALUES:
         raise UnsupportedLikelihoodError(
             f"it has {n} free value{'s' * (n != 1)}, too few to bin. Check a level with at least "
-            f"{_FEWEST_VALUES}, such as a vector of group effects."
+            f"{FEWEST_VALUES}, such as a vector of group effects."
         )
     below = [obs for obs in fit.model.observed_RVs if rv in set(ancestors([obs]))]
     if sum(fit.data.observed[obs.name].size for obs in below) < 2 * n:
         return replace(likelihood, notes=("prior dominates the data",))
     return likelihood
+
+
+def prior_likelihood(fit: Fit, name: str, rv: Variable) -> Likelihood | None:
+    """Build the likelihood of a parameter of any size, unless its prior is flat."""
+    if made_by(rv, FlatRV, HalfFlatRV):
+        return None
+    _refuse_constraints(fit.model, rv)
+    return model_likelihood(fit, name, rv, with_means=False)
 
 
 def _refuse_constraints(model: pm.Model, rv: Variable) -> None:

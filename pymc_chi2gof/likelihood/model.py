@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
@@ -37,7 +38,13 @@ class ModelLikelihood(Likelihood):
     def _inputs(self, block: Block) -> dict[str, Array]:
         return {name: value[None] for name, value in self.data.items()} | dict(block.values)
 
-    def given(self, block: Block, sizes: list[int] | None = None) -> Given:
+    def given(self, block: Block) -> Given:
+        key = (self.name, id(self.data))
+        if key not in block.memo:
+            block.memo[key] = self._given(block)
+        return block.memo[key]
+
+    def _given(self, block: Block, sizes: list[int] | None = None) -> Given:
         for name in self.needs:
             block.require_finite(name)
         y, *params = self.program(self._inputs(block), sizes)
@@ -45,7 +52,7 @@ class ModelLikelihood(Likelihood):
 
     def width(self, block: Block) -> int:
         sizes = [super().width(block)]
-        self.given(block, sizes)
+        self._given(block, sizes)
         return max(*sizes, self.layout.n * (16 if self.numeric else 1))
 
     def intervals(self, block: Block, thorough: bool = False) -> Interval:
@@ -72,6 +79,7 @@ def imputed_name(model: pm.Model, rv: Variable) -> str | None:
     return name if name != rv.name and all(part in model.named_vars for part in parts) else None
 
 
+@pytensor.config.change_flags(traceback__limit=0)  # recording a stack for each node is slow
 def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Likelihood:
     """Build the likelihood of `rv`, an observed or free variable that the user calls `name`."""
     latent = rv.name not in fit.data.observed

@@ -16,7 +16,7 @@ from pymc_chi2gof.fit.labels import in_model_order
 from pymc_chi2gof.fit.match import match
 from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.likelihood.base import Likelihood
-from pymc_chi2gof.likelihood.latent import latent_likelihood, standardised_parent
+from pymc_chi2gof.likelihood.latent import latent_likelihood, prior_likelihood, standardised_parent
 from pymc_chi2gof.likelihood.model import imputed_name, model_likelihood
 from pymc_chi2gof.likelihood.user import UserCdf, user_likelihood
 from pymc_chi2gof.upstream import bambi
@@ -30,16 +30,16 @@ class Source:
             raise TypeError("cdf must map a variable's name to its function, as in {'y': f}.")
         self.cdf = dict(cdf or {})
         self.trace, self.draws, self._observed_group = trace, trace.draws, trace["observed_data"]
-        self._bambi = model if bambi.is_bambi_model(model) else None
+        self.bambi_model = model if bambi.is_bambi_model(model) else None
         graph = self._pymc_model(model)
-        self._match = match(graph, trace, self._bambi) if graph else None
+        self._match = match(graph, trace, self.bambi_model) if graph else None
         self.fit = self._match.fit if self._match else None
         self._observed: dict[str, Any] = dict.fromkeys(map(str, self._observed_group.data_vars))
         if graph:
             self._observed = {imputed_name(graph, rv) or rv.name: rv for rv in graph.observed_RVs}
 
     def _pymc_model(self, model: Any) -> pm.Model | None:
-        if self._bambi:
+        if self.bambi_model:
             return bambi.pymc_model_of(model)
         if model is not None and not isinstance(model, pm.Model):
             raise TypeError(f"model is a {type(model).__name__}. Pass a pm.Model or a bambi.Model.")
@@ -56,6 +56,16 @@ class Source:
             )
         return model.root if model else None
 
+    def observed_names(self) -> list[str]:
+        return list(dict.fromkeys([*self._observed, *self.cdf]))
+
+    def is_observed(self, name: str) -> bool:
+        return name in self.observed_names() or bool(self.fit and name in self.fit.data.observed)
+
+    def from_model(self, name: str) -> bool:
+        """Tell whether the model, and not a user's function, gives a variable's distribution."""
+        return self.fit is not None and name not in self.cdf
+
     def draws_of(self, name: str) -> Draws:
         """Return the draws as the likelihood of `name` expects them."""
         return self.fit.draws if self.fit and name not in self.cdf else self.draws
@@ -65,7 +75,7 @@ class Source:
         warmup = self.trace.warmup
         if warmup and self.fit and name not in self.cdf:
             model = self.fit.model
-            return in_model_order(model, raw_draws(model, warmup) if self._bambi else warmup)
+            return in_model_order(model, raw_draws(model, warmup) if self.bambi_model else warmup)
         return warmup
 
     def select(self, var_names: str | Iterable[str] | None) -> list[str]:
@@ -78,7 +88,7 @@ class Source:
                 f"model. Add them there, or choose among {list(dict.fromkeys(known))}."
             )
         if var_names is None:
-            names = list(dict.fromkeys([*self._observed, *self.cdf]))
+            names = self.observed_names()
             if not names:
                 raise ValueError(
                     "The model has no observed variable. Give one data with observed=, or name a "
@@ -116,6 +126,11 @@ class Source:
         rv = self.variable(name)
         build = model_likelihood if rv.name in fit.data.observed else latent_likelihood
         return self._qualified(build(fit, name, rv, with_means), rv)
+
+    def prior(self, name: str) -> Likelihood | None:
+        """Return a free variable's draws under its prior, or None if that is flat."""
+        assert self.fit
+        return prior_likelihood(self.fit, name, self.variable(name))
 
     def variable(self, name: str) -> Variable:
         """Return the model's random variable behind a name."""
@@ -158,7 +173,7 @@ class Source:
         values = [model.rvs_to_values[var] for var in below]
         return {name, *(var.name for var in (*below, *values))}
 
-    def covariate(self, name: str) -> xr.DataArray | pd.Series | None:
+    def stored(self, name: str) -> xr.DataArray | pd.Series | None:
         """Look up a data container, a coordinate, an observed variable or a Bambi column."""
         fit, constants = self.fit, self.trace["constant_data"]
         if (
@@ -170,7 +185,7 @@ class Source:
         for group in (constants, self._observed_group):
             if name in group.variables:
                 return group[name]
-        if self._bambi and name in self._bambi.data:
-            return self._bambi.data[name]
+        if self.bambi_model and name in self.bambi_model.data:
+            return self.bambi_model.data[name]
         labels = fit.model.coords.get(name) if fit else None
         return None if labels is None else xr.DataArray(list(labels), dims=name)

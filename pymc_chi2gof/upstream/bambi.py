@@ -5,6 +5,7 @@ import sys
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 
@@ -53,3 +54,32 @@ def centrings(model: Any) -> list[Centring] | None:
         ]
     except AttributeError:
         return None
+
+
+def used_rows(model: Any) -> Array:
+    """Return the positions of the rows that a model with dropna=True has kept."""
+    columns = _columns_in(model, model.formula.get_all_formulas())
+    return np.flatnonzero(model.data[columns].notna().all(axis=1))
+
+
+def is_grouping(model: Any, column: str) -> bool:
+    """Tell whether a formula uses a column as labels: after a bar, or inside C()."""
+    text = " ".join(model.formula.get_all_formulas())
+    return column in _columns_in(model, re.findall(r"(?:\||\bC\()([^()]*)", text))
+
+
+def predictor_columns(model: Any) -> list[str]:
+    """Return the columns that the right side of any formula names."""
+    return _columns_in(model, [text.partition("~")[2] for text in model.formula.get_all_formulas()])
+
+
+def response_columns(model: Any) -> list[str]:
+    """Return the column that holds the response, without its trials, weights or censoring."""
+    return _columns_in(model, [model.formula.main.partition("~")[0]])[:1]
+
+
+def _columns_in(model: Any, formulas: list[str]) -> list[str]:
+    # A name before a bracket is a function, and one before a single = is an option.
+    words = re.findall(r"`([^`]+)`|([\w.]+)(?![\w.]|\s*\(|\s*=[^=])", " ".join(formulas))
+    names = dict.fromkeys(quoted or plain for quoted, plain in words)
+    return [name for name in names if name in model.data.columns]

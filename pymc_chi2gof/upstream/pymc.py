@@ -31,7 +31,7 @@ from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 from pymc.step_methods.step_sizes import DualAverageAdaptation
 from pymc.variational.minibatch_rv import MinibatchRandomVariable
-from pytensor.graph import Op
+from pytensor.graph import Apply, Op, Variable
 
 #: The modules that define PyMC's own univariate distributions.
 STOCK_MODULES = (
@@ -39,6 +39,20 @@ STOCK_MODULES = (
     "pymc.distributions.discrete",
     "pytensor.tensor.random",
 )
+#: Where the location stands among a distribution's parameters.
+LOCATIONS = dict.fromkeys(
+    (
+        "Normal",
+        "LogNormal",
+        "Cauchy",
+        "Laplace",
+        "Logistic",
+        "Gumbel",
+        "TruncatedNormal",
+        "MvNormal",
+    ),
+    0,
+) | {"StudentT": 1, "MvStudentT": 1}
 #: Ops of pymc-extras, which is optional, so they are known by name.
 MARGINAL_OPS = ("MarginalRV", "MarginalSubgraphBase")
 #: The names under which samplers record the log density.
@@ -52,6 +66,12 @@ PREDICTION_REWRITES_DATA = not pm.__version__.startswith("5.")
 def title_of(op: Op) -> str:
     """Return the name by which users know a distribution."""
     return type(op).__name__.strip("_").removesuffix("RV")
+
+
+def location_of(node: Apply) -> Variable | None:
+    """Return the parameter that only shifts a distribution, if it has one."""
+    position = LOCATIONS.get(title_of(node.op))
+    return None if position is None else node.op.dist_params(node)[position]
 
 
 def is_stock(op: Op) -> bool:

@@ -14,6 +14,7 @@ from pytensor.tensor import subtensor
 from pytensor.tensor.basic import Alloc, Join, MakeVector, ScalarFromTensor, TensorFromScalar
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
+from pytensor.tensor.extra_ops import CumOp
 from pytensor.tensor.math import All, Any, Dot, Max, Min, Prod, Sum
 from pytensor.tensor.random.basic import CategoricalRV, DirichletRV, MultinomialRV, MvNormalRV
 from pytensor.tensor.random.op import RandomVariable
