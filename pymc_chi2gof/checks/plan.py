@@ -11,8 +11,9 @@ import numpy as np
 from pymc_chi2gof.checks import grouping
 from pymc_chi2gof.checks.pit import Pit
 from pymc_chi2gof.checks.rb import RB, FixedRB
-from pymc_chi2gof.core import ties
-from pymc_chi2gof.core.bins import data_cutpoints, default_bins, probability_edges
+from pymc_chi2gof.checks.ties import find_ties
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.bins import data_cutpoints, default_edges, probability_edges
 from pymc_chi2gof.engine.run import naming
 from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.engine.stream import Stream
@@ -33,11 +34,7 @@ def plan(
 ) -> list[T]:
     """Build the statistics. A variable that was not asked for by name may fail with a warning."""
     names = source.select(var_names)
-    for option, value in options.items():
-        if isinstance(value, Mapping) and (unknown := [key for key in value if key not in names]):
-            raise ValueError(
-                f"{option} names {unknown}, but the variables being checked are {names}."
-            )
+    require_known(options, names)
     built, refusals = [], []
     for name in names:
         own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in options.items()}
@@ -56,10 +53,19 @@ def plan(
     return built
 
 
+def require_known(options: Mapping[str, Any], names: list[str]) -> None:
+    """Refuse options that are given by variable, for one that is not being checked."""
+    for option, value in options.items():
+        if isinstance(value, Mapping) and (unknown := [key for key in value if key not in names]):
+            raise ValueError(
+                f"{option} names {unknown}, but the variables being checked are {names}."
+            )
+
+
 def plan_pit(source: Source, name: str, seed: int, resolution: Any) -> Pit:
     """Prepare the u values of one variable."""
     stream, probe = open_stream(source, name, seed, resolution, fewest=1)
-    _warn_of_ties(stream.likelihood, probe, default_bins(stream.likelihood.layout.n), Caveats())
+    _warn_of_ties(stream, source, probe, default_edges(stream.likelihood.layout.n), Caveats())
     return Pit(stream)
 
 
@@ -70,7 +76,7 @@ def plan_rb(
     stream, probe = open_stream(source, name, seed, resolution, with_means=grouping.is_fitted(by))
     likelihood, groups = stream.likelihood, None
     n, caveats = likelihood.layout.n, Caveats(likelihood.notes)
-    with _option_of(name):
+    with option_of(name):
         if bins is not None and cutpoints is not None:
             raise ValueError("bins and cutpoints exclude each other. Pass one of them.")
         if by is not None:
@@ -89,7 +95,7 @@ def plan_rb(
         if groups:
             groups = grouping.pool_small(groups, len(limits) - 1, name, caveats)
     if cutpoints is None:
-        _warn_of_ties(likelihood, probe, len(limits) - 1, caveats)
+        _warn_of_ties(stream, source, probe, limits, caveats)
     _note_weak_data(likelihood, probe, bool(groups), cutpoints is not None, caveats)
     return (RB if cutpoints is None else FixedRB)(stream, limits, groups, caveats.notes)
 
@@ -105,7 +111,7 @@ def open_stream(
             f"it has {n} observation{'s' * (n != 1)}, too few to fill 2 bins. Observe it together "
             "with others, or check another variable."
         )
-    with _option_of(name):
+    with option_of(name):
         likelihood = replace(likelihood, resolution=_resolution(resolution, likelihood))
     # One draw shows most faults at once, and what kind of data these are.
     probe = draws.read(likelihood.needs, 0, 1)
@@ -114,7 +120,8 @@ def open_stream(
 
 
 @contextmanager
-def _option_of(name: str) -> Iterator[None]:
+def option_of(name: str) -> Iterator[None]:
+    """Name the variable in errors about its options."""
     try:
         yield
     except (DrawError, UnsupportedLikelihoodError):
@@ -146,22 +153,17 @@ def _resolution(resolution: Any, likelihood: Likelihood) -> float | None:
     return float(resolution)
 
 
-def _warn_of_ties(likelihood: Likelihood, probe: Block, bins: int, caveats: Caveats) -> None:
-    if likelihood.discrete or likelihood.resolution or likelihood.latent:
-        return
-    smooth = likelihood.jumps(probe) < 1e-9
-    values = likelihood.values(probe)[0][smooth]
-    heavy, step = ties.ties_distort(values, likelihood.layout.n, bins), ties.grid_step(values)
-    if step and not heavy and not likelihood.law.joint:
-        # Ties may be few and still matter, if the grid is coarse beside the noise.
-        heavy = bool(replace(likelihood, resolution=step).jumps(probe)[smooth].mean() > 0.3)
-    if heavy:
-        example = f"resolution={step:.6g}" if step else "resolution="
+def _warn_of_ties(
+    stream: Stream, source: Source, probe: Block, edges: Array, caveats: Caveats
+) -> None:
+    likelihood = stream.likelihood
+    ties = find_ties(stream, source.draws_of(likelihood.name), probe, edges)
+    if ties and ties.decisive:
         caveats.add(
             "ties inflate R^B",
-            f"{likelihood.name!r} is continuous, but has enough tied values to distort R^B. If "
-            f"the data were rounded, pass the step with {example}. If the ties are censored "
-            "values or excess zeros, the model needs to say so.",
+            f"{likelihood.name!r} is continuous, but has enough tied values to distort R^B: "
+            f"{ties.advice}. If the ties are censored values or excess zeros, the model needs to "
+            "say so.",
         )
 
 

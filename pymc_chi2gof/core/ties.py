@@ -1,22 +1,23 @@
-"""Whether tied values of a continuous variable would distort R^B."""
+"""The grid that tied values lie on, or else the cells that they stand for."""
 
 import numpy as np
 
 from pymc_chi2gof.core import Array
 
 
-def ties_distort(values: Array, n: int, bins: int) -> bool:
-    """Tell whether ties would raise R^B by more than a quarter of its null standard deviation.
-
-    A clump of t tied values falls to one side of an edge, an error of variance (t² − 1) / 12 in
-    each of the two bins that meet there.
-    """
-    _, clumps = np.unique(values, return_counts=True)
-    excess = bins * (bins - 1) * np.sum(clumps * (clumps**2.0 - 1)) / (6.0 * n**2)
-    return bool(excess > 0.25 * np.sqrt(2 * (bins - 1)))
+def grid_step(distinct: Array) -> float:
+    """Return the step of a grid that holds all these ascending values, or 0 if there is none."""
+    span = distinct[-1] - distinct[0]
+    step = span / np.round(span / np.diff(distinct).min())
+    positions = (distinct - distinct[0]) / step
+    on_grid = np.abs(positions - np.round(positions)).max() < 1e-3
+    return float(step) if on_grid else 0.0
 
 
-def grid_step(values: Array) -> float:
-    """Return the smallest gap between values if a fifth or more are repeats, and otherwise 0."""
-    distinct = np.unique(values)
-    return float(np.diff(distinct).min()) if 1 < distinct.size <= 0.8 * values.size else 0.0
+def cell_bounds(distinct: Array) -> tuple[Array, Array]:
+    """Guess what each ascending value was rounded from: up to halfway to its neighbours."""
+    gaps = np.diff(distinct)
+    below, above = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
+    # A gap much wider than the one opposite holds values that happen not to occur.
+    most = 1.5 * np.minimum(below, above)
+    return distinct - np.minimum(below, most) / 2, distinct + np.minimum(above, most) / 2
