@@ -14,7 +14,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.memory import available_memory
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.run import run
-from pymc_chi2gof.engine.seeds import resolve_seed
+from pymc_chi2gof.engine.seeds import resolve_seed, storable
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import warn
 from pymc_chi2gof.fit.trace import Trace
@@ -129,7 +129,10 @@ def compute_rb(
     calibration = prepare_calibration(calibrate, refit_kwargs, source, checks, seed)
     found = [_result(check, source, workers, progressbar) for check in checks]
     if calibration:
-        nulls = calibration.run(workers, progressbar)
+        outcomes, attrs = calibration.run(workers, progressbar)
+        rb = np.array([outcome.rb for outcome in outcomes])
+        coords = {"replicate": np.arange(len(rb)), "replicate_draw": np.arange(rb.shape[2])}
+        nulls = [xr.DataArray(null, coords, attrs=attrs) for null in rb.swapaxes(0, 1)]
         found = [replace(result, null=null) for result, null in zip(found, nulls, strict=True)]
     return results.store(idata if extend_inferencedata else empty_container(idata), found)
 
@@ -219,7 +222,7 @@ def _provenance(stream: Stream, source: Source) -> dict[str, Any]:
     likelihood, seed = stream.likelihood, stream.seed
     attrs = {
         "n": likelihood.layout.n,
-        "seed": seed if seed < 2**63 else str(seed),  # netCDF's largest integer
+        "seed": storable(seed),
         "group": source.draws.group,
         "level": "latent" if likelihood.latent else "observed",
         "data_verified": int(likelihood.verified),

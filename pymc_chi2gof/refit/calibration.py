@@ -1,24 +1,23 @@
 """The paper's formal test (section 3.1): R^B over refits to posterior predictive data."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from pymc_chi2gof.checks.rb import RB
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.progress import progress
+from pymc_chi2gof.engine.run import Statistic
 from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.errors import UnsupportedLikelihoodError, warn
 from pymc_chi2gof.fit.draws import Draws
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.refit.chains import Sampler, Settings
 from pymc_chi2gof.refit.nutpie import NutpieSampler
-from pymc_chi2gof.refit.replicates import ModelRefit, Task, UserRefit
+from pymc_chi2gof.refit.replicates import ModelRefit, Outcome, Task, UserRefit
 from pymc_chi2gof.refit.simulate import Simulator
 from pymc_chi2gof.refit.steps import StepSampler, all_nuts
 from pymc_chi2gof.refit.twin import Twin
@@ -52,8 +51,8 @@ class Calibration:
                 data, draw = self.simulate(draw, derive(self.seed, "data", number))
             yield Task(number, derive(self.seed, "refit", number), draw, data)
 
-    def run(self, workers: Workers, progressbar: bool) -> list[xr.DataArray]:
-        """Return each check's R^B as (replicate, replicate_draw)."""
+    def run(self, workers: Workers, progressbar: bool) -> tuple[list[Outcome], dict[str, Any]]:
+        """Return the replicates' outcomes, and how the refits went."""
         job = self.build_job()
         threads = isinstance(job, ModelRefit) and job.sampler.threads
         # A user's function may use JAX or keep state, so it is forked only on request.
@@ -78,17 +77,14 @@ class Calibration:
                 "or target_accept in refit_kwargs, or reparametrise the model."
             )
         rerun = sum(outcome.attempts > 1 for outcome in outcomes)
-        attrs = {"sampler": self.sampler_name, "rerun": rerun, "troubled": troubled}
-        rb = np.array([outcome.rb for outcome in outcomes])
-        coords = {"replicate": np.arange(len(rb)), "replicate_draw": np.arange(rb.shape[2])}
-        return [xr.DataArray(null, coords, attrs=attrs) for null in rb.swapaxes(0, 1)]
+        return outcomes, {"sampler": self.sampler_name, "rerun": rerun, "troubled": troubled}
 
 
 def prepare_calibration(
     calibrate: Any,
     refit_kwargs: Mapping[str, Any] | None,
     source: Source,
-    checks: list[RB],
+    checks: Sequence[Statistic],
     seed: int,
 ) -> Calibration | None:
     """Read the options, and refuse at once a model that cannot be simulated."""
@@ -118,7 +114,7 @@ def prepare_calibration(
 
 
 def _model_calibration(
-    replicates: int, options: dict[str, Any], source: Source, checks: list[RB], seed: int
+    replicates: int, options: dict[str, Any], source: Source, checks: Sequence[Statistic], seed: int
 ) -> Calibration:
     fit = source.fit
     assert fit

@@ -1,14 +1,13 @@
 """One replicate: refit to simulated data, and compute R^B with the same options."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_chi2gof.checks.rb import RB
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.engine.run import naming
+from pymc_chi2gof.engine.run import Statistic, naming
 from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.fit.data import require_finite_data
 from pymc_chi2gof.fit.draws import Block
@@ -30,30 +29,33 @@ class Task(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """R^B of each check at the refit's draws, and how the refit went."""
+    """R^B of each check at the refit's draws, what is kept of the check, and how the refit went."""
 
     rb: list[Array]
+    kept: list[Any]
     attempts: int = 1
     troubled: bool = False
 
 
-def _rb(
-    checks: list[RB], task: Task, data: Mapping[str, Array], values: Mapping[str, Array]
-) -> list[Array]:
+def _outcome(
+    checks: Sequence[Statistic], task: Task, data: Mapping[str, Array], values: Mapping[str, Array]
+) -> Outcome:
     block = Block(values, 0, len(next(iter(values.values()))))
-    series = []
+    outcome = Outcome([], [])
     for original in checks:
         check = original.reseeded("replicate", task.number, data=data)
         with naming(check.stream.likelihood.name):
-            series.append(check(block).rows["rb"])
-    return series
+            reduced = check(block)
+            outcome.rb.append(reduced.rows["rb"])
+            outcome.kept.append(check.digest(reduced))
+    return outcome
 
 
 @dataclass
 class ModelRefit:
     """The job of refitting a PyMC model. A poor chain is run again, never dropped."""
 
-    checks: list[RB]
+    checks: Sequence[Statistic]
     sampler: Sampler
     scales: Scales
     settings: Settings
@@ -66,7 +68,7 @@ class ModelRefit:
         for attempt in range(1, _ATTEMPTS + 1):
             try:
                 chain = self.sampler.sample(task.data, start, settings, derive(task.seed, attempt))
-                rb = _rb(
+                outcome = _outcome(
                     self.checks, task, task.data, self.scales.constrain(containers | chain.values)
                 )
             except (RuntimeError, ValueError) as error:
@@ -74,17 +76,17 @@ class ModelRefit:
                     f"Replicate {task.number} could not be refitted, and leaving it out would bias "
                     f"the p-value. Without calibrate, p_min still gives a test. The cause: {error}"
                 ) from error
-            if not chain.diverged and mixed(chain, rb):
-                return Outcome(rb, attempt)
+            if not chain.diverged and mixed(chain, outcome.rb):
+                return outcome._replace(attempts=attempt)
             settings = settings.more_careful(chain.diverged)
-        return Outcome(rb, _ATTEMPTS, troubled=True)
+        return outcome._replace(attempts=_ATTEMPTS, troubled=True)
 
 
 @dataclass
 class UserRefit:
     """The job of calling the user's function, which simulates and refits."""
 
-    checks: list[RB]
+    checks: Sequence[Statistic]
     function: Callable[..., Any]
 
     def __call__(self, task: Task) -> Outcome:
@@ -110,7 +112,7 @@ class UserRefit:
                 "refit must return several draws of each variable, along a first axis that has "
                 "the same length for all."
             )
-        return Outcome(_rb(self.checks, task, data, values))
+        return _outcome(self.checks, task, data, values)
 
 
 def _read(returned: Any) -> tuple[dict[str, Array], dict[str, Array]]:
