@@ -13,6 +13,7 @@ from pymc_chi2gof.core.statistic import expected_counts
 from pymc_chi2gof.upstream.arviz import Container, read_group, write_groups
 
 FORMAT_VERSION = 1
+GROUP_ATTRS = {"format_version": FORMAT_VERSION, "creation_library": "pymc_chi2gof"}
 _GROUPS = {
     "rb": "chi2gof",
     "counts": "chi2gof_counts",
@@ -88,7 +89,7 @@ def store(idata: Container, results: Sequence[Result]) -> Container:
 
 def store_pit(idata: Container, arrays: Mapping[str, xr.DataArray]) -> Container:
     """Replace the u values of these variables, and keep the others."""
-    kept = {str(name): array for name, array in _read(idata, _PIT).items()}
+    kept = {str(name): array for name, array in read_checked(idata, _PIT).items()}
     return write_groups(idata, {_PIT: _dataset(kept | dict(arrays))})
 
 
@@ -124,10 +125,11 @@ def load(
 
 
 def _stored_names(idata: Container) -> list[str]:
-    return [str(name) for name in _read(idata, _GROUPS["rb"]).data_vars]
+    return [str(name) for name in read_checked(idata, _GROUPS["rb"]).data_vars]
 
 
-def _read(idata: Container, group: str) -> xr.Dataset:
+def read_checked(idata: Container, group: str) -> xr.Dataset:
+    """Read a group, and refuse one that a later release wrote."""
     dataset = read_group(idata, group)
     found = int(dataset.attrs.get("format_version", FORMAT_VERSION))
     if found > FORMAT_VERSION:
@@ -141,7 +143,7 @@ def _read(idata: Container, group: str) -> xr.Dataset:
 def _load(idata: Container, name: str) -> Result:
     arrays: dict[str, Any] = {}
     for field, group in _GROUPS.items():
-        dataset = _read(idata, group)
+        dataset = read_checked(idata, group)
         if name in dataset.data_vars:
             arrays[field] = _plain_dims(dataset[name].compute())
     if "counts" not in arrays:
@@ -179,5 +181,4 @@ def _dataset(arrays: Mapping[str, xr.DataArray]) -> xr.Dataset:
     aligned = xr.align(
         *(array.drop_encoding() for array in arrays.values()), join="outer", copy=False
     )
-    attrs = {"format_version": FORMAT_VERSION, "creation_library": "pymc_chi2gof"}
-    return xr.Dataset(dict(zip(arrays, aligned, strict=True)), attrs=attrs)
+    return xr.Dataset(dict(zip(arrays, aligned, strict=True)), attrs=GROUP_ATTRS)

@@ -1,0 +1,177 @@
+"""Reading the options of `diagnose`, before any real work: what to scan, and what not."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_chi2gof.checks.plan import open_stream, option_of, require_known
+from pymc_chi2gof.checks.scan.design import Design
+from pymc_chi2gof.checks.scan.prior import PriorScan
+from pymc_chi2gof.engine.run import naming
+from pymc_chi2gof.engine.stream import Stream
+from pymc_chi2gof.errors import UnsupportedLikelihoodError
+from pymc_chi2gof.fit.draws import Draws
+from pymc_chi2gof.likelihood.covariates import Covariates
+from pymc_chi2gof.likelihood.levels import latent_levels, parameters
+from pymc_chi2gof.likelihood.source import Source
+
+# A longer vector with a fixed prior is not checked against it, since all its draws are held.
+_MOST_PRIOR_VALUES = 2000
+
+
+class Plan:
+    """A design for each observed variable and latent level, and a check of each other prior."""
+
+    def __init__(
+        self,
+        source: Source,
+        var_names: str | Iterable[str] | None,
+        most_draws: int | None,
+        seed: int,
+        data: Any,
+        **options: Any,
+    ) -> None:
+        self._source, self._most, self._seed, self._data = source, most_draws, seed, _columns(data)
+        self.designs: dict[str, Design] = {}
+        self.priors: dict[str, PriorScan] = {}
+        #: The variable, the check, what it would have run along, and why it does not.
+        self.skipped: list[tuple[str, str, str, str]] = []
+        self._below: dict[str, Covariates] = {}
+        levels = latent_levels(source.fit) if source.fit else {}
+        names, fixed = self._select(var_names, levels)
+        require_known(options, names)
+        # Levels come last, since they take covariates from the observed variables.
+        for name in sorted(names, key=lambda name: not source.is_observed(name)):
+            own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in options.items()}
+            if not isinstance(options["resolution"], Mapping) and not source.is_observed(name):
+                own["resolution"] = None
+            self._design(name, **own)
+        for name in fixed:
+            self._prior(name)
+        if not self.designs and not (self.priors and var_names is not None):
+            raise UnsupportedLikelihoodError(self.refusals())
+        self._require_used(options)
+
+    def draws(self, name: str) -> Draws:
+        return self._source.draws_of(name).thinned(self._most)
+
+    def refusals(self) -> str:
+        reasons = [(name, why) for name, check, _, why in self.skipped if check in ("all", "prior")]
+        return (
+            "\n".join(f"{name!r} cannot be checked: {why}." for name, why in reasons)
+            or "var_names names only flat priors, which leave nothing to check."
+        )
+
+    @contextmanager
+    def or_skip(self, name: str, check: str) -> Iterator[None]:
+        """List what cannot be checked. Bad draws or data of an observed variable are errors."""
+        tolerated = UnsupportedLikelihoodError if self._source.is_observed(name) else ValueError
+        try:
+            yield
+        except tolerated as error:
+            reason = str(error).removeprefix(f"{name!r} cannot be checked: ").rstrip(".")
+            self.skipped.append((name, check, "", reason))
+
+    def _select(self, var_names: Any, levels: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+        """Return the variables to scan, and the parameters to check against their priors."""
+        source, names = self._source, self._source.select(var_names)
+        free = parameters(source.fit) if source.fit else []
+        fixed = [rv.name for rv in free if rv not in levels.values()]
+        if var_names is None:
+            return [*names, *levels], fixed
+        return [name for name in names if name not in fixed], [n for n in names if n in fixed]
+
+    def _design(
+        self, name: str, resolution: Any, time: Any, location: Any, neighbours: Any
+    ) -> None:
+        source, draws, stream = self._source, self.draws(name), None
+        observed = source.is_observed(name)
+        with self.or_skip(name, "all"), naming(name, source.draws):
+            stream, probe = open_stream(source, name, self._seed, resolution, with_means=observed)
+        if stream is None:
+            return
+        stream = Stream.of(stream.likelihood, self._seed, probe, draws.size)
+        covariates = Covariates(
+            source, stream.likelihood, self._data, [] if observed else self._observed()
+        )
+        if observed:
+            self._below[name] = covariates
+        with naming(name, source.draws), option_of(name):
+            design = Design(stream, draws, probe, covariates)
+            design.ask_of_time(time, observed or self._has_order(stream, covariates))
+            design.ask_of_space(location, neighbours)
+        self.designs[name] = design
+        self.skipped += [(name, *row) for row in design.skipped]
+
+    def _observed(self) -> list[Covariates]:
+        """Return the covariates of all observed variables, also of those that are not scanned."""
+        source = self._source
+        for name in source.observed_names():
+            if name not in self._below:
+                with suppress(ValueError):
+                    self._below[name] = Covariates(source, source.likelihood(name), self._data)
+        return list(self._below.values())
+
+    def _has_order(self, stream: Stream, covariates: Covariates) -> bool:
+        """Groups come in no order, but a series does, and so does a level with a value a row."""
+        rows = [self.designs.get(link.below.name) for link in covariates.links if link.axis is None]
+        return stream.likelihood.law.joint or any(own and not own.is_sorted for own in rows)
+
+    def _prior(self, name: str) -> None:
+        source = self._source
+        assert source.fit
+        with self.or_skip(name, "prior"), naming(name, source.draws):
+            likelihood = source.prior(name)
+            if likelihood is None:  # a flat prior contradicts nothing
+                return
+            if likelihood.layout.n > _MOST_PRIOR_VALUES:
+                raise ValueError(f"it has more than {_MOST_PRIOR_VALUES} values")
+            draws = self.draws(name)
+            stream = Stream.of(
+                likelihood, self._seed, draws.read(likelihood.needs, 0, 1), draws.size
+            )
+            bounded = source.fit.model.rvs_to_transforms[source.variable(name)] is not None
+            self.priors[name] = PriorScan(stream, bounded and not likelihood.law.joint)
+
+    def _require_used(self, options: Mapping[str, Any]) -> None:
+        """Refuse an argument that fits no variable, or not the one that it names."""
+        shapes = {name: design.covariates.layout.shape for name, design in self.designs.items()}
+        given = {name for design in self.designs.values() for name in design.covariates.given}
+        given |= {name for covariates in self._below.values() for name in covariates.given}
+        if unfit := [name for name in self._data if name not in given]:
+            raise ValueError(
+                f"data holds {unfit}, of shape {np.shape(self._data[unfit[0]])}, which fits none "
+                f"of the variables {shapes}. Give each column an entry for every value of one."
+            )
+        for option in ("time", "location", "neighbours"):
+            value = options[option]
+            users = [name for name, design in self.designs.items() if option in design.used]
+            wanted = (
+                [n for n in value if n in shapes and value[n] is not None]
+                if isinstance(value, Mapping)
+                else []
+            )
+            missed = [name for name in wanted if name not in users]
+            if missed or (value is not None and not wanted and not users):
+                value = value[missed[0]] if missed else value
+                what = repr(value) if isinstance(value, str) else f"of shape {np.shape(value)}"
+                raise ValueError(
+                    f"{option} {what} does not fit {missed or 'any of the variables'}, whose "
+                    f"shapes are {shapes}. Pass an entry for every value, or the name of a "
+                    "coordinate, a data container or a column of data=."
+                )
+
+
+def _columns(data: Any) -> dict[str, Any]:
+    if data is None:
+        return {}
+    if isinstance(data, pd.Series) and data.name is not None:
+        data = data.to_frame()
+    if not isinstance(data, pd.DataFrame | Mapping):
+        raise TypeError(
+            f"data is a {type(data).__name__}. Pass a DataFrame, or a dict of arrays by name."
+        )
+    return {str(name): values for name, values in data.items()}

@@ -1,0 +1,149 @@
+"""`diagnose`: read the options, scan each variable, and join the answers in one report."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pymc_chi2gof.checks.scan.plan import Plan
+from pymc_chi2gof.checks.scan.report import Report
+from pymc_chi2gof.core.scores import LEAST_VARIANCE
+from pymc_chi2gof.engine.parallel import Workers
+from pymc_chi2gof.engine.run import run
+from pymc_chi2gof.engine.seeds import resolve_seed, storable
+from pymc_chi2gof.fit.trace import Trace
+from pymc_chi2gof.likelihood.source import Source
+from pymc_chi2gof.refit.calibration import prepare_calibration
+from pymc_chi2gof.report.diagnosis import Diagnosis, store_diagnosis
+from pymc_chi2gof.upstream.arviz import Container
+
+
+def diagnose(
+    idata: Container,
+    *,
+    model: Any = None,
+    var_names: str | Iterable[str] | None = None,
+    data: Any = None,
+    time: Any = None,
+    location: Any = None,
+    neighbours: Any = None,
+    resolution: float | Mapping[str, float] | None = None,
+    cdf: Mapping[str, Callable[..., Any]] | None = None,
+    alpha: float = 0.05,
+    draws: int | None = 1000,
+    calibrate: bool | int = False,
+    refit_kwargs: Mapping[str, Any] | None = None,
+    group: str = "posterior",
+    sample_dims: str | Sequence[str] | None = None,
+    random_seed: Any = None,
+    extend_inferencedata: bool = True,
+    progressbar: bool = True,
+    cores: int | None = None,
+    executor: Executor | None = None,
+) -> Diagnosis:
+    """Find what is wrong with a model, and say where.
+
+    Every observed variable and latent level is checked for its shape, zeros and outliers, for
+    trends and changing noise along each covariate, for differences between groups, and for
+    dependence in time and space. One p-value covers the whole scan, and needs no refits.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        The trace. It needs neither a log-likelihood nor posterior predictive draws.
+    model : pymc.Model or bambi.Model, optional
+        By default the model in context. It is never changed.
+    var_names : str or list of str, optional
+        By default every observed variable, every latent level and every other prior.
+    data : DataFrame or dict of array_like, optional
+        More covariates and factors, also ones that the model does not use. They are matched by
+        label where both sides have labels. Leave out columns that were made from the response.
+    time : array_like, str or dict, optional
+        Each value's time, or its name. By default a date or time coordinate, or else the order
+        of the rows.
+    location : array_like, list of str or dict, optional
+        Coordinates, (n, d), or their names.
+    neighbours : array_like, sparse matrix or dict, optional
+        An adjacency matrix. Like `time` and `location`, it applies to each variable that it fits,
+        or is given by variable in a dict.
+    resolution, cdf
+        What to evaluate, as in :func:`compute_rb`.
+    alpha : float, default 0.05
+        A check is a finding if its adjusted p-value is at most this.
+    draws : int or None, default 1000
+        Use at most this many draws, evenly spaced over the chains. None uses all.
+    calibrate : bool or int, default False
+        Take the p-values from this many refits to simulated data (``True``: 199).
+    refit_kwargs, group, sample_dims, random_seed, progressbar, cores, executor
+        How to run, as in :func:`compute_rb`.
+    extend_inferencedata : bool, default True
+        Store the report in `idata`, for :func:`read_diagnosis` and the plots.
+
+    Returns
+    -------
+    Diagnosis
+
+    Raises
+    ------
+    UnsupportedLikelihoodError
+        If nothing can be checked. Otherwise what cannot is listed in the report's ``skipped``.
+
+    See Also
+    --------
+    plot_diagnosis, plot_residuals, read_diagnosis, compute_rb
+
+    Examples
+    --------
+    >>> with model:  # doctest: +SKIP
+    ...     idata = pm.sample()
+    ...     report = gof.diagnose(idata)
+    >>> report.findings  # doctest: +SKIP
+    """
+    _require_valid(alpha, draws)
+    workers, seed = Workers(cores, executor), resolve_seed(random_seed)
+    source = Source(Trace.open(idata, group, sample_dims), model, cdf)
+    source.draws.require_several()
+    options = {
+        "resolution": resolution,
+        "time": time,
+        "location": location,
+        "neighbours": neighbours,
+    }
+    plan = Plan(source, var_names, draws, seed, data, **options)
+    # An approximation may miss the mean of any direction, so none is taken to be fitted.
+    least = 1.0 if source.trace.is_approximate else LEAST_VARIANCE
+    scans = {name: design.scan(least) for name, design in plan.designs.items()}
+    calibration = prepare_calibration(calibrate, refit_kwargs, source, list(scans.values()), seed)
+    source.warn_of_doubts()
+    reduced = {}
+    for name, scan in scans.items():
+        with plan.or_skip(name, "all"):
+            reduced[name] = run(scan, plan.draws(name), workers, progressbar)
+    report = Report(plan, source, alpha)
+    replicates, refits = calibration.run(workers, progressbar) if calibration else ([], {})
+    for position, (name, scan) in enumerate(scans.items()):
+        if name in reduced:
+            report.add_scan(
+                name,
+                scan,
+                reduced.pop(name),
+                [(r.rb[position], r.kept[position]) for r in replicates],
+            )
+    for name, prior in plan.priors.items():
+        with plan.or_skip(name, "prior"):
+            report.add_prior(name, prior, run(prior, plan.draws(name), Workers(1, None), False))
+    diagnosis = report.diagnosis({"seed": storable(seed), "group": group, **refits})
+    if extend_inferencedata:
+        store_diagnosis(idata, diagnosis)
+    return diagnosis
+
+
+def _require_valid(alpha: Any, draws: Any) -> None:
+    if isinstance(alpha, bool) or not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha={alpha!r} is not a test level. Pass a number between 0 and 1.")
+    if draws is not None and (not isinstance(draws, int | np.integer) or draws < 2):
+        raise ValueError(
+            f"draws={draws!r} is not valid. Pass an integer of at least 2, or None for all."
+        )

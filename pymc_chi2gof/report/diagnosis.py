@@ -1,0 +1,131 @@
+"""The report of `diagnose`, and its stored groups. See docs/format.md."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_chi2gof.core.scores import value_p
+from pymc_chi2gof.report import display
+from pymc_chi2gof.report.frames import Frames, from_dataset, to_dataset
+from pymc_chi2gof.report.results import GROUP_ATTRS, read_checked
+from pymc_chi2gof.upstream.arviz import Container, write_groups
+
+_REPORT, _VALUES = "chi2gof_diagnosis", "chi2gof_scores"
+_COLUMNS = {
+    "checks": ["variable", "check", "along", "p", "p_adjusted", "effect", "reading", "rank"],
+    "skipped": ["variable", "check", "along", "reason"],
+    "notes": ["variable", "note"],
+    "variables": ["variable", "alias"],
+}
+
+
+class Diagnosis:
+    """What :func:`diagnose` found. It prints as a few lines, and is a table in a notebook.
+
+    Attributes
+    ----------
+    p_value : float
+        One p-value for the whole scan. The ``prior`` checks do not enter it.
+    alpha : float
+        The level at which a check is a finding.
+    checks : pandas.DataFrame
+        A row for each check: ``variable``, ``check``, ``along``, ``p``, ``p_adjusted`` for the
+        whole scan, ``effect`` and ``reading``.
+    findings : pandas.DataFrame
+        The checks with ``p_adjusted`` ≤ `alpha`, the likeliest cause first.
+    skipped : pandas.DataFrame
+        What was not checked, and the ``reason``.
+    notes : pandas.DataFrame
+        Why to read a variable's checks with care.
+    """
+
+    def __init__(
+        self, report: Mapping[str, pd.DataFrame], tables: Frames, attrs: Mapping[str, Any]
+    ) -> None:
+        self._report = {role: _plain(report.get(role), names) for role, names in _COLUMNS.items()}
+        self._tables, self._attrs = dict(tables), dict(attrs)
+        self.p_value, self.alpha = float(attrs["p_value"]), float(attrs["alpha"])
+        ranked = self._report["checks"]
+        self.checks = ranked.drop(columns="rank")
+        first = ranked["rank"][ranked["rank"] > 0].sort_values().index
+        self.findings = self.checks.loc[first].reset_index(drop=True)
+        self.skipped, self.notes = self._report["skipped"], self._report["notes"]
+
+    def observations(self, name: str) -> pd.DataFrame:
+        """Return a row for each value of a variable, under the model's labels.
+
+        Parameters
+        ----------
+        name : str
+            An observed variable or a latent level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``score``: how many standard deviations the value lies above its prediction, allowing
+            for its own pull on the fit. ``p_adjusted``: its p-value, adjusted for the number of
+            values of this variable.
+        """
+        names = self._report["variables"]
+        known = names["variable"][(names["variable"] == name) | (names["alias"] == name)]
+        if known.empty:
+            raise ValueError(f"{name!r} was not scanned. Choose among {list(names['variable'])}.")
+        score = self._tables[known.iloc[0], "values"]["score"]
+        return pd.DataFrame({"score": score, "p_adjusted": value_p(score.to_numpy())}, copy=True)
+
+    def __repr__(self) -> str:
+        return display.as_text(self._view())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._view())
+
+    def _view(self) -> display.View:
+        names, replicates = (
+            list(self._report["variables"]["variable"]),
+            int(self._attrs["replicates"]),
+        )
+        return display.View(
+            names, self.p_value, replicates, self.checks, self.findings, self.skipped, self.notes
+        )
+
+
+def read_diagnosis(idata: Container) -> Diagnosis:
+    """Read the report that :func:`diagnose` stored. No model is needed.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        A trace on which :func:`diagnose` has run, perhaps saved and opened again.
+
+    Returns
+    -------
+    Diagnosis
+    """
+    report = read_checked(idata, _REPORT)
+    if not report.data_vars:
+        raise ValueError("idata holds no diagnosis. Call diagnose(idata) first.")
+    frames = {role: frame for (_, role), frame in from_dataset(report).items()}
+    return Diagnosis(frames, from_dataset(read_checked(idata, _VALUES)), report.attrs)
+
+
+def store_diagnosis(idata: Container, diagnosis: Diagnosis) -> None:
+    """Replace any earlier diagnosis. The groups of `compute_rb` are left alone."""
+    report = to_dataset({("all", role): frame for role, frame in diagnosis._report.items()})
+    values = to_dataset(diagnosis._tables).assign_attrs(GROUP_ATTRS)
+    write_groups(
+        idata, {_REPORT: report.assign_attrs(diagnosis._attrs | GROUP_ATTRS), _VALUES: values}
+    )
+
+
+def tables_of(diagnosis: Diagnosis) -> Frames:
+    """Return what the plots draw, by variable and role."""
+    return diagnosis._tables
+
+
+def _plain(frame: pd.DataFrame | None, columns: list[str]) -> pd.DataFrame:
+    """Give a table the same dtypes, whether it is new or comes from a file."""
+    if frame is None or frame.empty:
+        return pd.DataFrame({name: pd.Series(dtype=str) for name in columns})
+    return pd.DataFrame({name: np.asarray(frame[name]).tolist() for name in columns})

@@ -1,0 +1,163 @@
+"""A diagnosis as text for a terminal, and as HTML for a notebook."""
+
+import textwrap
+from collections.abc import Iterable
+from html import escape
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+_WIDTH = 80
+_MOST_FINDINGS = 8
+_MOST_NAMES = 6
+_CLEAN = "That is no proof of the model: a fault may be too small to see, or lie elsewhere."
+# Colours are inherited or translucent, so that they suit light and dark themes alike.
+_STYLE = """<style>
+.chi2gof table {border-collapse: collapse; margin: .4em 0; table-layout: auto; color: inherit}
+.chi2gof table th, .chi2gof table td {text-align: left; vertical-align: top; padding: .3em .7em;
+  border-bottom: 1px solid rgba(128, 128, 128, .35); overflow-wrap: break-word}
+.chi2gof table tbody tr {background: none}
+.chi2gof table td.number {white-space: nowrap; font-variant-numeric: tabular-nums}
+.chi2gof summary {cursor: pointer; display: list-item; opacity: .8; margin: .2em 0}
+</style>"""
+
+
+class View(NamedTuple):
+    """All that is shown."""
+
+    variables: list[str]
+    p_value: float
+    replicates: int
+    checks: pd.DataFrame
+    findings: pd.DataFrame
+    skipped: pd.DataFrame
+    notes: pd.DataFrame
+
+
+def p_text(p: float) -> str:
+    """Write a p-value with the digits that it deserves."""
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
+
+
+def subject(check: str, along: str) -> str:
+    """Name a check with what it runs along."""
+    return f"{check} {'by' if check == 'groups' else 'along'} {along}" if along else check
+
+
+def as_text(view: View) -> str:
+    """Return the report in lines of at most 80 columns."""
+    lines = [_headline(view)]
+    for number, row in enumerate(view.findings.head(_MOST_FINDINGS).itertuples(), 1):
+        name = f"{row.variable}, {subject(row.check, row.along)}"
+        unbroken = p_text(row.p_adjusted).replace(" ", "\0")
+        lines.append(f"{number}. {name} ({unbroken}). {row.reading}")
+    if (more := len(view.findings) - _MOST_FINDINGS) > 0:
+        lines.append(f"And {more} more, in .findings.")
+    if view.findings.empty:
+        lines += [f"Checked: {_checked(view.checks)}.", _CLEAN]
+    groups = view.skipped.groupby("reason", sort=False)
+    several = len(view.variables) > 1
+    if reasons := [f"{_left_out(rows, several)} ({reason})" for reason, rows in groups]:
+        lines.append(f"Not checked: {'; '.join(reasons)}.")
+    lines += [f"Note on {text}" for text in _notes(view)]
+    wrapped = (
+        textwrap.fill(line, _WIDTH, subsequent_indent="   ", break_on_hyphens=False)
+        for line in lines
+    )
+    return "\n".join(wrapped).replace("\0", " ")
+
+
+def as_html(view: View) -> str:
+    """Return the findings as a table, with the passed and the skipped checks folded away."""
+    findings = view.findings.assign(**{"": range(1, len(view.findings) + 1)})
+    passed = (
+        view.checks[view.checks["p_adjusted"] > view.findings["p_adjusted"].max()]
+        if len(findings)
+        else view.checks
+    )
+    named = ["variable", "check", "along"]
+    parts = [f"<p><strong>{_safe(_headline(view))}</strong></p>"]
+    if findings.empty:
+        parts.append(f"<p>Checked: {_safe(_checked(view.checks))}. {_CLEAN}</p>")
+    else:
+        parts.append(_table(findings[["", *named, "p_adjusted", "reading"]]))
+    parts += [f"<p>Note on {_safe(text)}</p>" for text in _notes(view)]
+    folded = {
+        "with no finding": passed[[*named, "p", "p_adjusted", "effect"]],
+        "not made": view.skipped,
+    }
+    for title, rows in folded.items():
+        if len(rows):
+            summary = f"<summary>{_counted(len(rows), 'check')} {title}</summary>"
+            parts.append(f"<details>{summary}{_table(rows)}</details>")
+    # These classes keep MathJax from reading a $ in a name as a formula.
+    return f'<div class="chi2gof tex2jax_ignore mathjax_ignore">{_STYLE}{"".join(parts)}</div>'
+
+
+def _headline(view: View) -> str:
+    found = _counted(len(view.findings), "finding") if len(view.findings) else "no findings"
+    refits = f" from {view.replicates} refits" if view.replicates else ""
+    names = _listed(view.variables or view.checks["variable"])
+    return (
+        f"{names}: {_counted(len(view.checks), 'check')}, {found}, {p_text(view.p_value)}{refits}"
+    )
+
+
+def _checked(checks: pd.DataFrame) -> str:
+    groups = checks.groupby("check", sort=False)
+    return "; ".join(
+        subject(str(check), _listed(filter(None, rows["along"]))) for check, rows in groups
+    )
+
+
+def _left_out(rows: pd.DataFrame, several: bool) -> str:
+    checks = _listed(map(subject, rows["check"], rows["along"]))
+    if checks == "all":
+        return _listed(rows["variable"])
+    return f"{checks} of {_listed(rows['variable'])}" if several or checks == "prior" else checks
+
+
+def _notes(view: View) -> list[str]:
+    return [
+        f"{_listed(rows['variable'])}: {note}."
+        for note, rows in view.notes.groupby("note", sort=False)
+    ]
+
+
+def _listed(names: Iterable[Any]) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - _MOST_NAMES
+    return (
+        ", ".join(distinct) if more < 2 else f"{', '.join(distinct[:_MOST_NAMES])} and {more} more"
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _safe(text: Any) -> str:
+    return escape(str(text)).replace("$", "<span>$</span>")
+
+
+def _table(rows: pd.DataFrame) -> str:
+    def cell(column: str, value: Any) -> str:
+        if column in ("p", "p_adjusted"):
+            value = p_text(value).removeprefix("p = ").removeprefix("p ")
+        elif column == "effect":
+            value = f"{value:.2f}"
+        else:
+            return f"<td>{_safe(value)}</td>"
+        return f'<td class="number">{_safe(value)}</td>'
+
+    head = "".join(f"<th>{name}</th>" for name in rows.columns)
+    body = "".join(
+        f"<tr>{''.join(map(cell, rows.columns, row))}</tr>" for row in rows.itertuples(index=False)
+    )
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def label_text(label: Any) -> str:
+    """Write a value's label, which may be a date or have several parts."""
+    parts = label if isinstance(label, tuple) else (label,)
+    return ", ".join(str(part).removesuffix(" 00:00:00") for part in parts)
