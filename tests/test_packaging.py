@@ -38,6 +38,7 @@ ORDER = [
     "checks",
     "refit",
     "compute",
+    "diagnose",
     "__init__",
 ]
 

@@ -69,6 +69,19 @@ def rb(idata, model=None, **options):
     return gof.compute_rb(idata, model=model, **options)
 
 
+def diagnose(idata, model=None, **options):
+    return gof.diagnose(idata, model=model, **{"random_seed": 1, "progressbar": False, **options})
+
+
+def along(report, check, variable="y"):
+    rows = report.checks
+    return list(rows["along"][(rows["check"] == check) & (rows["variable"] == variable)])
+
+
+def first_finding(report):
+    return tuple(report.findings.loc[0, ["variable", "check", "along"]])
+
+
 def counts(idata, model=None, name="y", **options):
     return rb(idata, model, **options)["chi2gof_counts"][name].values
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import pymc_chi2gof as gof
 from pymc_chi2gof.upstream import bambi as upstream
-from tests.traces import assert_within, container, group, pit, rb
+from tests.traces import along, assert_within, container, diagnose, group, pit, rb
 
 pytestmark = pytest.mark.filterwarnings("ignore:::bambi", "ignore:::formulae")
 logging.getLogger("pymc").setLevel(logging.ERROR)
@@ -149,3 +149,16 @@ def test_unknown_bambi_is_refused_unless_a_record_confirms(line, monkeypatch):
     np.testing.assert_allclose(pit(fitted, plain), line_cdf(group(fitted, "posterior")))
     with pytest.raises(ValueError, match=r"version of Bambi.*center_predictors=False"):
         rb(idata, model)
+
+
+def test_scan_finds_the_terms_of_the_formula(rng):
+    data = DATA.assign(school=np.arange(N) % 8, funds=np.arange(N) % 8 * 0.37)
+    data.loc[[3, 9], "x"] = np.nan
+    model = bmb.Model("y ~ np.log(x) + f + funds + (1 | school)", data, dropna=True)
+    idata = model.fit(
+        20, 30, chains=1, random_seed=1, progressbar=False, compute_convergence_checks=False
+    )
+    report = diagnose(idata, model, data={"extra": rng.normal(size=N)})
+    assert along(report, "trend") == ["x", "funds", "extra", "fitted"]
+    assert along(report, "groups") == ["f", "school"]
+    assert along(report, "trend", "1|school") == ["funds"]
