@@ -74,6 +74,12 @@ def unskewed(t: Array, skewness: Array) -> Array:
     return 6 / gamma * (np.cbrt(1 + gamma * t / 2) - 1) + gamma / 6
 
 
+def skewed(t: Array | float, skewness: Array | float) -> Array:
+    """Undo `unskewed`."""
+    gamma = np.where(np.abs(skewness) < 1e-4, 1e-4, skewness)
+    return 2 / gamma * ((1 + gamma / 6 * (t - gamma / 6)) ** 3 - 1)
+
+
 def share_score(share: Array, dof: Array, total: int) -> Array:
     """Score the share of a sum of `total` squares that `dof` of them hold."""
     share, rest = np.clip(share, 1e-12, 1 - 1e-12), total - dof

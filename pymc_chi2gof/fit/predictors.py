@@ -178,7 +178,7 @@ class Predictors:
             if isinstance(array, xr.DataArray):
                 labels = array.indexes.get(array.dims[axis])
             worded = labels is not None and len(labels) == count and labels.dtype.kind in "OUT"
-            names = labels if worded else [f"{name}[{j}]" for j in range(count)]
+            names: Any = labels if worded else [f"{name}[{j}]" for j in range(count)]
             columns = (self._spread(_column(array, j, axis)) for j in range(count))
             return [
                 Covariate(str(own), values, used=True, aliases=(f"{name}[{own}]",))

@@ -183,8 +183,10 @@ def _merged(found: list[Covariate]) -> list[Covariate]:
 
 def _joined(old: Covariate, new: Covariate) -> Covariate:
     aliases = tuple(dict.fromkeys([*old.aliases, new.name, *new.aliases]))
-    codes = new.codes if old.codes is None else old.codes
-    indexes = old.indexes | (new.indexes if np.array_equal(codes, new.codes) else {})
+    codes: Any = new.codes if old.codes is None else old.codes
+    indexes = old.indexes | (
+        new.indexes if new.codes is not None and np.array_equal(codes, new.codes) else {}
+    )
     labels = old.labels or new.labels
     return replace(
         old, labels=labels, used=old.used or new.used, aliases=aliases, codes=codes, indexes=indexes

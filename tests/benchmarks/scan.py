@@ -82,9 +82,9 @@ def study(designs, count, first, part, rivals):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     kind, count, first, part = [*sys.argv[1:], *["power", None, 0, ""][len(sys.argv) - 1 :]]
-    if kind == "size":  # the rivals see the first tenth, to show that they hold their size too
+    if kind == "size":  # the rivals see the first twentieth, to show that they hold their size too
         count = int(count or 1000)
-        table = study(TRUE, count, int(first), part, rivals=count // 10)
+        table = study(TRUE, count, int(first), part, rivals=count // 20)
     else:
         count = int(count or 300)
         table = study(FAULTS | MORE_FAULTS, count, int(first), part, rivals=count // 2)

@@ -107,6 +107,14 @@ class Spatial(Question):
             Answer("spatial", "", p, abs(z[0]), moran, seen, advice, scores.freedom[0], abs(moran))
         ]
 
+    def curves(self, scores: Pooled, each: Each) -> dict[str, pd.DataFrame]:
+        error = scores.error[0] * self._sd / self._total
+        return {
+            "moran": pd.DataFrame(
+                {"I": scores.mean[[1]], "error": error, "skewness": self._skewness}
+            )
+        }
+
 
 def nearest_neighbours(places: Array) -> sparse.csr_array:
     """Link each of these distinct places to the nearest few."""

@@ -11,7 +11,7 @@ from pymc_chi2gof.checks.scan.question import Answer, Each, Question, Values
 from pymc_chi2gof.core import Array, statistic
 from pymc_chi2gof.core.bins import default_bins, default_edges, tally
 from pymc_chi2gof.core.mixing import effective_draws
-from pymc_chi2gof.core.scores import LEAST_VARIANCE, Pooled
+from pymc_chi2gof.core.scores import LEAST_VARIANCE, Pooled, value_p
 from pymc_chi2gof.engine.run import Reduced, Statistic
 from pymc_chi2gof.fit.draws import Block
 
@@ -61,7 +61,8 @@ class Scan(Statistic):
 
     def outcome(self, reduced: Reduced, chains: int, most_ess: float | None = None) -> Outcome:
         """Answer the questions. With no `chains`, every score has `most_ess` effective draws."""
-        rb, pooled, sizes = reduced.rows["rb"], [], []
+        rb, pooled = reduced.rows["rb"], []
+        sizes: list[float] = []
         for i in range(len(self.questions)):
             rows = reduced.rows[str(i)].astype(float)
             ess = np.full(rows.shape[1], most_ess or len(rb), float)
@@ -80,7 +81,8 @@ class Scan(Statistic):
             self.stream.likelihood.latent,
             means,
         )
-        answers, curves = list(self._rb(rb, len(values))), {}
+        answers = list(self._rb(rb, len(values)))
+        curves: dict[str, pd.DataFrame] = {}
         for question, scores in zip(self.questions, pooled, strict=True):
             answers += question.answers(scores, each)
             curves |= question.curves(scores, each)
@@ -96,7 +98,7 @@ class Scan(Statistic):
         )
         # Where most of z is random, its mean is not normal, but any one draw's z is.
         noisy = self.stream.likelihood.discrete or np.quantile(z.variance, 0.9) > 0.3
-        table = {"score": z.z, "residual": first if noisy else z.z}
+        table = {"score": z.z, "residual": np.where(noisy & (value_p(z.z) > 0.05), first, z.z)}
         table["spread"] = magnitude.z
         if self.with_fitted:
             table["fitted"] = means["fitted"]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from pymc_chi2gof.checks.scan.question import Answer, Each, Question, Values
@@ -15,7 +16,7 @@ from pymc_chi2gof.report.display import label_text
 # The weights of a high and of a low score, in the order of NAMES. They follow how often each
 # fault is met: overdispersion and heavy tails, say, more often than their opposites.
 _UPPER = np.array([0.5, 4.0, 0.8, 1.5, 0.7])
-_LOWER = np.array([0.5, 1.5, 0.8, 0.6, 0.6])
+_LOWER = np.array([0.5, 2.0, 0.8, 0.6, 0.6])
 _BIAS, _DISPERSION = NAMES.index("bias"), NAMES.index("dispersion")
 
 
@@ -112,10 +113,12 @@ class Zeros(Question):
         )[:, 0]
         above = at_least(seen + 1) + v * (at_least(seen) - at_least(seen + 1))
         score = np.clip(-special.ndtri(above), -LARGEST_Z, 38)
-        return np.stack(np.broadcast_arrays(score, seen, expected), axis=1)
+        return np.stack(
+            np.broadcast_arrays(score, seen, expected, np.sqrt(expected * (1 - p))), axis=1
+        )
 
     def answers(self, scores: Pooled, each: Each) -> list[Answer]:
-        z, (_, seen, expected) = scores.z[:1], scores.mean
+        z, (_, seen, expected, _) = scores.z[:1], scores.mean
         many = seen > expected
         about = f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
         return [
@@ -130,6 +133,17 @@ class Zeros(Question):
                 scores.freedom[0],
             )
         ]
+
+    def curves(self, scores: Pooled, each: Each) -> dict[str, pd.DataFrame]:
+        return {
+            "zeros": pd.DataFrame(
+                {
+                    "seen": scores.mean[[1]],
+                    "expected": scores.mean[2],
+                    "sd": scores.mean[3] * min(1, scores.error[0]),
+                }
+            )
+        }
 
 
 def _variance_ratio(sizes: Array) -> float:
