@@ -20,7 +20,8 @@ def effective_draws(series: Array) -> Array:
     within = fft.irfft(power.mean(axis=0), length, axis=0)[: draws // 2 * 2] / draws
     between = means[:, 0].var(axis=0, ddof=1) if chains > 1 else np.zeros(count)
     total = within[0] + between
-    rho = np.divide(within + between, total, out=np.zeros_like(within), where=total > 0)
+    moves = total > 1e-12 * np.abs(means).max(axis=(0, 1)) ** 2  # by more than rounding
+    rho = np.divide(within + between, total, out=np.zeros_like(within), where=moves)
     pairs = rho[::2] + rho[1::2]
     time = 2 * (pairs * np.cumprod(pairs > 0, axis=0)).sum(axis=0) - 1
     return chains * draws / np.maximum(time, 1)

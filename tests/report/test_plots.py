@@ -2,11 +2,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
-from arviz_plots import PlotCollection
+from arviz_plots import PlotCollection, combine_plots
 from scipy import special, stats
 
 import pymc_chi2gof as gof
-from tests.traces import container, dataset, rb
+from pymc_chi2gof.report.plots import bins
+from tests.traces import PYMC5, container, dataset, histogram, normal_posterior, rb, trace
 
 PLOTS = [gof.plot_rb_qq, gof.plot_rb_bins, gof.plot_rb_trace, gof.plot_rb_calibration]
 NAMES = list("abcdef")
@@ -125,6 +126,77 @@ def test_usual_arguments(result):
         != drawn(collection, "points", "b")["facecolor"]
     )
     assert gof.plot_rb_qq(result, plot_collection=collection, **options) is collection
-    for bad in ({"visuals": {"dots": False}}, {"coords": {"site": 0}}, {"sample_dims": "draw"}):
+    for bad in ({"visuals": {"dots": False}}, {"coords": {"site": 0}}, {"sample_dims": "chain"}):
         with pytest.raises(ValueError, match=r"dots|site|sample_dims"):
             gof.plot_rb_qq(result, backend="none", **bad)
+
+
+def test_band_of_known_parameters_against_binomial_quantiles(rng):
+    idata = trace(
+        None, {"y": np.append(rng.normal(size=170), rng.normal(3, 0.1, 30))}, mu=np.zeros((2, 20))
+    )
+    result = rb(idata, cdf={"y": lambda value, draw: special.ndtr(value)}, bins=8)
+    collection = gof.plot_rb_bins(result, backend="none")
+    band = drawn(collection, "band", "y")
+    np.testing.assert_allclose(band["y_bottom"], stats.binom.ppf(0.025 / 8, 200, 1 / 8) - 0.5)
+    np.testing.assert_allclose(band["y_top"], stats.binom.isf(0.025 / 8, 200, 1 / 8) + 0.5)
+    np.testing.assert_allclose(drawn(collection, "outside", "y")["x"], [15 / 16])
+
+
+@pytest.mark.parametrize("kind", ["normal", "counts", "groups"])
+def test_true_models_seldom_have_a_marked_bin(kind, rng):
+    """The counts come from SciPy and exact posteriors, so that hundreds of sets are quick."""
+    marked = []
+    for _ in range(400):
+        if kind == "counts":
+            y = rng.poisson(2, 120)
+            cdf = np.pad(
+                special.pdtr(np.arange(15), rng.gamma(y.sum(), 1 / 120, (200, 1))), ((0, 0), (1, 0))
+            )
+            u = rng.uniform(cdf[:, y], cdf[:, y + 1])
+        else:
+            draws = normal_posterior(y := rng.normal(size=120), rng, (200, 1))
+            u = special.ndtr((y - draws["mu"]) / draws["sigma"])
+        counts = histogram(u.reshape(1, 200, 4 if kind == "groups" else 1, -1), np.arange(6) / 5)
+        low, high = bins._band(counts, np.full(counts.shape, counts.mean()), 0.05)
+        mean = counts.mean(axis=(0, 1))
+        marked.append(((mean < low) | (mean > high)).any())
+    assert 0 < np.sum(marked) <= stats.binom.isf(0.01, 400, 0.05)
+
+
+def test_each_bin_is_a_line_across_the_groups(result):
+    collection = gof.plot_rb_bins(result, var_names="b", backend="none")
+    means = result["chi2gof_counts"]["b"].mean(["chain", "draw"]).values
+    np.testing.assert_allclose(drawn(collection, "trend_2", "b")["y"], means[:, 0])
+    np.testing.assert_allclose(drawn(collection, "trend_3", "b")["y"], means[:, -1])
+
+
+def test_lines_are_named_and_the_critical_value_has_one_look(result):
+    qq, chains = (plot(result, backend="none") for plot in (gof.plot_rb_qq, gof.plot_rb_trace))
+    assert all(word in drawn(qq, "key", "a")["string"] for word in ("critical", "χ²", "refits"))
+    assert "critical" in drawn(chains, "key", "a")["string"]
+    looks = [drawn(collection, "critical_value", "a") for collection in (qq, chains)]
+    assert len({(look["color"], look["linestyle"]) for look in looks}) == 1
+
+
+@pytest.mark.parametrize("options", [{"sample_dims": "draw"}, {"cols": ["chain"]}])
+def test_a_panel_for_each_chain(result, options):
+    counts = gof.plot_rb_bins(result, var_names=["a", "d"], backend="none", **options).viz["counts"]
+    np.testing.assert_allclose(
+        counts["a"].sel(chain=1).item()["y"], result["chi2gof_counts"]["a"][1].mean("draw")
+    )
+    for plot in (gof.plot_rb_qq, gof.plot_rb_trace):
+        assert plot(result, var_names="a", backend="none", **options).viz["plot"]["a"].shape == (2,)
+    with pytest.raises(ValueError, match="over all chains"):
+        gof.plot_rb_calibration(result, **options)
+
+
+@pytest.mark.skipif(PYMC5, reason="combine_plots of arviz-plots 0.8 fails before it calls any plot")
+@pytest.mark.parametrize("backend", ["matplotlib", "plotly", "bokeh"])
+@pytest.mark.parametrize("sample_dims", [None, ["draw"]])
+def test_inside_combine_plots(result, backend, sample_dims):
+    plots = [(plot, {}) for plot in PLOTS[: 3 if sample_dims else 4]]
+    options = {"group": "chi2gof", "var_names": ["a", "b"], "sample_dims": sample_dims}
+    collection = combine_plots(result, plots, backend=backend, **options)
+    assert collection.viz["plot"]["a"].size == (6 if sample_dims else 4)
+    plt.close("all")

@@ -4,25 +4,47 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from arviz_base import rcParams
 from arviz_plots import PlotCollection
-from arviz_plots.visuals import ci_line_y, fill_between_y, line_xy, scatter_xy, set_xticks
+from scipy import stats
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.report.plots.panels import Filter, Look, Names, Panels, documented, points, select
+from pymc_chi2gof.core.mixing import effective_draws
+from pymc_chi2gof.core.scores import Pooled
+from pymc_chi2gof.report.plots.figure import Filter, Look, Names, documented, draw
+from pymc_chi2gof.report.plots.panel import (
+    DATA,
+    FAINT,
+    FAULT,
+    KEY,
+    REFERENCE,
+    Panel,
+    apart,
+)
+from pymc_chi2gof.report.plots.selection import SELECTION, select
 from pymc_chi2gof.report.results import Result
 from pymc_chi2gof.upstream.arviz import Container
 
-_VISUALS = ("counts", "trend", "credible_interval", "expected", "expected_interval", "xticks")
+_VISUALS = (
+    "counts",
+    "trend",
+    "credible_interval",
+    "expected",
+    "expected_interval",
+    "band",
+    "outside",
+    "key",
+    "xticks",
+)
 
 
-@documented(_VISUALS)
+@documented(_VISUALS, selection=SELECTION)
 def plot_rb_bins(
     dt: Container,
     *,
     var_names: Names = None,
     filter_vars: Filter = None,
+    group: str | None = None,
     coords: Mapping[str, Any] | None = None,
     sample_dims: str | Sequence[str] | None = None,
     ci_prob: float | None = None,
@@ -35,9 +57,9 @@ def plot_rb_bins(
 ) -> PlotCollection:
     """Plot the count in each bin, with its credible interval, against the expected count.
 
-    The shape says how the model fails. Groups from ``by`` stand side by side, each with its own
-    bins from low u to high u, so that a trend along a covariate shows as a changing shape. The
-    intervals show uncertainty about the parameters, not sampling noise: they are no test.
+    A true model keeps all its counts in the band, in 95% of figures, and any outside it are
+    marked. The thin intervals show uncertainty about the parameters, and are no test. With
+    ``by``, each bin is a line across the groups, so that a trend shows as lines that cross or part.
 
     {selection}
     ci_prob : float, optional
@@ -45,67 +67,103 @@ def plot_rb_bins(
     {appearance}
     """
     look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
-    results = select(dt, var_names, filter_vars, coords, sample_dims)
+    chosen = select(dt, var_names, filter_vars, group, coords, sample_dims, look)
     ci_prob = rcParams["stats.ci_prob"] if ci_prob is None else ci_prob
     if not 0 < ci_prob < 1:
         raise ValueError(f"ci_prob={ci_prob!r} is out of range. Pass a number between 0 and 1.")
-    tails = [(1 - ci_prob) / 2, (1 + ci_prob) / 2]
-    means, trends, intervals, levels, bands, ticks, limits = {}, {}, {}, {}, {}, {}, {}
-    for result in results:
-        name, (counts, expected) = result.name, result.by_group()
-        edges, ticks[name] = _axis(result, *counts.shape[2:])
-        x, mean = (edges[:, 1:] + edges[:, :-1]) / 2, counts.mean(axis=(0, 1))
-        low, high = np.quantile(counts, tails, axis=(0, 1))
-        means[name] = {"x": x.ravel(), "y": mean.ravel()}
-        trends[name] = {"x": _apart(x), "y": _apart(mean)}
-        intervals[name] = {"x": x.ravel(), "y_bottom": low.ravel(), "y_top": high.ravel()}
-        limits[name] = 0, 1.1 * max(high.max(), np.quantile(expected, tails[1], axis=(0, 1)).max())
-        steps = edges.repeat(2, axis=1)[:, 1:-1]
-        level = expected.mean(axis=(0, 1)).repeat(2, axis=1)
-        levels[name] = {"x": _apart(steps), "y": _apart(level)}
-        if result.fixed_expected is not None:  # with cutpoints, it is the expectation that varies
-            low, high = np.quantile(expected, tails, axis=(0, 1)).repeat(2, axis=2)
-            bands[name] = {"x": steps.ravel(), "y_bottom": low.ravel(), "y_top": high.ravel()}
-    grouped = any(result.group_labels for result in results)
-    panels = Panels(results, _VISUALS, look, wide=grouped)
-    panels.draw(fill_between_y, "expected_interval", points(bands, "kwarg"), color="B1", alpha=0.12)
-    panels.draw(line_xy, "expected", points(levels), color="B2", linestyle="C1")
-    panels.draw(ci_line_y, "credible_interval", points(intervals), color="C0", alpha=0.45, width=3)
-    panels.draw(line_xy, "trend", points(trends), color="C0", alpha=0.6, width=1)
-    panels.draw(scatter_xy, "counts", points(means), color="C0")
-    panels.draw(_set_ticks, "xticks", None, subset_info=True, ticks=ticks, store_artist=False)
-    panels.limit_y(limits)  # from zero, or noise would look like misfit
-    return panels.label({result.name: _axis_label(result) for result in results}, "Count")
+    tails, level = [(1 - ci_prob) / 2, (1 + ci_prob) / 2], 0.05 / len(chosen)
+    panels = [
+        (_grouped if r.group_labels else _pooled)(r, chain, tails, level) for r, chain in chosen
+    ]
+    return draw(panels, _VISUALS, look, wide=any(result.group_labels for result, _ in chosen))
 
 
-def _axis(result: Result, groups: int, k: int) -> tuple[Array, tuple[list[float], list[str]]]:
-    """Return the bins' edges on the x axis, (groups, K + 1), and the ticks."""
-    attrs = result.rb.attrs
-    edges = np.asarray(attrs.get("edges", np.arange(k + 1) / k))
-    if result.group_labels:
-        positions, labels = np.arange(groups) + 0.5, result.group_labels
-        edges = 0.08 + 0.84 * edges
-    elif "cutpoints" in attrs:
-        positions, labels = edges[1:-1], [f"{c:g}" for c in np.atleast_1d(attrs["cutpoints"])]
-    else:
-        positions, labels = np.linspace(0, 1, 5), ["0", "0.25", "0.5", "0.75", "1"]
-    every = -(-sum(len(label) + 2 for label in labels) // (100 if result.group_labels else 45))
-    return np.arange(groups)[:, None] + edges, (positions[::every].tolist(), labels[::every])
+def _band(counts: Array, expected: Array, level: float) -> tuple[Array, Array]:
+    """Return where a true model keeps all the mean counts, (groups, bins), but for `level`.
+
+    One draw's count is binomial. Their mean varies less, by what varies between the draws.
+    """
+    centre, n = expected.mean(axis=(0, 1)), counts[0, 0].sum(axis=-1, keepdims=True)
+    share = np.clip(centre / n, 1e-15, 1 - 1e-15)
+    z = (counts - expected) / np.sqrt(n * share * (1 - share))
+    ess = effective_draws(z.reshape(*z.shape[:2], -1)).reshape(centre.shape)
+    # That holds on average, and one bin's variance depends on which values lie near its edges.
+    variance = np.median(z.var(axis=(0, 1)), axis=-1, keepdims=True)
+    error = np.minimum(Pooled.of(centre, variance, ess.min(axis=-1, keepdims=True)).error, 1)
+    tail = level / (2 * centre.size)
+    low, high = stats.binom.ppf(tail, n, share) - 0.5, stats.binom.isf(tail, n, share) + 0.5
+    return np.maximum(centre + (low - centre) * error, 0), centre + (high - centre) * error
 
 
-def _axis_label(result: Result) -> str:
-    scale = "value" if "cutpoints" in result.rb.attrs else "u"
-    if result.group_labels:
-        return f"Group, with bins from low to high {scale} in each"
-    return "Bins of u = F(y | θ)" if scale == "u" else "Bins between the cutpoints"
+def _mark(panel: Panel, x: Array, y: Array, spread: Array, outside: Array, color: str) -> None:
+    """Draw the counts with their intervals, and those outside the band on top."""
+    ends = {"y_bottom": spread[0].ravel(), "y_top": spread[1].ravel()}
+    panel.add(
+        "credible_interval",
+        "intervals",
+        {"color": color, "alpha": 0.35, "width": 1.5},
+        x=x.ravel(),
+        **ends,
+    )
+    panel.points("counts", x.ravel(), y.ravel(), color=color, size=24)
+    panel.points("outside", x[outside], y[outside], color=FAULT, size=60)
 
 
-def _apart(rows: Array) -> Array:
-    """Join rows with NaN between them, which breaks a line."""
-    return np.pad(rows, ((0, 0), (0, 1)), constant_values=np.nan).ravel()[:-1]
+def _pooled(result: Result, chain: Any, tails: list[float], level: float) -> Panel:
+    (counts, expected), attrs = result.by_group(), result.rb.attrs
+    label = "Bins between the cutpoints" if "cutpoints" in attrs else "Bins of u = F(y | θ)"
+    panel = Panel(result.name, label, "Count", chain=chain)
+    edges = np.asarray(attrs.get("edges", np.linspace(0, 1, counts.shape[-1] + 1)))
+    x, steps = (edges[1:] + edges[:-1]) / 2, edges.repeat(2)[1:-1]
+    [mean], ([low], [high]) = counts.mean(axis=(0, 1)), _band(counts, expected, level)
+    spread = np.quantile(counts[:, :, 0], tails, axis=(0, 1))
+    panel.band("band", steps, low.repeat(2), high.repeat(2))
+    panel.line("expected", steps, expected.mean(axis=(0, 1, 2)).repeat(2), **REFERENCE)
+    panel.line("trend", x, mean, color=DATA, alpha=0.6, width=1)
+    _mark(panel, x, mean, spread, (mean < low) | (mean > high), DATA)
+    if "cutpoints" in attrs:  # there it is the expectation that varies
+        bottom, top = np.quantile(expected[:, :, 0], tails, axis=(0, 1))
+        panel.add(
+            "expected_interval",
+            "intervals",
+            {"color": FAINT, "width": 1.5},
+            x=x,
+            y_bottom=bottom,
+            y_top=top,
+        )
+        panel.ticks(edges[1:-1], [f"{cut:g}" for cut in np.atleast_1d(attrs["cutpoints"])])
+    # From zero, or noise would look like misfit.
+    panel.headline(0, 0, max(spread.max(), high.max()), KEY)
+    return panel
 
 
-def _set_ticks(
-    da: xr.DataArray, target: Any, var_name: str, sel: Any, isel: Any, ticks: Any, **options: Any
-) -> Any:
-    return set_xticks(da, target, *ticks[var_name], **options)
+def _grouped(result: Result, chain: Any, tails: list[float], level: float) -> Panel:
+    """Follow each bin from group to group, so that a trend shows as lines that cross or part."""
+    counts, expected = result.by_group()
+    centre, (low, high) = expected.mean(axis=(0, 1)), _band(counts, expected, level)
+    mean, spread = counts.mean(axis=(0, 1)), np.quantile(counts, tails, axis=(0, 1))
+    (groups, k), labels = mean.shape, result.group_labels
+    panel = Panel(result.name, f"Groups: {labels[0]} … {labels[-1]}", "Count", chain=chain)
+    if np.ptp(centre) <= 0.05 * centre.mean():
+        low, middle, high = low.min(), centre.mean(), high.max()
+    else:  # the counts cannot share an axis
+        mean, spread = (
+            (y - centre) / np.maximum(np.where(y > centre, high - centre, centre - low), 1e-9)
+            for y in (mean, spread)
+        )
+        low, middle, high, panel.ylabel = -1, 0, 1, "Surplus, in half-widths of the band"
+    x, ends = np.arange(groups)[:, None] + np.linspace(-0.12, 0.12, k), [-0.4, groups - 0.6]
+    panel.band("band", ends, low, high)
+    panel.line("expected", ends, middle, **REFERENCE)
+    if k > 2:
+        panel.line(
+            "trend", apart(x.T[1:-1]), apart(mean.T[1:-1]), color=FAINT, alpha=0.4, width=0.8
+        )
+    panel.line("trend", x[:, 0], mean[:, 0], color="C2", width=2.5, linestyle="C1")
+    panel.line("trend", x[:, -1], mean[:, -1], color=DATA, width=2.5)
+    _mark(panel, x, mean, spread, (mean < low) | (mean > high), FAINT)
+    panel.ticks(np.arange(groups), labels, room=95)
+    scale = "values" if "cutpoints" in result.rb.attrs else "u"
+    key = f"solid: the bin of highest {scale}; dashed: the lowest; faint: those between\n{KEY}"
+    panel.headline(ends[0], min(0, low, spread.min()), max(spread.max(), high), key)
+    return panel

@@ -5,22 +5,26 @@ from typing import Any
 
 import numpy as np
 from arviz_plots import PlotCollection
-from arviz_plots.visuals import hist, line_xy
 
+from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.statistic import area, monte_carlo_p_value
 from pymc_chi2gof.errors import warn
-from pymc_chi2gof.report.plots.panels import Filter, Look, Names, Panels, documented, points, select
+from pymc_chi2gof.report.plots.figure import Filter, Look, Names, documented, draw
+from pymc_chi2gof.report.plots.panel import DATA, FAINT, Panel
+from pymc_chi2gof.report.plots.selection import SELECTION, select
+from pymc_chi2gof.report.results import Result
 from pymc_chi2gof.upstream.arviz import Container
 
-_VISUALS = ("replicates", "observed", "text")
+_VISUALS = ("replicates", "observed", "text", "key")
 
 
-@documented(_VISUALS)
+@documented(_VISUALS, selection=SELECTION)
 def plot_rb_calibration(
     dt: Container,
     *,
     var_names: Names = None,
     filter_vars: Filter = None,
+    group: str | None = None,
     coords: Mapping[str, Any] | None = None,
     sample_dims: str | Sequence[str] | None = None,
     plot_collection: PlotCollection | None = None,
@@ -39,30 +43,29 @@ def plot_rb_calibration(
     {appearance}
     """
     look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
-    results = select(dt, var_names, filter_vars, coords, sample_dims)
-    if plain := [result.name for result in results if result.null is None]:
+    chosen = select(dt, var_names, filter_vars, group, coords, sample_dims, look)
+    if any(chain is not None for _, chain in chosen):
+        raise ValueError(
+            "A is calibrated over all chains, so this plot has no panel for each. Leave "
+            "sample_dims out."
+        )
+    if plain := [result.name for result, _ in chosen if result.null is None]:
         cause = f"{plain} are not calibrated"
-        if var_names is not None or len(plain) == len(results):
+        if var_names is not None or len(plain) == len(chosen):
             raise ValueError(f"{cause}. Call compute_rb with calibrate=True first.")
         warn(f"{cause}, and are left out of the plot.")
-    histograms, lines, text = {}, {}, {}
-    for result in results:
-        if result.null is None:
-            continue
-        name, observed = result.name, float(area(result.rb.values, result.dof))
-        replicates = area(result.null.values, result.dof, axis=1)
-        heights, edges = np.histogram(replicates, max(5, round(replicates.size**0.5)))
-        histograms[name] = {
-            "histogram": heights,
-            "left_edges": edges[:-1],
-            "right_edges": edges[1:],
-        }
-        lines[name] = {"x": observed, "y": [0, heights.max()]}
-        headline = f"A = {observed:.3f}, p = {monte_carlo_p_value(observed, replicates):.3f}"
-        text[name] = min(edges[0], observed), 0, heights.max(), headline
-    results = [result for result in results if result.name in histograms]
-    panels = Panels(results, _VISUALS, look)
-    panels.draw(hist, "replicates", points(histograms), color="C0", alpha=0.7)
-    panels.draw(line_xy, "observed", points(lines), color="C1", width=2.5)
-    panels.headline(text)
-    return panels.label("A", "Replicates")
+    panels = [_panel(r, r.null.values) for r, _ in chosen if r.null is not None]
+    return draw(panels, _VISUALS, look)
+
+
+def _panel(result: Result, null: Array) -> Panel:
+    panel = Panel(result.name, "A", "Replicates")
+    observed, replicates = float(area(result.rb.values, result.dof)), area(null, result.dof, axis=1)
+    heights, edges = np.histogram(replicates, max(5, round(replicates.size**0.5)))
+    bars = {"histogram": heights, "left_edges": edges[:-1], "right_edges": edges[1:]}
+    panel.add("replicates", "histogram", {"color": FAINT, "alpha": 0.5}, **bars)
+    panel.line("observed", observed, [0, heights.max()], color=DATA, width=3)
+    numbers = f"A = {observed:.3f}, p = {monte_carlo_p_value(observed, replicates):.3f}"
+    key = "line: A of your data\nbars: A of refits to simulated data"
+    panel.headline(min(edges[0], observed), 0, heights.max(), key, numbers)
+    return panel

@@ -1,0 +1,105 @@
+"""One panel, described in plain arrays before any backend draws it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymc_chi2gof.core import Array
+
+# The same meaning has the same look in every plot.
+DATA, FAULT, INK, FAINT = "C0", "C1", "B1", "B2"
+BAND = {"color": INK, "alpha": 0.13}
+REFERENCE = {"color": FAINT, "width": 1.2}
+LIMIT = {"color": INK, "linestyle": "C1", "width": 1.5}
+KEY = "band: where a true model stays; large dots lie outside it"
+_LONGEST_LABEL = 22
+# The height of a line of text, as a share of the panel's.
+_LINE = 0.058
+
+
+class Mark(NamedTuple):
+    """Something to draw, under the name by which users restyle it."""
+
+    visual: str
+    kind: str
+    series: dict[str, Any]
+    style: dict[str, Any]
+    #: The chain that it belongs to, in a panel that shows several.
+    chain: Any = None
+
+
+@dataclass
+class Panel:
+    """`name` is the panel's key in the PlotCollection, and its title unless it has its own."""
+
+    name: str
+    xlabel: str = ""
+    ylabel: str = ""
+    title: str = ""
+    chain: Any = None
+    marks: list[Mark] = field(default_factory=list)
+
+    def add(
+        self, visual: str, kind: str, style: dict[str, Any], chain: Any = None, **series: Any
+    ) -> None:
+        arrays = np.broadcast_arrays(*(np.asarray(values, float) for values in series.values()))
+        if arrays[0].size:
+            self.marks.append(
+                Mark(visual, kind, dict(zip(series, arrays, strict=True)), style, chain)
+            )
+
+    def line(self, visual: str, x: Any, y: Any, **style: Any) -> None:
+        self.add(visual, "line", style, x=x, y=y)
+
+    def points(self, visual: str, x: Any, y: Any, **style: Any) -> None:
+        self.add(visual, "points", style, x=x, y=y)
+
+    def band(self, visual: str, x: Any, low: Any, high: Any, **style: Any) -> None:
+        self.add(visual, "band", BAND | style, x=x, y_bottom=low, y_top=high)
+
+    def text(
+        self,
+        visual: str,
+        x: float,
+        y: float,
+        text: str,
+        side: str = "left",
+        edge: str = "bottom",
+        color: str = INK,
+    ) -> None:
+        """Write `text` with its own `side` and `edge` at the point."""
+        style = {"color": color, "horizontal_align": side, "vertical_align": edge}
+        self.marks.append(Mark(visual, "text", {"x": float(x), "y": float(y), "text": text}, style))
+
+    def ticks(self, positions: Any, labels: Sequence[Any], room: int = 50) -> None:
+        """Label the x axis, with as many of the labels as fit in `room` characters."""
+        texts = [shortened(str(label)) for label in labels]
+        every = max(1, -(-len(texts) * (max(map(len, texts)) + 2) // room))
+        series = {
+            "values": np.asarray(positions, float)[::every].tolist(),
+            "labels": texts[::every],
+        }
+        self.marks.append(Mark("xticks", "ticks", series, {}))
+
+    def headline(self, left: float, bottom: float, top: float, key: str, numbers: str = "") -> None:
+        """Write the key to the marks, and any numbers, above data that reach up to `top`."""
+        lines = key.count("\n") + 1 + bool(numbers)
+        span = (top - bottom) / (0.93 - _LINE * lines)
+        limits = bottom - 0.03 * span * bool(bottom), bottom + span
+        self.marks.append(Mark("ylim", "ylim", {"limits": limits}, {}))
+        place = bottom + 0.985 * span
+        if numbers:
+            self.text("text", left, place, numbers, edge="top")
+        self.text("key", left, place - _LINE * span * bool(numbers), key, edge="top", color=FAINT)
+
+
+def shortened(text: str, most: int = _LONGEST_LABEL) -> str:
+    """Cut the middle out of a long label: its ends tend to tell it from the others."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def apart(rows: Array) -> Array:
+    """Join rows with NaN between them, which breaks a line."""
+    return np.pad(np.asarray(rows, float), ((0, 0), (0, 1)), constant_values=np.nan).ravel()[:-1]
