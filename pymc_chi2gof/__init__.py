@@ -9,6 +9,7 @@ from pymc_chi2gof.refit.mle import sample_mle
 from pymc_chi2gof.report.diagnosis import Diagnosis, read_diagnosis
 from pymc_chi2gof.report.plots.bins import plot_rb_bins
 from pymc_chi2gof.report.plots.calibration import plot_rb_calibration
+from pymc_chi2gof.report.plots.diagnosis import plot_diagnosis, plot_residuals
 from pymc_chi2gof.report.plots.qq import plot_rb_qq
 from pymc_chi2gof.report.plots.trace import plot_rb_trace
 from pymc_chi2gof.report.tables import run_length, summary
@@ -22,10 +23,12 @@ __all__ = [
     "compute_rb",
     "diagnose",
     "load_lip_cancer",
+    "plot_diagnosis",
     "plot_rb_bins",
     "plot_rb_calibration",
     "plot_rb_qq",
     "plot_rb_trace",
+    "plot_residuals",
     "read_diagnosis",
     "register_cdf",
     "run_length",

@@ -1,12 +1,12 @@
 """The stored groups: their names, dimensions and format version. See docs/format.md."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from arviz_base import extract
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.statistic import expected_counts
@@ -100,28 +100,28 @@ def load(
     names = _stored_names(idata)
     if not names:
         raise ValueError("idata holds no R^B results. Call compute_rb(idata) first.")
-    if var_names is not None:
-        wanted = [var_names] if isinstance(var_names, str) else list(var_names)
-        stub: Any = xr.Dataset({name: (("chain", "draw"), [[0]]) for name in names})
-        try:
-            chosen = list(
-                extract(
-                    stub,
-                    var_names=wanted,
-                    filter_vars=filter_vars,
-                    combined=False,
-                    keep_dataset=True,
-                )
-            )
-        except KeyError:
-            chosen = []
-        if not chosen:
-            raise ValueError(
-                f"var_names={var_names!r} does not match the stored results, which are for "
-                f"{names}. Choose among those, or call compute_rb for the others."
-            )
-        names = [str(name) for name in chosen]
-    return [_load(idata, name) for name in names]
+    return [_load(idata, name) for name in matching(names, var_names, filter_vars, "compute_rb")]
+
+
+def matching(
+    names: list[str], var_names: str | Iterable[str] | None, filter_vars: Any, maker: str
+) -> list[str]:
+    """Select among the `names` that the function `maker` has stored, by ArviZ's rules."""
+    if var_names is None:
+        return names
+    from arviz_base import extract
+
+    wanted = [var_names] if isinstance(var_names, str) else list(var_names)
+    stub: Any = xr.Dataset({name: (("chain", "draw"), [[0]]) for name in names})
+    with suppress(KeyError):
+        if chosen := extract(
+            stub, var_names=wanted, filter_vars=filter_vars, combined=False, keep_dataset=True
+        ):
+            return [str(name) for name in chosen]
+    raise ValueError(
+        f"var_names={var_names!r} does not match the stored results, which are for {names}. "
+        f"Choose among those, or call {maker} for the others."
+    )
 
 
 def _stored_names(idata: Container) -> list[str]:

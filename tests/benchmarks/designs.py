@@ -237,3 +237,22 @@ MORE_FAULTS = {
     ),
     "a mean 4 sd from its prior": Design(prior(lambda rng: 4), ("prior",)),
 }
+# Faults that cannot be missed, as "check:words of the reading", for the tests and the gallery.
+PLAIN = {
+    "shape:Heavy tails": normal(student(4), 1000),
+    "shape:Light tails": normal(lambda rng, n: rng.random(n), 300),
+    "shape:Skew: the upper": normal(lambda rng, n: rng.gamma(3, size=n), 300),
+    "shape:Overdispersion": poisson(lambda rng, n: rng.negative_binomial(10, 0.3, n)),
+    "shape:Underdispersion": poisson(lambda rng, n: rng.binomial(8, 0.7, n)),
+    "zeros:Too many": poisson(lambda rng, n: rng.poisson(4, n) * (rng.random(n) > 0.2)),
+    "outliers:Row 7 lies": normal(lambda rng, n: np.insert(rng.normal(size=n - 1), 7, 9)),
+    "trend:both ends of X[1]": regression("linear", lambda r: 0.5 * r.x**2),
+    "spread:grows with X[1]": regression(
+        "linear", noise=lambda r: r.rng.normal(0, np.exp(0.6 * r.x))
+    ),
+    "groups:groups of group": regression("linear", lambda r: r.by_group(1)),
+    "slopes:along X[1]": regression("linear", lambda r: r.by_group(1) * r.x),
+    "serial:are alike": regression("linear", noise=lambda r: r.series(0.6)),
+    "spatial:are alike": regression("linear", lambda r: 2 * r.field()),
+    "prior:upper tail": prior(lambda rng: 6),
+}

@@ -9,7 +9,11 @@ import pymc_chi2gof as gof
 
 LINES = Path(__file__).with_name("signatures.txt").read_text(encoding="utf-8").splitlines()
 FUNCTIONS = {line.partition("(")[0]: line for line in LINES}
-CLASSES = {"Chi2GofWarning": UserWarning, "UnsupportedLikelihoodError": ValueError}
+CLASSES = {
+    "Chi2GofWarning": UserWarning,
+    "UnsupportedLikelihoodError": ValueError,
+    "Diagnosis": object,
+}
 
 
 def test_every_public_name_is_pinned():

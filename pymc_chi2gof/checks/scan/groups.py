@@ -76,7 +76,7 @@ class Groups(Question):
         )
         sums = self._means.matrix @ each.score
         high, low = self._labels[self._means.groups[[sums.argmax(), sums.argmin()]]]
-        seen = f"the groups of {name} differ, from {low} below its predictions to {high} above"
+        seen = f"the groups of {name} differ, with “{low}” lowest and “{high}” highest"
         found = [self._means.answer("groups", name, means, seen, f"Try an effect for each {name}.")]
         if self._spread:
             seen, advice = (

@@ -99,7 +99,12 @@ class Scan(Statistic):
         # Where most of z is random, its mean is not normal, but any one draw's z is.
         noisy = self.stream.likelihood.discrete or np.quantile(z.variance, 0.9) > 0.3
         table = {"score": z.z, "residual": np.where(noisy & (value_p(z.z) > 0.05), first, z.z)}
-        table["spread"] = magnitude.z
+        # Unlike the scores, these are unbiased for discrete data too, so plots can average them.
+        for key, own, pooled in (("mean", "signed", z), ("spread", "magnitudes", magnitude)):
+            table[key] = means[own].astype("float32")
+            table[f"{key}_variance"] = (
+                np.maximum(1 - pooled.variance, 0.05) + pooled.variance / ess
+            ).astype("float32")
         if self.with_fitted:
             table["fitted"] = means["fitted"]
         return pd.DataFrame(table, self.stream.likelihood.shown.index())

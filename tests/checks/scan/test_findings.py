@@ -14,30 +14,11 @@ from tests.benchmarks.scan import scanned
 from tests.lip_cancer import adjacency
 from tests.traces import along, at, diagnose, first_finding, normal_fit, trace
 
-PLAIN = {
-    "shape:Heavy tails": designs.normal(designs.student(4), 1000),
-    "shape:Light tails": designs.normal(lambda rng, n: rng.random(n), 300),
-    "shape:Skew: the upper": designs.normal(lambda rng, n: rng.gamma(3, size=n), 300),
-    "shape:Overdispersion": designs.poisson(lambda rng, n: rng.negative_binomial(10, 0.3, n)),
-    "shape:Underdispersion": designs.poisson(lambda rng, n: rng.binomial(8, 0.7, n)),
-    "zeros:Too many": designs.poisson(lambda rng, n: rng.poisson(4, n) * (rng.random(n) > 0.2)),
-    "outliers:Row 7 lies": designs.normal(lambda rng, n: np.insert(rng.normal(size=n - 1), 7, 9)),
-    "trend:both ends of X[1]": designs.regression("linear", lambda r: 0.5 * r.x**2),
-    "spread:grows with X[1]": designs.regression(
-        "linear", noise=lambda r: r.rng.normal(0, np.exp(0.6 * r.x))
-    ),
-    "groups:groups of group": designs.regression("linear", lambda r: r.by_group(1)),
-    "slopes:along X[1]": designs.regression("linear", lambda r: r.by_group(1) * r.x),
-    "serial:are alike": designs.regression("linear", noise=lambda r: r.series(0.6)),
-    "spatial:are alike": designs.regression("linear", lambda r: 2 * r.field()),
-    "prior:upper tail": designs.prior(lambda rng: 6),
-}
 
-
-@pytest.mark.parametrize("name", PLAIN)
+@pytest.mark.parametrize("name", designs.PLAIN)
 def test_a_plain_fault_comes_first(name):
     check, _, words = name.partition(":")
-    first = scanned(designs.Design(PLAIN[name]), 0)[2].findings.iloc[0]
+    first = scanned(designs.Design(designs.PLAIN[name]), 0)[2].findings.iloc[0]
     assert first["check"] == check
     assert words in first["reading"]
 

@@ -1,0 +1,69 @@
+"""Pictures of a distribution: the scores' QQ plot, the number of zeros, and a prior."""
+
+import numpy as np
+from scipy import special, stats
+
+from pymc_chi2gof.core.scores import value_p
+from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.plots.panel import DATA, FAINT, KEY, REFERENCE, Panel, shortened
+from pymc_chi2gof.report.plots.scanned import Scanned, against_band
+
+_MOST_LABELS = 4
+
+
+def normal_qq(panel: Panel, scanned: Scanned) -> None:
+    """Draw the scores against normal quantiles, with any outliers labelled."""
+    scores = scanned.column("residual")
+    n, order = scores.size, np.argsort(scores, kind="stable")
+    # Ranks that are evenly spread on the normal scale keep every value far out.
+    ranks = np.unique((n * special.ndtr(np.linspace(-5.5, 5.5, 700))).astype(int).clip(0, n - 1))
+    ranks = np.arange(n) if n <= 500 else ranks
+    x, y = special.ndtri((ranks + 0.5) / n), scores[order[ranks]]
+    low, high = scanned.sorted_limits(n, ranks)
+    panel.xlabel, panel.ylabel = "Normal quantile", "Score"
+    panel.band("band", x, low, high)
+    panel.line("reference", x[[0, -1]], x[[0, -1]], **REFERENCE)
+    against_band(panel, "scores", x, y, low, high, size=12)
+    bottom, top = min(y[0], low[0]), max(y[-1], high[-1])
+    far, written = value_p(scanned.column("score"))[order[ranks]] <= 0.05, [np.inf]
+    for at in sorted(np.flatnonzero(far), key=lambda at: -abs(y[at]))[:_MOST_LABELS]:
+        if np.abs(y[at] - np.array(written)).min() > 0.06 * (top - bottom):  # or they would overlap
+            label = shortened(label_text(scanned.tables["values"].index[order[ranks[at]]]))
+            side = "right" if x[at] > 0 else "left"
+            panel.text("labels", x[at] - 0.12 * np.sign(x[at]), y[at], label, side, "middle")
+            written.append(y[at])
+    panel.headline(x[0], bottom, top, KEY)
+
+
+def zeros(panel: Panel, scanned: Scanned) -> None:
+    """Draw the number of zeros against those that the model would give."""
+    seen, expected, sd = scanned.tables["zeros"].iloc[0]
+    # A Poisson count, scaled about its mean, has the right spread and about the right skew.
+    law, scale = stats.poisson(expected), sd / np.sqrt(expected)
+    low, high = expected + scale * (law.ppf([scanned.level / 2, 1 - scanned.level / 2]) - expected)
+    counts = np.unique(np.linspace(*law.ppf([1e-5, 1 - 1e-5]), 200).round())
+    x, chance = expected + scale * (counts - expected), law.pmf(counts) / law.pmf(counts).max()
+    panel.xlabel, panel.ylabel = "Number of zeros", "Relative chance"
+    panel.band("band", [low - 0.3, high + 0.3], 0, 1)
+    panel.line("reference", x, chance, **REFERENCE)
+    panel.line("mean", seen, [0, 1], color=DATA, width=3)
+    key = "upright line: the zeros in your data\ncurve and band: those of a true model"
+    panel.headline(min(x[0], seen), 0, 1, key)
+
+
+def prior(panel: Panel, scanned: Scanned) -> None:
+    """Draw a prior beside its posterior, each at the same height."""
+    table = scanned.tables["prior"]
+    x, mass = table["x"].to_numpy(), np.cumsum(table["prior"]) / (table["prior"].sum() or 1)
+    panel.xlabel, panel.ylabel = scanned.name, "Relative density"
+    panel.band("band", x[np.minimum(np.searchsorted(mass, [0.025, 0.975]), x.size - 1)], 0, 1)
+    panel.line(
+        "reference",
+        x,
+        table["prior"] / (table["prior"].max() or 1),
+        color=FAINT,
+        width=2,
+        linestyle="C1",
+    )
+    panel.line("mean", x, table["posterior"] / table["posterior"].max(), color=DATA, width=2)
+    panel.headline(x[0], 0, 1, "solid: posterior; dashed: prior; band: 95% of the prior")

@@ -1,0 +1,81 @@
+"""Pictures of dependence: autocorrelations, a map, and Moran's scatter plot."""
+
+import numpy as np
+import pandas as pd
+
+from pymc_chi2gof.report.plots.panel import DATA, FAINT, INK, KEY, REFERENCE, Panel, apart
+from pymc_chi2gof.report.plots.scanned import Scanned, against_band, some_of
+
+# From far below the prediction to far above it, in colours that colour-blind readers tell apart.
+_SHADES = ("#2166ac", "#92c5de", "#d9d9d9", "#f4a582", "#b2182b")
+_STEPS = (-1.3, -0.45, 0.45, 1.3)
+_CELLS = 22
+
+
+def autocorrelation(panel: Panel, scanned: Scanned, along: str) -> None:
+    """Draw the scores' autocorrelation at each lag."""
+    lag, r, error = scanned.tables["lags"].to_numpy().T
+    low, high = scanned.limits(error, lag.size)
+    panel.xlabel, panel.ylabel = f"Lag, in steps of {along}", "Autocorrelation of the scores"
+    panel.band("band", np.add.outer(lag, [-0.5, 0.5]).ravel(), low.repeat(2), high.repeat(2))
+    panel.line("reference", [0.5, lag[-1] + 0.5], 0, **REFERENCE)
+    panel.line("mean", apart(np.c_[lag, lag]), apart(np.c_[0 * r, r]), color=DATA, width=1.5)
+    against_band(panel, "mean_points", lag, r, low, high)
+    panel.ticks(lag, [f"{step:g}" for step in lag])
+    panel.headline(0.5, min(r.min(), low.min()), max(r.max(), high.max()), KEY)
+
+
+def spatial(panel: Panel, scanned: Scanned) -> None:
+    """Draw a map where there are coordinates, and else each site against its neighbours."""
+    picture = _map if "places" in scanned.tables else _moran
+    picture(panel, scanned)
+
+
+def _map(panel: Panel, scanned: Scanned) -> None:
+    places = scanned.tables["places"]
+    x = places.iloc[:, 0].to_numpy()
+    y = places.iloc[:, 1].to_numpy() if places.shape[1] > 1 else scanned.column("residual")
+    table = pd.DataFrame({"x": x, "y": y, "score": scanned.column("score")}).dropna()
+    cells = [table["x"], table["y"]]
+    if len(table) > 600:  # too many to draw singly
+        cells = [pd.cut(axis, _CELLS, labels=False) for axis in cells]
+    groups = table.groupby([axis.to_numpy() for axis in cells])
+    sites = groups.mean()
+    z = (sites["score"] * groups.size() ** 0.5).to_numpy()
+    x, y, shade = sites["x"].to_numpy(), sites["y"].to_numpy(), np.digitize(z, _STEPS)
+    panel.xlabel, panel.ylabel = [*places.columns, "Score"][:2]
+    for number, color in enumerate(_SHADES):
+        panel.points("scores", x[shade == number], y[shade == number], color=color, size=70)
+    outside = np.abs(z) > scanned.limits(1.0, z.size)[1]
+    panel.points("outside", x[outside], y[outside], color=INK, size=12)
+    moran = scanned.tables["moran"].iloc[0]
+    low, high = scanned.limits(moran["error"], 1, moran["skewness"])
+    key = (
+        "red: above the prediction; blue: below; dotted: by far\n"
+        f"Moran's I = {moran['I']:.2f}; a true model stays in {low:.2f} to {high:.2f}"
+    )
+    panel.headline(x.min(), y.min() - 0.02 * np.ptp(y), y.max(), key)
+
+
+def _moran(panel: Panel, scanned: Scanned) -> None:
+    site, (a, b) = scanned.tables["sites"]["site"].to_numpy(), scanned.tables["links"].to_numpy().T
+    known = site >= 0
+    z = np.bincount(site[known], scanned.column("score")[known]) / np.bincount(site[known]) ** 0.5
+    z, ends, others = z - z.mean(), np.append(a, b), np.append(b, a)
+    degrees = np.bincount(ends, minlength=z.size)
+    linked = np.flatnonzero(degrees)
+    linked = linked[some_of(linked.size)]
+    x, y = z[linked], np.bincount(ends, z[others], z.size)[linked] / degrees[linked]
+    moran, span = scanned.tables["moran"].iloc[0], np.array([x.min(), 0, x.max()])
+    slopes = np.outer(scanned.limits(moran["error"], 1, moran["skewness"]), span)
+    panel.xlabel, panel.ylabel = "Score", "Mean score of the neighbours"
+    panel.band("band", span, slopes.min(axis=0), slopes.max(axis=0))
+    panel.add("scores", "cloud", {"color": FAINT, "alpha": 0.6, "size": 16, "width": 0}, x=x, y=y)
+    panel.line("mean", span, moran["I"] * span, color=DATA, width=2.5)
+    heights = np.concatenate([y, slopes.ravel(), moran["I"] * span])
+    panel.headline(
+        x.min(),
+        heights.min(),
+        heights.max(),
+        "line: slope Moran's I; band: where a true model's stays",
+    )

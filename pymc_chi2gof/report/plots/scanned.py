@@ -1,0 +1,76 @@
+"""What the pictures of a diagnosis share: a variable's stored tables, and a true model's band."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.scores import skewed
+from pymc_chi2gof.report.diagnosis import Diagnosis, tables_of
+from pymc_chi2gof.report.plots.panel import DATA, FAULT, Panel
+
+_MOST_POINTS = 1500
+
+
+class Scanned(NamedTuple):
+    """One variable's tables by role, and the chance that a true model may leave a panel's bands."""
+
+    name: str
+    tables: dict[str, pd.DataFrame]
+    level: float
+
+    @classmethod
+    def of(cls, diagnosis: Diagnosis, name: str, level: float) -> "Scanned":
+        tables = tables_of(diagnosis).items()
+        return cls(name, {role: table for (owner, role), table in tables if owner == name}, level)
+
+    def column(self, key: str) -> Array:
+        return self.tables["values"][key].to_numpy()
+
+    def skewness(self, key: str) -> float:
+        """Return the third moment of the values' "mean" or "spread", in their own usual unit."""
+        standard = self.column(key) / np.sqrt(self.column(f"{key}_variance").mean())
+        return float(np.mean(np.clip(standard, -5, 5) ** 3))
+
+    def covariates(self) -> dict[str, pd.Series]:
+        """Return all that the scores can be shown along, by name."""
+        found = {}
+        for role in ("time", "covariates"):
+            found |= {str(name): values for name, values in self.tables.get(role, {}).items()}
+        if "fitted" in self.tables:
+            found["fitted"] = self.tables["values"]["fitted"]
+        return found
+
+    def limits(self, errors: Any, comparisons: int, skewness: Any = 0.0) -> tuple[Array, Array]:
+        """Return the band about zero for estimates with these errors, by Bonferroni."""
+        reach = -special.ndtri(self.level / (2 * comparisons))
+        skewness = np.clip(skewness, -1.5, 1.5)
+        # The short side of a skewed sum is given a normal's room all the same.
+        low, high = (
+            np.minimum(skewed(-reach, skewness), -reach),
+            np.maximum(skewed(reach, skewness), reach),
+        )
+        return errors * low, errors * high
+
+    def sorted_limits(self, n: int, ranks: Array) -> tuple[Array, Array]:
+        """Return the band for these ranks among n sorted standard normal values."""
+        # Each rank gets the same level. Neighbouring ranks move together, so fewer than n count.
+        tail = self.level / max(2 * min(n, 8), 8 * np.log(n) * np.log(np.log(max(n, 3))))
+        low, high = (special.betaincinv(ranks + 1, n - ranks, q) for q in (tail, 1 - tail))
+        return special.ndtri(low), special.ndtri(high)
+
+
+def some_of(n: int, most: int = _MOST_POINTS) -> Array:
+    """Pick at most so many positions at random, and always the same ones."""
+    return np.arange(n) if n <= most else np.sort(np.random.default_rng(0).choice(n, most, False))
+
+
+def against_band(
+    panel: Panel, visual: str, x: Array, y: Array, low: Array, high: Array, size: int = 24
+) -> None:
+    """Draw estimates, and mark those that leave their band."""
+    outside = (y < low) | (y > high)
+    panel.points(visual, x, y, color=DATA, size=size)
+    panel.points("outside", x[outside], y[outside], color=FAULT, size=max(2 * size, 24))

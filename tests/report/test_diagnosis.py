@@ -1,0 +1,151 @@
+"""A diagnosis as text, as HTML and as pictures."""
+
+import re
+from functools import cache
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy import stats
+
+import pymc_chi2gof as gof
+from tests.benchmarks import designs
+from tests.benchmarks.scan import scanned
+from tests.lip_cancer import adjacency
+from tests.traces import container, diagnose, group, trace
+
+NAME, COVARIATE = "cost in $ <b>per unit_$x^$ " + "long " * 12, "$a/b$ <i>"
+
+
+@cache
+def report_of(name):
+    [key] = [key for key in designs.PLAIN if key.startswith(name)]
+    return scanned(designs.Design(designs.PLAIN[key]), 0)[2]
+
+
+def first(collection, visual):
+    [panel, *_] = collection.viz["plot"].data_vars
+    return collection.viz[visual][panel].item()
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    """Only the stored groups, of a model whose names would be markup to some backend."""
+    rng = np.random.default_rng(0)
+    x, labels = rng.normal(size=56), [f"<s>${i}$" for i in range(56)]
+    y = rng.normal(x**2 + 2 * (np.arange(56) < 28)) + 12 * (np.arange(56) == 3)
+    with pm.Model(coords={"row": labels}) as model:
+        pm.Normal(NAME.strip(), pm.Normal("mu", -9), 2, observed=y, dims="row")
+    idata = trace(model, mu=rng.normal(y.mean(), 0.25, (2, 200)))
+    data = {COVARIATE: x, "when": pd.date_range("2020", periods=56), "kind": labels[:4] * 14}
+    diagnose(idata, model, data=data, neighbours=adjacency(), alpha=0.9)
+    return container(
+        **{name: group(idata, name) for name in ("chi2gof_diagnosis", "chi2gof_scores")}
+    )
+
+
+def test_text_fits_80_columns_and_never_says_fits(awkward):
+    clean = scanned(designs.TRUE["linear regression"], 0)[2]
+    for text in map(repr, (gof.read_diagnosis(awkward), clean, report_of("trend"))):
+        assert max(map(len, text.splitlines())) <= 80
+        assert not re.search(r"\bfits\b", text)
+    assert re.search(r"no findings.*Checked: .*trend along X\[1\].*no proof", repr(clean), re.S)
+
+
+def test_html_keeps_names_as_text_and_folds_the_rest_away(awkward):
+    report = gof.read_diagnosis(awkward)
+    shown, *folded = report._repr_html_().split("<details>")
+    assert shown.count("<tr>") == len(report.findings) + 1
+    assert folded[0].count("<tr>") == len(report.checks) - len(report.findings) + 1
+    assert "&lt;b&gt;" in shown
+    assert not re.search("<[bis]>", report._repr_html_())
+
+
+@pytest.mark.parametrize("backend", ["matplotlib", "plotly", "bokeh"])
+def test_every_picture_on_every_backend(awkward, backend, tmp_path):
+    reports = [awkward, *map(report_of, ("zeros", "slopes", "spatial", "spread"))]
+    figures = [gof.plot_diagnosis(report, backend=backend) for report in reports]
+    figures.append(gof.plot_residuals(awkward, along=[COVARIATE, "time", "kind"], backend=backend))
+    assert len(figures[0].viz["plot"].data_vars) == len(gof.read_diagnosis(awkward).findings)
+    if backend == "matplotlib":  # it fails on bad mathematics only when it draws
+        figures[0].savefig(tmp_path / "plot.png")
+        plt.close("all")
+    if backend == "plotly":
+        assert "&lt;b&gt;" in figures[0].viz["figure"].item().to_json()
+
+
+@pytest.mark.parametrize(
+    "name", ["shape:Heavy", "outliers", "trend", "spread", "groups", "slopes", "serial"]
+)
+def test_a_plain_fault_leaves_its_band_under_its_reading(name):
+    collection = gof.plot_diagnosis(report_of(name), backend="none")
+    assert first(collection, "outside")["x"].size
+    assert report_of(name).findings.loc[0, "reading"][:20] in first(collection, "title")["string"]
+
+
+def test_qq_numbers():
+    report = report_of("outliers")
+    collection = gof.plot_diagnosis(report, backend="none")
+    points = first(collection, "scores")
+    np.testing.assert_allclose(points["x"], stats.norm.ppf((np.arange(100) + 0.5) / 100))
+    np.testing.assert_allclose(points["y"], np.sort(report.observations("y")["score"]))
+    assert first(collection, "labels")["string"] == "7"
+
+
+def test_numbers_along_a_covariate_by_group_and_by_lag(rng):
+    x, y, level = (
+        np.arange(140.0),
+        stats.zscore(np.convolve(rng.uniform(size=143), np.ones(4), "valid")),
+        np.arange(140) // 20,
+    )
+    with pm.Model() as model:
+        pm.Normal("y", observed=y)
+    report = diagnose(
+        trace(model, unused=np.zeros((1, 400))), model, data={"x": x, "g": level.astype(str)}
+    )
+    mean = first(gof.plot_residuals(report, along="x", backend="none"), "mean")
+    for key, values in (("x", x), ("y", y)):
+        np.testing.assert_allclose(
+            mean[key][[0, -1]], [values[:10].mean(), values[-10:].mean()], atol=0.01
+        )
+    means = first(gof.plot_residuals(report, along="g", backend="none"), "mean")["y"]
+    np.testing.assert_allclose(means, np.sort(y.reshape(7, -1).mean(axis=1)) * 20**0.5, atol=0.02)
+    lags = (
+        gof.plot_diagnosis(report, backend="none")
+        .viz["mean_points"]["y, serial along row order"]
+        .item()
+    )
+    np.testing.assert_allclose(
+        lags["y"][:3], [np.mean(y[k:] * y[:-k]) for k in (1, 2, 3)], atol=0.02
+    )
+    with pytest.raises(ValueError, match=r"along='z'.*'x', 'g'"):
+        gof.plot_residuals(report, along="z")
+
+
+def test_many_binary_rows_are_a_thin_normal_cloud(rng):
+    x = rng.normal(size=100_000)
+    with pm.Model() as model:
+        pm.Bernoulli("y", logit_p=pm.Flat("b") * x, observed=rng.logistic(x) > 0)
+    report = diagnose(trace(model, b=rng.normal(1, 0.008, (2, 10))), model)
+    cloud = first(gof.plot_residuals(report, backend="none"), "scores")["y"]
+    assert cloud.size == 1500
+    assert stats.kstest(cloud, "norm").pvalue > 0.001
+    assert "outside" not in gof.plot_residuals(report, along="predictor of b", backend="none").viz
+
+
+def test_true_models_seldom_leave_the_bands():
+    names = [
+        "linear regression",
+        "logistic, intercept −2.5",
+        "Poisson regression",
+        "40 intercepts, sd 1",
+        "normal, 40 predictors",
+    ]
+    left = []
+    for report in (scanned(designs.TRUE[name], seed)[2] for name in names for seed in range(8)):
+        report.findings = report.findings.head(0)
+        for plot in (gof.plot_diagnosis, gof.plot_residuals):
+            left.append("outside" in plot(report, backend="none").viz.children)
+    assert np.sum(left) <= stats.binom.isf(0.01, len(left), 0.05)
