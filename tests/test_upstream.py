@@ -26,9 +26,9 @@ def test_every_import_resolves(module):
 
 @pytest.mark.filterwarnings("ignore:(pymc_extras|better_optimize):DeprecationWarning")
 def test_every_op_that_is_known_by_name_exists():
-    for module in ("pymc.dims", "pymc_extras", *pymc.STOCK_MODULES):
+    for module in ("pymc.dims", "pymc_extras.statespace", *pymc.STOCK_MODULES):
         importlib.import_module(module)
-    assert set(pytensor.XTENSOR_VIEWS) <= op_names()
+    assert {*pytensor.XTENSOR_VIEWS, *pymc.KALMAN_OPS} <= op_names()
     assert {f"{title}RV" for title in pymc.LOCATIONS} <= op_names()
     assert set(pymc.MARGINAL_OPS) & op_names()  # which of them depends on the version
 

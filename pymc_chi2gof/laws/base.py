@@ -56,6 +56,8 @@ class Law(ABC):
     """
 
     joint = False
+    #: Whether the elements follow one another in time.
+    is_series = False
 
     @property
     def is_categorical(self) -> bool:

@@ -1,12 +1,15 @@
 """Reading a random variable's graph as a `Law`."""
 
+from collections.abc import Callable
 from importlib.util import find_spec
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.graph import Variable
 
+from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.graph.isolate import (
     has_random,
@@ -14,8 +17,10 @@ from pymc_chi2gof.graph.isolate import (
     made_by,
     without_random_shapes,
 )
-from pymc_chi2gof.laws import cdfs, composite, joint, leaves, series
+from pymc_chi2gof.graph.replay import replayed, scan_output
+from pymc_chi2gof.laws import cdfs, composite, leaves, series
 from pymc_chi2gof.laws.base import Law
+from pymc_chi2gof.laws.build_joint import joint_law
 from pymc_chi2gof.laws.formulas import Expressions, Parameters
 from pymc_chi2gof.laws.numeric import Numeric
 from pymc_chi2gof.laws.registry import has_pymc_cdf, registered_cdf
@@ -23,15 +28,20 @@ from pymc_chi2gof.upstream import pymc as pymc_ops
 from pymc_chi2gof.upstream import pytensor as ops
 from pymc_chi2gof.upstream.pymc import title_of
 
-_IMPROPER = (pymc_ops.FlatRV, pymc_ops.HalfFlatRV, pymc_ops.ICARRV)
+
+class Own(NamedTuple):
+    """The graph of a variable's own values, and a way to evaluate any graph at one draw."""
+
+    graph: Variable
+    evaluate: Callable[[Variable], Array]
 
 
 class LawBuilder:
     """Turn an isolated random variable into a law, and collect its parameters on the way."""
 
-    def __init__(self, parameters: Parameters, with_means: bool) -> None:
-        self._parameters, self._add, self._with_means = parameters, parameters.add, with_means
-        self.numeric = False
+    def __init__(self, parameters: Parameters, with_means: bool, own: Own | None) -> None:
+        self._parameters, self.add, self._with_means = parameters, parameters.add, with_means
+        self._own, self.numeric = own, False
 
     def law(self, rv: Variable) -> Law:
         op = rv.owner.op
@@ -43,7 +53,7 @@ class LawBuilder:
             )
         if not is_random(rv):
             return self._expression(rv)
-        if isinstance(op, _IMPROPER):
+        if isinstance(op, pymc_ops.IMPROPER):
             raise UnsupportedLikelihoodError(
                 f"{title_of(op)} is improper, so it has no CDF. Use a proper distribution, or "
                 "check another variable."
@@ -55,7 +65,7 @@ class LawBuilder:
         if isinstance(op, pymc_ops.PolyaGammaRV) and not find_spec("polyagamma"):
             raise UnsupportedLikelihoodError("PolyaGamma needs the polyagamma package: install it.")
         if op.ndim_supp > 0 or isinstance(op, pymc_ops.RandomWalkRV):
-            return self._joint(rv)
+            return joint_law(rv, self)
         return self._univariate(rv)
 
     def _univariate(self, rv: Variable) -> Law:
@@ -63,10 +73,10 @@ class LawBuilder:
         if registered_cdf(op):
             return self._leaf(rv)
         if isinstance(op, pymc_ops.DiracDeltaRV):
-            return leaves.PointMass(self._add(inputs[-1], ndim))
+            return leaves.PointMass(self.add(inputs[-1], ndim))
         if isinstance(op, pymc_ops.MixtureRV):
             _, weights, *components = inputs
-            return composite.Mixture(self._add(weights, ndim + 1), [*map(self.law, components)])
+            return composite.Mixture(self.add(weights, ndim + 1), [*map(self.law, components)])
         if isinstance(op, pymc_ops.CensoredRV):
             return composite.Censored(self.law(inputs[0]), *self._bounds(rv))
         if isinstance(op, pymc_ops.TruncatedRV):
@@ -77,7 +87,7 @@ class LawBuilder:
 
     def _bounds(self, rv: Variable) -> tuple[int, int]:
         lower, upper = rv.owner.inputs[-2:]
-        return self._add(lower, rv.ndim), self._add(upper, rv.ndim)
+        return self.add(lower, rv.ndim), self.add(upper, rv.ndim)
 
     def _leaf(self, rv: Variable) -> Law:
         op, discrete = rv.owner.op, _discrete(rv)
@@ -92,7 +102,7 @@ class LawBuilder:
         if registered and registered.parameters:
             params = registered.parameters(*params)
         cores = op.ndims_params if len(params) == len(op.ndims_params) else [0] * len(params)
-        positions = [self._add(p, rv.ndim + core) for p, core in zip(params, cores, strict=True)]
+        positions = [self.add(p, rv.ndim + core) for p, core in zip(params, cores, strict=True)]
         mean = expressions.mean() if self._with_means else None
         logp = None if own or discrete else expressions.logp()
         common = (positions, discrete, not own, title_of(op) if stock else "", mean, logp)
@@ -126,7 +136,14 @@ class LawBuilder:
         if made_by(rv, ps.Identity, ops.SpecifyShape, ops.ViewOp):
             return self.law(inputs[0])
         if made_by(rv, ops.DimShuffle) and rv.owner.op.is_transpose:
-            return composite.Transposed(self.law(inputs[0]), tuple(rv.owner.op.new_order))
+            order = tuple(rv.owner.op.new_order)
+            if self._own and self._own.graph.ndim == ndim:
+                self._own = self._own._replace(
+                    graph=self._own.graph.transpose(np.argsort(order).tolist())
+                )
+            return composite.Transposed(self.law(inputs[0]), order)
+        if (output := scan_output(rv)) is not None:
+            return self._stepwise(output)
         random = [var for var in inputs if has_random(without_random_shapes([var]))]
         if not kind or len(set(random)) != 1 or random[0].broadcastable != rv.broadcastable:
             raise _UnknownExpression
@@ -135,7 +152,7 @@ class LawBuilder:
             # PyMC writes an open side as the variable itself.
             open_sides = zip(inputs[1:], (-np.inf, np.inf), strict=True)
             bounds = [pt.constant(end) if var is base else var for var, end in open_sides]
-            return composite.Censored(self.law(base), *(self._add(var, ndim) for var in bounds))
+            return composite.Censored(self.law(base), *(self.add(var, ndim) for var in bounds))
         if kind is ps.Cast and rv.dtype.startswith("float"):
             return self.law(base)
         others = [var for var in inputs if var is not base]
@@ -159,41 +176,28 @@ class LawBuilder:
             scale = 1.0 / others[0]
         else:
             raise _UnknownExpression
-        return composite.Affine(law, self._add(shift, ndim), self._add(scale, ndim))
+        return composite.Affine(law, self.add(shift, ndim), self.add(scale, ndim))
 
-    def _joint(self, rv: Variable) -> Law:
-        op, inputs, ndim, add = rv.owner.op, rv.owner.inputs, rv.ndim, self._add
-        kind = type(op)
-        if kind is ops.MvNormalRV:
-            return joint.MultivariateT(add(inputs[-2], ndim), add(inputs[-1], ndim + 1))
-        if kind is pymc_ops.MvStudentTRV:
-            nu, mu, scale = inputs[-3:]
-            return joint.MultivariateT(add(mu, ndim), add(scale, ndim + 1), add(nu, ndim - 1))
-        if kind is ops.DirichletRV:
-            return joint.Dirichlet(add(inputs[-1], ndim))
-        if kind in (ops.MultinomialRV, pymc_ops.DirichletMultinomialRV):
-            dirichlet = kind is pymc_ops.DirichletMultinomialRV
-            return joint.Multinomial(add(inputs[-2], ndim - 1), add(inputs[-1], ndim), dirichlet)
-        if kind is pymc_ops.ZeroSumNormalRV:
-            return joint.ZeroSum(add(inputs[-2], ndim), op.ndim_supp)
-        if kind is pymc_ops.AutoRegressiveRV:
-            rho, sigma = add(inputs[0], ndim), add(inputs[1], ndim - 1)
-            initial = self._initial(inputs[2])
-            return series.Autoregression(initial, op.ar_order, rho, sigma, op.constant_term)
-        title = title_of(op)
-        if kind is pymc_ops.RandomWalkRV:
-            step = inputs[1].owner.op
-            if step.ndim_supp == 0:
-                return series.RandomWalk(self._initial(inputs[0]), 1, self.law(inputs[1]))
-            title = title_of(step).replace("MvNormal", "MvGaussian") + title
-        raise UnsupportedLikelihoodError(
-            f"{title} is a joint distribution whose conditional CDFs are not known, and marginal "
-            "ones would give a wrong R^B. Rewrite it with a supported one such as MvNormal, or "
-            "pass each element's CDF given the earlier elements with cdf=."
+    def _stepwise(self, output: Variable) -> Law:
+        """Read a series that a Scan draws, one step at a time."""
+        loop, inner = ops.loop_of(output.owner), Parameters(self._parameters.isolate)
+        step, builder = loop.outputs[output], LawBuilder(inner, self._with_means, None)
+        law = builder.law(step)
+        self.numeric |= builder.numeric
+        return series.Stepwise(
+            law, [*map(self.add, replayed(loop, step, self.values(), inner.graphs))]
         )
 
-    def _initial(self, rv: Variable) -> Law | None:
-        return None if made_by(rv, *_IMPROPER) else self.law(rv)
+    def values(self) -> Variable:
+        """Return the variable's own values, on which the later ones of a series depend."""
+        if self._own is None:
+            raise _UnknownExpression
+        return self._own.graph
+
+    def evaluate(self, graph: Variable) -> Array:
+        if self._own is None:
+            raise _UnknownExpression
+        return self._own.evaluate(graph)
 
 
 class _UnknownExpression(UnsupportedLikelihoodError):

@@ -172,7 +172,7 @@ class Transposed(_Derived):
     order: tuple[int, ...]
 
     def __post_init__(self) -> None:
-        self.joint = self.base.joint
+        self.joint, self.is_series = self.base.joint, self.base.is_series
         self._out = (0, *(axis + 1 for axis in self.order))
         self._in = tuple(np.argsort(self._out))
 

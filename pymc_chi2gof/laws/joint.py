@@ -16,7 +16,8 @@ from pymc_chi2gof.laws.base import Given, Interval, Law, require, require_weight
 from pymc_chi2gof.laws.cdfs import beta_binomial_cdf
 
 
-def _sum_before(x: Array, axis: int = -1) -> Array:
+def sum_before(x: Array, axis: int = -1) -> Array:
+    """Sum the earlier elements."""
     return np.cumsum(x, axis=axis) - x
 
 
@@ -26,39 +27,42 @@ def _sum_after(x: Array) -> Array:
     return np.concatenate([tail, np.zeros_like(x[..., :1])], axis=-1)
 
 
-def _all_but_last(shape: tuple[int, ...], axes: int = 1) -> Array:
+def all_but_last(shape: tuple[int, ...], axes: int = 1) -> Array:
+    """Mark all but the last element along each of the last `axes` axes."""
     inner = np.ones([size - 1 for size in shape[-axes:]], dtype=bool)
     return np.broadcast_to(np.pad(inner, (0, 1)), shape)
 
 
-class _Elliptical(Law):
+class Elliptical(Law):
+    """A law whose conditionals are normal or Student-t."""
+
     joint = True
 
     @abstractmethod
-    def _conditional(self, given: Given) -> tuple[Array, Array, Array | None]:
+    def conditional(self, given: Given) -> tuple[Array, Array, Array | None]:
         """Return each element's location, scale and degrees of freedom (None for a normal)."""
 
     def interval(self, x: Array, given: Given) -> Interval:
-        location, scale, nu = self._conditional(given)
+        location, scale, nu = self.conditional(given)
         z = (x - location) / scale
         u = special.ndtr(z) if nu is None else special.stdtr(nu, z)
         return Interval.point(u)
 
     def mean(self, given: Given) -> Array:
-        return self._conditional(given)[0]
+        return self.conditional(given)[0]
 
 
 @dataclass
-class MultivariateT(_Elliptical):
+class MultivariateT(Elliptical):
     """MvStudentT, or MvNormal if `nu` is None."""
 
     mu: int
     cov: int
     nu: int | None = None
 
-    def _conditional(self, given: Given) -> tuple[Array, Array, Array | None]:
-        factor = _cholesky(np.asarray(given.params[self.cov], float))
-        white = _forward_solve(factor, given.y - given.params[self.mu])
+    def conditional(self, given: Given) -> tuple[Array, Array, Array | None]:
+        factor = cholesky(np.asarray(given.params[self.cov], float))
+        white = forward_solve(factor, given.y - given.params[self.mu])
         scale = np.diagonal(factor, axis1=-2, axis2=-1)
         location = given.y - scale * white
         if self.nu is None:
@@ -66,11 +70,15 @@ class MultivariateT(_Elliptical):
         nu = np.asarray(given.params[self.nu], float)[..., None]
         require(nu > 0, "nu > 0")
         dof = nu + np.arange(white.shape[-1])
-        return location, scale * np.sqrt((nu + _sum_before(white**2)) / dof), dof
+        return location, scale * np.sqrt((nu + sum_before(white**2)) / dof), dof
 
 
-def _cholesky(cov: Array) -> Array:
+def cholesky(cov: Array) -> Array:
+    """Factor each draw's matrices, or name a draw at which that fails."""
     try:
+        if cov.shape[-1] > 32 and cov[0].size == cov.shape[-1] ** 2:  # SciPy copies less
+            rows = (linalg.cholesky(c.reshape(c.shape[-2:]).T, check_finite=False).T for c in cov)
+            return np.stack(list(rows)).reshape(cov.shape)
         return np.linalg.cholesky(cov)
     except np.linalg.LinAlgError:
         smallest = np.linalg.eigvalsh(cov).reshape(len(cov), -1).min(axis=1)
@@ -78,7 +86,8 @@ def _cholesky(cov: Array) -> Array:
         raise DrawError(cause, int(smallest.argmin())) from None
 
 
-def _forward_solve(factor: Array, residual: Array) -> Array:
+def forward_solve(factor: Array, residual: Array) -> Array:
+    """Solve with lower triangular matrices, along the last axis of `residual`."""
     k = residual.shape[-1]
     if k > 32 and factor[0].size == k * k:  # one large matrix a draw, as in a Gaussian process
         solved = [
@@ -99,13 +108,13 @@ def _forward_solve(factor: Array, residual: Array) -> Array:
 
 
 @dataclass
-class ZeroSum(_Elliptical):
+class ZeroSum(Elliptical):
     """ZeroSumNormal over the last `axes` axes."""
 
     sigma: int
     axes: int
 
-    def _conditional(self, given: Given) -> tuple[Array, Array, None]:
+    def conditional(self, given: Given) -> tuple[Array, Array, None]:
         innovation, scale = given.y, np.asarray(given.params[self.sigma], float)
         require(scale > 0, "sigma > 0")
         for axis in range(-self.axes, 0):
@@ -113,12 +122,12 @@ class ZeroSum(_Elliptical):
             require(np.abs(total) <= 1e-5 * size, "values that sum to zero")
             # The elements still to come share what it takes to bring the sum back to zero.
             left = np.arange(given.y.shape[axis], 0, -1).reshape(-1, *[1] * (-axis - 1))
-            innovation = innovation + _sum_before(innovation, axis) / left
+            innovation = innovation + sum_before(innovation, axis) / left
             scale = scale * np.sqrt(1 - 1 / left)
         return given.y - innovation, scale, None
 
     def counted(self, shape: tuple[int, ...]) -> Array:
-        return _all_but_last(shape, self.axes)
+        return all_but_last(shape, self.axes)
 
 
 @dataclass
@@ -145,7 +154,7 @@ class Dirichlet(Law):
         return left * a / (a + rest)
 
     def counted(self, shape: tuple[int, ...]) -> Array:
-        return _all_but_last(shape)
+        return all_but_last(shape)
 
 
 @dataclass
@@ -183,4 +192,4 @@ class Multinomial(Law):
         return left * np.nan_to_num(own / (own + rest))
 
     def counted(self, shape: tuple[int, ...]) -> Array:
-        return _all_but_last(shape)
+        return all_but_last(shape)

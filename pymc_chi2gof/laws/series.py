@@ -1,13 +1,16 @@
 """Time series along the last axis: each value's distribution given the past."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.laws.base import Given, Interval, Law, combined, require
+from pymc_chi2gof.laws.joint import Elliptical
 
 
 @dataclass
@@ -15,7 +18,7 @@ class _Series(Law):
     #: The law of the first `order` values. Under a flat one, None, they are not counted.
     initial: Law | None
     order: int
-    joint = True
+    joint = is_series = True
 
     @abstractmethod
     def _later_interval(self, x: Array, given: Given) -> Interval: ...
@@ -97,3 +100,80 @@ class RandomWalk(_Series):
 
     def _later_mean(self, given: Given) -> Array:
         return given.y[..., :-1] + self._layout(self.step.mean(self._steps(given)), undo=True)
+
+
+@dataclass
+class Diffusion(_Series):
+    """EulerMaruyama. The later values' means and scales follow from the values themselves."""
+
+    mu: int
+    sigma: int
+
+    def _layout(self, x: Array, undo: bool = False) -> Array:
+        return x[..., None] if undo else x[..., 0]  # the first value has no time axis
+
+    def _later_mean(self, given: Given) -> Array:
+        return given.params[self.mu]
+
+    def _later_interval(self, x: Array, given: Given) -> Interval:
+        sigma = given.params[self.sigma]
+        require(sigma > 0, "diffusion > 0")
+        return Interval.point(special.ndtr((x - self._later_mean(given)) / sigma))
+
+
+@dataclass
+class Garch(Elliptical):
+    """GARCH11, from omega, alpha_1, beta_1 and initial_vol. Its logp ignores init_dist."""
+
+    positions: list[int]
+    is_series = True
+
+    def conditional(self, given: Given) -> tuple[Array, Array, None]:
+        from scipy import signal  # it is slow to import
+
+        omega, alpha, beta, first = (given.params[i] for i in self.positions)
+        news, beta, first = np.broadcast_arrays(
+            omega + alpha * np.roll(given.y, 1, axis=-1) ** 2, beta, first
+        )
+        variance = np.concatenate([first[..., :1] ** 2, news[..., 1:]], axis=-1, dtype=float)
+        for at in np.ndindex(variance.shape[:-1]):
+            variance[at] = signal.lfilter([1], [1, -beta[at][0]], variance[at])
+        require(variance > 0, "a positive volatility")
+        return np.zeros((1,) * variance.ndim), np.sqrt(variance), None
+
+
+@dataclass
+class Stepwise(Law):
+    """A series from a Scan, along its first axis. `step` sees each time as a draw of its own."""
+
+    step: Law
+    #: Where the parameters of `step` lie, each with time as its first axis.
+    positions: list[int]
+    joint = is_series = True
+
+    def _apply(
+        self, function: Callable[[Array, Given], Interval], x: Array, given: Given
+    ) -> Interval:
+        arrays = [x, given.y, *(given.params[i] for i in self.positions)]
+        lead = max(map(len, arrays)), given.y.shape[1]
+        x, y, *params = (
+            np.broadcast_to(a, lead + a.shape[2:]).reshape(lead[0] * lead[1], *a.shape[2:])
+            for a in arrays
+        )
+        try:
+            ends = function(x, Given(y, params))
+        except DrawError as error:
+            raise DrawError(str(error), error.row // lead[1]) from None
+        return ends.map(lambda end: np.broadcast_to(end, y.shape).reshape(lead + y.shape[1:]))
+
+    def interval(self, x: Array, given: Given) -> Interval:
+        return self._apply(self.step.interval, x, given)
+
+    def mean(self, given: Given) -> Array:
+        return self._apply(
+            lambda _, inner: Interval.point(self.step.mean(inner)), given.y, given
+        ).high
+
+    def counted(self, shape: tuple[int, ...]) -> Array | None:
+        mask = self.step.counted(shape[1:])
+        return None if mask is None else np.broadcast_to(mask, shape)

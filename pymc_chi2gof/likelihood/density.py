@@ -1,5 +1,6 @@
 """PyMC's logp, which tells a value that cannot occur from one that is far out in a tail."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -10,7 +11,6 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.graph.interpreter import Interpreter
 from pymc_chi2gof.graph.isolate import deterministic, isolate, named_inputs
@@ -34,10 +34,14 @@ class Density:
     @classmethod
     def of(cls, rv: Variable, parameters: Sequence[Variable], fit: Fit) -> "Density | None":
         value = pt.tensor(VALUE, dtype=rv.dtype, shape=(None,) * rv.ndim)
-        try:
+        # A CustomDist may come with a CDF alone, and PyMC fails on it in many ways.
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
             return cls(pm.logp(rv, value, warn_rvs=False), parameters, fit)
-        except (NotImplementedError, AttributeError, TypeError, UnsupportedLikelihoodError):
-            return None  # a CustomDist may come with a CDF alone
+        return None
+
+    @property
+    def is_quick(self) -> bool:
+        return self._quick is not None
 
     @cached_property
     def _program(self) -> Program:

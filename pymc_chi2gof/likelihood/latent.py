@@ -11,7 +11,7 @@ from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.graph.isolate import is_random, made_by, viewed
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.model import model_likelihood
-from pymc_chi2gof.upstream.pymc import FlatRV, HalfFlatRV, default_transform
+from pymc_chi2gof.upstream.pymc import IMPROPER, default_transform
 
 FEWEST_VALUES = 5
 _CONSTRAINING = ("ordered", "sumto1", "chain")
@@ -64,7 +64,7 @@ def latent_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Li
 
 def prior_likelihood(fit: Fit, name: str, rv: Variable) -> Likelihood | None:
     """Build the likelihood of a parameter of any size, unless its prior is flat."""
-    if made_by(rv, FlatRV, HalfFlatRV):
+    if made_by(rv, *IMPROPER):
         return None
     _refuse_constraints(fit.model, rv)
     return model_likelihood(fit, name, rv, with_means=False)

@@ -18,7 +18,7 @@ from pymc_chi2gof.fit.layout import Layout
 from pymc_chi2gof.graph.isolate import made_by
 from pymc_chi2gof.graph.program import COMPARED, Program
 from pymc_chi2gof.laws.base import Given, Interval
-from pymc_chi2gof.laws.build import LawBuilder
+from pymc_chi2gof.laws.build import LawBuilder, Own
 from pymc_chi2gof.laws.formulas import Parameters
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.density import Density
@@ -94,13 +94,16 @@ def model_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Lik
     if partial:
         distribution = distribution.owner.inputs[0]
     parameters = Parameters(fit.isolate)
-    builder = LawBuilder(parameters, with_means)
+    whole = fit.isolate([fit.model[joined]])[0] if partial else value
+    builder = LawBuilder(parameters, with_means, Own(whole, lambda var: fit.evaluate(var, name)))
     law = builder.law(distribution)
     if present is not None and partial:
         # A joint law conditions on the imputed values. Any other ignores what fills the gaps.
         filled = pt.set_subtensor(pt.full(present.shape, value[0])[present], value)
-        value = fit.isolate([fit.model[joined]])[0] if law.joint else filled
+        value = whole if law.joint else filled
     density = Density.of(distribution, parameters.graphs, fit)
+    if density and law.joint and not density.is_quick:
+        density = None  # it would have to be compiled, and a joint law knows its own support
     unfixed = Program([value, *parameters.graphs])
     program = unfixed.fix(fit.data.constants())
     names = list(dict.fromkeys([*program.names, *(density.names if density else [])]))

@@ -8,9 +8,10 @@ from pytensor.graph import ancestors, graph_inputs
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
-from pymc_chi2gof.graph.isolate import isolate, uses_minibatches
+from pymc_chi2gof.graph.isolate import isolate, made_by, uses_minibatches
 from pymc_chi2gof.refit.twin import Twin
-from pymc_chi2gof.upstream.pytensor import Mode
+from pymc_chi2gof.upstream.pymc import CARRV, KALMAN_OPS
+from pymc_chi2gof.upstream.pytensor import Mode, is_named
 
 
 class Simulator:
@@ -27,6 +28,10 @@ class Simulator:
             raise self._refusal(f"the Potentials {blocking} change their distribution")
         if uses_minibatches(ancestors(model.basic_RVs)):
             raise self._refusal("the model uses minibatches. Pass the same model on the full data")
+        if any(is_named(rv.owner.op, KALMAN_OPS) for rv in fresh):
+            raise self._refusal("a state-space model predicts each step from the recorded data")
+        if any(made_by(rv, CARRV) for rv in fresh):
+            raise self._refusal("PyMC's random CAR draws have another covariance than its logp")
         outputs = isolate(fresh, {rv: rv.name for rv in model.basic_RVs if rv not in fresh})
         held = {rv.name for rv in model.basic_RVs}
         self._inputs = [var for var in graph_inputs(outputs) if var.name in held]
@@ -43,7 +48,7 @@ class Simulator:
     def _refusal(self, cause: str) -> UnsupportedLikelihoodError:
         return UnsupportedLikelihoodError(
             f"calibrate has to simulate {self._names}, and cannot: {cause}. Without calibrate, "
-            "p_min still gives a conservative test."
+            "there is still a conservative test."
         )
 
     def __call__(
@@ -61,7 +66,8 @@ class Simulator:
             )
         except NotImplementedError as error:
             raise self._refusal(
-                "a distribution has no random method. Give it random= or dist="
+                "a distribution has no random method. Give it random= or dist=, or leave "
+                "it out of var_names"
             ) from error
         for name, simulated in zip(self._names, outputs, strict=True):
             old, new = values[name], np.array(simulated)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.scalar as ps
 from pymc.backends.arviz import find_constants, find_observations
 from pymc.data import MinibatchOp
 from pymc.distributions.censored import CensoredRV
@@ -13,13 +14,16 @@ from pymc.distributions.distribution import DiracDeltaRV, PartialObservedRV
 from pymc.distributions.mixture import _BaseMixtureRV as MixtureRV
 from pymc.distributions.moments.means import _mean as mean_of
 from pymc.distributions.multivariate import (
+    CARRV,
     ICARRV,
     DirichletMultinomialRV,
+    KroneckerNormalRV,
+    MatrixNormalRV,
     MvStudentTRV,
     ZeroSumNormalRV,
 )
 from pymc.distributions.simulator import SimulatorRV
-from pymc.distributions.timeseries import AutoRegressiveRV, RandomWalkRV
+from pymc.distributions.timeseries import GARCH11RV, AutoRegressiveRV, EulerMaruyamaRV, RandomWalkRV
 from pymc.distributions.transforms import _default_transform as default_transform
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.abstract import _logcdf as logcdf_of
@@ -31,7 +35,10 @@ from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 from pymc.step_methods.step_sizes import DualAverageAdaptation
 from pymc.variational.minibatch_rv import MinibatchRandomVariable
-from pytensor.graph import Apply, Op, Variable
+from pytensor.graph import Apply, Op, Variable, ancestors
+from pytensor.tensor.basic import get_underlying_scalar_constant_value
+
+from pymc_chi2gof.upstream.pytensor import Scan, inner_graph, toposort
 
 #: The modules that define PyMC's own univariate distributions.
 STOCK_MODULES = (
@@ -39,6 +46,7 @@ STOCK_MODULES = (
     "pymc.distributions.discrete",
     "pytensor.tensor.random",
 )
+IMPROPER = (FlatRV, HalfFlatRV)
 #: Where the location stands among a distribution's parameters.
 LOCATIONS = dict.fromkeys(
     (
@@ -55,6 +63,7 @@ LOCATIONS = dict.fromkeys(
 ) | {"StudentT": 1, "MvStudentT": 1}
 #: Ops of pymc-extras, which is optional, so they are known by name.
 MARGINAL_OPS = ("MarginalRV", "MarginalSubgraphBase")
+KALMAN_OPS = ("KalmanFilterRV",)
 #: The names under which samplers record the log density.
 LOG_DENSITY_STATS = ("lp", "logp")
 #: Statistics of the other step methods, beside which that record is from the middle of a sweep.
@@ -104,3 +113,21 @@ def detach_trees(rv: Any) -> None:
     if hasattr(rv.owner.op, "all_trees"):
         rv.owner.op = copy.copy(rv.owner.op)
         rv.owner.op.all_trees = []
+
+
+def missing_markers(predictions: Variable) -> list[float]:
+    """Return the numbers that a Kalman filter takes for missing: it tests isnan(y) | (y == one)."""
+    markers = []
+    for var in ancestors([predictions]):
+        if var.owner and isinstance(var.owner.op, Scan):
+            for node in toposort(inner_graph(var.owner.op).outputs):
+                tests = {
+                    type(getattr(arg.owner.op, "scalar_op", None)): arg
+                    for arg in node.inputs
+                    if arg.owner
+                }
+                if ps.IsNan in tests and ps.EQ in tests:
+                    markers.append(
+                        float(get_underlying_scalar_constant_value(tests[ps.EQ].owner.inputs[1]))
+                    )
+    return markers

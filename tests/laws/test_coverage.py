@@ -10,37 +10,16 @@ import pytest
 import pymc_chi2gof as gof
 from tests.laws.cases import CASES
 from tests.laws.test_joint import JOINT
+from tests.laws.test_structured import STRUCTURED
 from tests.traces import at, rb
 
-EYE, RING, ZEROS = np.eye(3), 1 - np.eye(3, dtype=int), np.zeros(3)
+EYE = np.eye(3)
 # The arguments, and the shape of the data.
 REFUSED = {
-    "CAR": (lambda: {"mu": ZEROS, "W": RING, "alpha": 0.5, "tau": 1}, (3,)),
-    "EulerMaruyama": (
-        lambda: {
-            "dt": 1,
-            "sde_fn": lambda x, a: (a * x, 1),
-            "sde_pars": (0.5,),
-            "init_dist": pm.Normal.dist(),
-        },
-        (9,),
-    ),
     "Flat": (dict, (9,)),
-    "GARCH11": (lambda: {"omega": 1, "alpha_1": 0.2, "beta_1": 0.2, "initial_vol": 1}, (9,)),
     "HalfFlat": (dict, (9,)),
-    "ICAR": (lambda: {"W": RING}, (3,)),
-    "KroneckerNormal": (lambda: {"mu": np.zeros(9), "covs": [EYE, EYE]}, (9,)),
     "LKJCholeskyCov": (lambda: {"n": 3, "eta": 2, "sd_dist": pm.HalfNormal.dist()}, None),
     "LKJCorr": (lambda: {"n": 4, "eta": 2}, None),
-    "MatrixNormal": (lambda: {"mu": EYE, "rowcov": EYE, "colcov": EYE}, (3, 3)),
-    "MvGaussianRandomWalk": (
-        lambda: {"mu": ZEROS, "cov": EYE, "init_dist": pm.MvNormal.dist(ZEROS, EYE)},
-        (9, 3),
-    ),
-    "MvStudentTRandomWalk": (
-        lambda: {"nu": 4, "mu": ZEROS, "scale": EYE, "init_dist": pm.MvNormal.dist(ZEROS, EYE)},
-        (9, 3),
-    ),
     "Simulator": (
         lambda: {"fn": lambda rng, a, size: rng.normal(a, size=size), "params": (0,)},
         (9,),
@@ -48,7 +27,7 @@ REFUSED = {
     "StickBreakingWeights": (lambda: {"alpha": 1, "K": 8}, (9,)),
     "Wishart": (lambda: {"nu": 5, "V": EYE}, (3, 3)),
 }
-VERIFIED = {*CASES, *JOINT, "CustomDist"}
+VERIFIED = {*CASES, *JOINT, *STRUCTURED, "CustomDist", "ICAR"}
 # Base classes, other names for a distribution, and a function that only builds other variables.
 NOT_DISTRIBUTIONS = {
     "Continuous",
