@@ -11,6 +11,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.fit.layout import Layout
+from pymc_chi2gof.laws import search
 from pymc_chi2gof.laws.base import Given, Interval, Law
 from pymc_chi2gof.laws.composite import Censored
 from pymc_chi2gof.laws.leaves import Leaf
@@ -50,6 +51,9 @@ class Likelihood(ABC):
     resolution: float | None = field(default=None, kw_only=True)
     #: Bounds within which each value is known to lie, in the shape of `layout`.
     bounds: tuple[Array, Array] | None = field(default=None, kw_only=True)
+    #: Whether those bounds are only a guess from ties, which simulated values do not have.
+    guessed: bool = field(default=False, kw_only=True)
+    _anchors: list[Array] = field(default_factory=list, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
@@ -132,7 +136,7 @@ class Likelihood(ABC):
             yield self._probabilities(self.law.cdf(x, given))[0]
 
     def centres(self, block: Block) -> Array:
-        """Return each value's conditional mean, or its median where the mean is not known."""
+        """Return each value's conditional mean, or else the middle of its quartiles."""
         key = ("centres", self.name, id(self.data))
         if key not in block.memo:
             block.memo[key] = self._centres(block)
@@ -143,19 +147,26 @@ class Likelihood(ABC):
         mean = self.layout.flatten(self.law.mean(given))
         if np.isfinite(mean).all():
             return mean
-        return self.quantiles(block, [0.5])[0]
+        return self.layout.flatten(self._quartiles(given).mean(axis=0))
+
+    def scales(self, block: Block) -> Array:
+        """Return each value's conditional interquartile range."""
+        lower, upper = self._quartiles(self.given(block))
+        return self.layout.flatten(upper - lower)
+
+    def _quartiles(self, given: Given) -> Array:
+        """Search in full at the first draw that is asked for, and start from there ever after."""
+        # Censoring limits are often made from the data, and must not decide a value's group.
+        law = self.law.base if isinstance(self.law, Censored) else self.law
+        if not self._anchors:
+            first = Given(given.y[:1], [value[:1] for value in given.params])
+            self._anchors.append(search.bisected(law, first, search.QUARTILES))
+        return search.quartiles_near(law, given, self._anchors[0], self.discrete)
 
     def quantiles(self, block: Block, levels: Sequence[float]) -> Array:
-        """Find quantiles by bisection, as (levels, draws, n)."""
-        given, found = self.given(block), []
-        middle, unit = np.median(given.y), np.ptp(given.y) or 1.0
-        for level in levels:
-            position, step = np.zeros_like(given.y, dtype=float), 8.0
-            for _ in range(25):
-                below = self.law.cdf(middle + unit * np.sinh(position), given) < level
-                position, step = position + np.where(below, step, -step), step / 2
-            found.append(self.layout.flatten(middle + unit * np.sinh(position)))
-        return np.array(found)
+        """Return quantiles as (levels, draws, n)."""
+        found = search.bisected(self.law, self.given(block), levels)
+        return np.array([self.layout.flatten(each) for each in found])
 
     def censoring(self, block: Block) -> tuple[float, bool]:
         """Return the share of censored values, and whether only those have a finite bound."""
