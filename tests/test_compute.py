@@ -261,3 +261,14 @@ def test_pit_too_large_for_memory_is_refused(rng):
         pm.Normal("y", pm.Flat("mu"), observed=rng.normal(size=1_000_000))
     with pytest.raises(MemoryError, match=r"7,450\.6 GiB"):
         pit(trace(model, mu=np.zeros((4, 250_000))), model)
+
+
+def test_likelihood_in_a_potential_is_named_and_the_remedy_works(rng):
+    y = rng.normal(size=60)
+    with pm.Model() as model:
+        pm.Potential("loglik", pm.logp(pm.Normal.dist(pm.Normal("mu")), y))
+    with pytest.raises(ValueError, match=r"only the Potentials \['loglik'\].*cdf="):
+        rb(at(model, mu=0.0), model)
+    with pytest.warns(gof.Chi2GofWarning, match="Potentials"):
+        u = pit(trace(None, {"y": y}, mu=[[0.0]]), model, cdf={"y": lambda v, d: stats.norm.cdf(v)})
+    np.testing.assert_allclose(u[0, 0], stats.norm.cdf(y))

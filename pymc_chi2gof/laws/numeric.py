@@ -9,6 +9,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.laws.base import Formula, Given, Interval, Law
 from pymc_chi2gof.laws.quadrature import LogDensity, integrated, summed
+from pymc_chi2gof.upstream.bambi import is_weighted
 
 _MASS_TOLERANCE = 1e-4
 # Whole numbers that span more than this are not taken for counts unless the dtype says so.
@@ -60,6 +61,12 @@ class Numeric(Law):
                     self.support = support
                     return Interval(low, high, support.discrete)
                 masses.append(mass.flat[error.argmax()])
+        if is_weighted(self.title):
+            raise UnsupportedLikelihoodError(
+                "Bambi's weighted() raises each density to a power, which leaves no distribution "
+                "of the response. Fit it without weights: repeat the rows if they are frequencies, "
+                "or model the scale if they are precisions."
+            )
         raise UnsupportedLikelihoodError(
             f"{self.title} has no CDF, and its logp has a total mass of {masses[0]:.5g} instead "
             "of 1. Normalise the logp and return -inf outside its support, or supply the CDF "

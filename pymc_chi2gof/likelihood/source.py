@@ -89,6 +89,14 @@ class Source:
             )
         if var_names is None:
             names = self.observed_names()
+            if not names and model and model.potentials:
+                raise UnsupportedLikelihoodError(
+                    "The model has no observed variable, only the Potentials "
+                    f"{[var.name for var in model.potentials]}. A likelihood in a Potential, as "
+                    "with weights or a sparse Gaussian process, has no CDF. State it with "
+                    "observed=, or put the data in idata.observed_data and pass their CDF with "
+                    "cdf=."
+                )
             if not names:
                 raise ValueError(
                     "The model has no observed variable. Give one data with observed=, or name a "
@@ -171,7 +179,9 @@ class Source:
         model, rv = self.fit.model, self.variable(name)
         below = [var for var in model.observed_RVs if rv in set(ancestors([var]))]
         values = [model.rvs_to_values[var] for var in below]
-        return {name, *(var.name for var in (*below, *values))}
+        # A Deterministic of the variable is made from it, too.
+        made = [var for var in model.deterministics if rv in set(ancestors([var]))]
+        return {name, rv.name, *(var.name for var in (*below, *values, *made))}
 
     def stored(self, name: str) -> xr.DataArray | pd.Series | None:
         """Look up a data container, a coordinate, an observed variable or a Bambi column."""

@@ -36,6 +36,11 @@ def pymc_model_of(model: Any) -> pm.Model:
     return model.backend.model
 
 
+def is_weighted(title: str) -> bool:
+    """Tell whether a distribution of this name is what Bambi makes of a weighted response."""
+    return title.startswith("Weighted")
+
+
 def centrings(model: Any) -> list[Centring] | None:
     """Return the intercepts that Bambi moves after sampling; None for a Bambi we do not know."""
     try:

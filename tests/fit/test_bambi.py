@@ -11,7 +11,7 @@ from scipy import stats
 
 import pymc_chi2gof as gof
 from pymc_chi2gof.upstream import bambi as upstream
-from tests.traces import along, assert_within, container, diagnose, group, pit, rb
+from tests.traces import along, assert_within, container, diagnose, group, pit, rb, trace
 
 pytestmark = pytest.mark.filterwarnings("ignore:::bambi", "ignore:::formulae")
 logging.getLogger("pymc").setLevel(logging.ERROR)
@@ -162,3 +162,12 @@ def test_scan_finds_the_terms_of_the_formula(rng):
     assert along(report, "trend") == ["x", "funds", "extra", "fitted"]
     assert along(report, "groups") == ["f", "school"]
     assert along(report, "trend", "1|school") == ["funds"]
+    sizes = gof.summary(rb(idata, model, by="g"), kind="groups")["n"]
+    assert list(sizes) == list(data.dropna()["g"].value_counts().sort_index())
+
+
+def test_weighted_response_is_refused_for_its_weights():
+    model = bmb.Model("weighted(y, n) ~ 1", DATA)
+    model.build()
+    with pytest.raises(gof.UnsupportedLikelihoodError, match="without weights"):
+        rb(trace(Intercept=[[4.0, 4.1]], sigma=[[2.0, 2.1]]), model)
