@@ -33,6 +33,7 @@ def compute_rb(
     cutpoints: Any = None,
     by: Any = None,
     resolution: float | Mapping[str, float] | None = None,
+    interval: Any = None,
     cdf: Mapping[str, Callable[..., Any]] | None = None,
     calibrate: bool | int = False,
     refit_kwargs: Mapping[str, Any] | None = None,
@@ -65,11 +66,15 @@ def compute_rb(
     cutpoints : array_like or dict, optional
         Fixed bins (−∞, c₁], …, (c_m, ∞) on the data's scale, in place of `bins`.
     by : array_like, str or dict, optional
-        Check within groups: a label or number per observation; the name of a dimension,
-        coordinate, data container or Bambi column; or ``"fitted"``, for fifths of each draw's
-        conditional mean. Numbers with many distinct values are cut into fifths.
+        Check within groups: a label or number per observation, or the name of a dimension or of
+        any covariate that :func:`diagnose` finds. Numbers with many distinct values are cut into
+        fifths. So are, draw by draw, ``"fitted"`` (the conditional mean), ``"scale"`` and any
+        variable of the model.
     resolution : float or dict, optional
         The step to which the data were rounded.
+    interval : (array_like, array_like) or dict, optional
+        Bounds ``(lower, upper)`` within which each value is known to lie, in place of `resolution`:
+        for data that were rounded and then transformed, or censored to an interval.
     cdf : dict of callable, optional
         ``{"y": f}``, where ``f(value, draw)`` returns Pr(Y ≤ value) for an array like y and one
         draw, a mapping from name to array. With it no model is needed.
@@ -124,7 +129,13 @@ def compute_rb(
     workers, seed = Workers(cores, executor), resolve_seed(random_seed)
     source = Source(Trace.open(idata, group, sample_dims), model, cdf)
     source.draws.require_several()
-    options = {"bins": bins, "cutpoints": cutpoints, "by": by, "resolution": resolution}
+    options = {
+        "bins": bins,
+        "cutpoints": cutpoints,
+        "by": by,
+        "resolution": resolution,
+        "interval": interval,
+    }
     checks = plan(plan_rb, source, var_names, seed, **options)
     calibration = prepare_calibration(calibrate, refit_kwargs, source, checks, seed)
     found = [_result(check, source, workers, progressbar) for check in checks]
@@ -143,6 +154,7 @@ def compute_pit(
     var_names: str | Iterable[str] | None = None,
     model: Any = None,
     resolution: float | Mapping[str, float] | None = None,
+    interval: Any = None,
     cdf: Mapping[str, Callable[..., Any]] | None = None,
     group: str = "posterior",
     sample_dims: str | Sequence[str] | None = None,
@@ -158,7 +170,7 @@ def compute_pit(
     ----------
     idata : InferenceData or DataTree
         The trace.
-    var_names, model, resolution, cdf, group, sample_dims
+    var_names, model, resolution, interval, cdf, group, sample_dims
         What to evaluate, as in :func:`compute_rb`.
     random_seed, extend_inferencedata, progressbar, cores, executor
         How to run, as in :func:`compute_rb`. With the same seed, that function counts these u.
@@ -176,7 +188,7 @@ def compute_pit(
     """
     workers, seed = Workers(cores, executor), resolve_seed(random_seed)
     source = Source(Trace.open(idata, group, sample_dims), model, cdf)
-    checks = plan(plan_pit, source, var_names, seed, resolution=resolution)
+    checks = plan(plan_pit, source, var_names, seed, resolution=resolution, interval=interval)
     layouts = {check.stream.likelihood.name: check.stream.likelihood.shown for check in checks}
     sizes = {name: int(np.prod(layout.shape)) for name, layout in layouts.items()}
     needed, free = 8 * source.draws.size * sum(sizes.values()), available_memory()
@@ -191,7 +203,7 @@ def compute_pit(
         u = run(check, source.draws_of(name), workers, progressbar).rows["u"]
         arrays[name] = source.draws.labelled(u, layout.dims, layout.coords)
         arrays[name].attrs = _provenance(check.stream, source)
-        arrays[name].attrs["note"] = "; ".join(check.stream.likelihood.notes)
+        arrays[name].attrs["note"] = "; ".join(check.notes)
     return results.store_pit(idata if extend_inferencedata else empty_container(idata), arrays)
 
 
@@ -213,9 +225,11 @@ def _result(check: RB, source: Source, workers: Workers, progressbar: bool) -> r
     else:
         attrs["edges"], expected = check.limits.tolist(), None
     rb = draws.labelled(rows["rb"]).assign_attrs(attrs)
-    return results.Result(
-        name, rb, table("counts"), expected, warmup=_warmup(check, source, workers)
-    )
+    pooled = None
+    if check.pooled is not None:
+        pooled = draws.labelled(rows["pooled"]).assign_attrs(dof=len(check.pooled) - 2)
+    warmup = _warmup(check, source, workers)
+    return results.Result(name, rb, table("counts"), expected, warmup=warmup, pooled=pooled)
 
 
 def _provenance(stream: Stream, source: Source) -> dict[str, Any]:

@@ -30,6 +30,7 @@ def diagnose(
     location: Any = None,
     neighbours: Any = None,
     resolution: float | Mapping[str, float] | None = None,
+    interval: Any = None,
     cdf: Mapping[str, Callable[..., Any]] | None = None,
     alpha: float = 0.05,
     draws: int | None = 1000,
@@ -68,7 +69,7 @@ def diagnose(
     neighbours : array_like, sparse matrix or dict, optional
         An adjacency matrix. Like `time` and `location`, it applies to each variable that it fits,
         or is given by variable in a dict.
-    resolution, cdf
+    resolution, interval, cdf
         What to evaluate, as in :func:`compute_rb`.
     alpha : float, default 0.05
         A check is a finding if its adjusted p-value is at most this.
@@ -107,6 +108,7 @@ def diagnose(
     source.draws.require_several()
     options = {
         "resolution": resolution,
+        "interval": interval,
         "time": time,
         "location": location,
         "neighbours": neighbours,

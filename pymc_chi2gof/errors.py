@@ -18,6 +18,14 @@ class MismatchError(ValueError):
     """A trace is shown not to belong to the model."""
 
 
+class OptionError(ValueError):
+    """An option does not fit one variable, though it may fit others."""
+
+    def __init__(self, option: str, cause: str) -> None:
+        super().__init__(cause)
+        self.option = option
+
+
 class DrawError(ValueError):
     """One draw of a block cannot be used. The engine adds the variable and the draw's label."""
 

@@ -1,83 +1,84 @@
 """Reading `by`: from labels, numbers, a name or "fitted" to groups that can be binned."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from pymc_chi2gof.checks.drawn import drawn_key
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import default_bins
 from pymc_chi2gof.errors import Caveats
+from pymc_chi2gof.fit.covariate import Covariate, is_linear_in
 from pymc_chi2gof.fit.draws import Block
-from pymc_chi2gof.fit.layout import Layout
 from pymc_chi2gof.likelihood.base import Likelihood
+from pymc_chi2gof.likelihood.covariates import Covariates, covariates_of
 from pymc_chi2gof.likelihood.source import Source
 
 _QUANTILE_GROUPS = 5
 # Numbers are labels if there are few of them, each with a fair share of the observations.
 _MOST_NUMERIC_LABELS = 20
 _FAIR_SIZE = 10
-_RESPONSE = (
-    "by is the response itself, or is made from it. Within such a group u is not uniform even "
-    "under a true model, so the check would be invalid. Group by a predictor or by 'fitted'."
-)
+# Clusters this many usual gaps apart come from a real predictor, not from a threshold.
+_FAR_APART = 30
+# The model predicts the groups if it gives each value's own this chance on average, or gives all
+# of them together more than this log chance.
+_PREDICTED, _LOG_CHANCE = 0.9, -12
+_INVALID = "Within groups made from the response, u is not uniform even under a true model."
+_RESPONSE = f"by is the response itself. {_INVALID} Group by a predictor or by 'fitted'."
 
 
 @dataclass(frozen=True)
 class Groups:
-    """A group number per observation. With `fitted`, they go to the observations by rank."""
+    """A group number per observation. With a `key`, they go to the observations by its rank."""
 
     labels: list[str]
     codes: Array
-    #: For by="fitted": a fixed random order that breaks ties without regard to the data.
-    fitted: Array | None = None
+    key: Callable[[Likelihood, Block], Array] | None = None
+    #: A fixed random order, which breaks the key's ties without regard to the data.
+    order: Array | None = None
+    #: The variables of the trace that the key needs.
+    needs: Sequence[str] = ()
 
     def of(self, likelihood: Likelihood, block: Block) -> Array:
-        if self.fitted is None:
+        if self.key is None or self.order is None:
             return self.codes[None]
-        centres = likelihood.centres(block)
-        ranked = self.fitted[np.argsort(centres[:, self.fitted], axis=1, kind="stable")]
-        codes = np.empty(centres.shape, dtype=np.intp)
+        values = self.key(likelihood, block)
+        ranked = self.order[np.argsort(values[:, self.order], axis=1, kind="stable")]
+        codes = np.empty(values.shape, dtype=np.intp)
         np.put_along_axis(codes, ranked, self.codes[None], axis=1)
         return codes
 
 
-def is_fitted(by: Any) -> bool:
-    """Tell whether `by` asks for groups by each draw's conditional mean."""
-    return isinstance(by, str) and by == "fitted"
-
-
 def read_groups(
-    by: Any, likelihood: Likelihood, source: Source, probe: Block, seed: int, caveats: Caveats
+    by: Any, likelihood: Likelihood, source: Source, seed: int, caveats: Caveats
 ) -> Groups:
-    """Return the groups that `by` describes. `probe` holds one draw."""
-    if is_fitted(by):
-        return _fitted_groups(likelihood, probe, seed)
-    layout, is_dimension = likelihood.shown, False
-    if isinstance(by, str):
-        if by in source.responses(likelihood.name):
-            raise ValueError(_RESPONSE)
-        is_dimension = by in layout.dims
-        by = _look_up(by, layout, source)
-    values = layout.spread(by)
-    if values is None:
-        raise ValueError(
-            f"by has shape {np.shape(by)}, which does not give one label to each value of shape "
-            f"{layout.shape}. Pass an array of that shape, or the name of a dimension."
-        )
-    categories = _categories(values, is_dimension)
+    """Return the groups that `by` describes."""
+    name, covariates = likelihood.name, covariates_of(source, likelihood)
+    if isinstance(by, str) and by in source.responses(name):
+        raise ValueError(_RESPONSE)
+    if isinstance(by, str) and (by == "fitted" or covariates.named(by) is None):
+        return _drawn_groups(by, likelihood, source, covariates, seed)
+    covariate = _covariate(by, covariates)
+    categories = _categories(covariate, isinstance(by, str) and by in likelihood.shown.dims)
     labels, codes = (
         [str(label) for label in categories.categories],
         categories.codes.astype(np.intp),
     )
     if not likelihood.latent:
-        _refuse_response(values, codes, likelihood, probe)
+        probe = source.draws_of(name).read(likelihood.needs, 0, 1)
+        if covariate.is_ordered and is_linear_in(covariate.numbers, likelihood.values(probe)[0]):
+            raise ValueError(_RESPONSE)
+        if not covariate.used and _looks_like_response(codes, likelihood, probe):
+            caveats.add(
+                "by may follow the response",
+                f"{name!r}: the groups of by are stretches of the response. That is a real misfit "
+                f"if by was known without the response, and invalid if not. {_INVALID}",
+            )
     if missing := int((codes < 0).sum()):
-        warning = (
-            f"{likelihood.name!r}: {missing} observations have no label in by, and form a group."
-        )
+        warning = f"{name!r}: {missing} observations have no label in by, and form a group."
         caveats.add("missing labels grouped", warning)
         labels, codes = [*labels, "(missing)"], np.where(codes < 0, len(labels), codes)
     # Labels such as 1 and "1" must stay apart when they are stored as text.
@@ -113,41 +114,55 @@ def pool_small(groups: Groups, bins: int, name: str, caveats: Caveats) -> Groups
     renumbered = np.full(len(sizes), len(kept))
     renumbered[kept] = np.arange(len(kept))
     labels = [*(groups.labels[i] for i in kept), "(pooled)"]
-    return Groups(labels, renumbered[groups.codes], groups.fitted)
+    return replace(groups, labels=labels, codes=renumbered[groups.codes])
 
 
-def _fitted_groups(likelihood: Likelihood, probe: Block, seed: int) -> Groups:
+def _drawn_groups(
+    by: str, likelihood: Likelihood, source: Source, covariates: Covariates, seed: int
+) -> Groups:
+    """Return fifths of something that differs from draw to draw."""
+    key, needs, what = drawn_key(by, likelihood, source, covariates)
+    values = key(
+        likelihood,
+        source.draws_of(likelihood.name).spread([*likelihood.needs, *needs], 5 if needs else 1),
+    )
+    if (np.ptp(values, axis=1) <= (1e-3 if what == "scale" else 0) * np.abs(values).max()).all():
+        raise ValueError(
+            f"by={by!r} has nothing to group by, since every observation has the same "
+            f"{what}. Group by a predictor, or leave by out."
+        )
     n = likelihood.layout.n
-    if np.ptp(likelihood.centres(probe)) == 0:
-        raise ValueError(
-            "by='fitted' has nothing to group by, since every observation has the same "
-            "conditional mean. Group by a predictor, or leave by out."
-        )
     count = max(2, min(_QUANTILE_GROUPS, n // default_bins(n / _QUANTILE_GROUPS)))
-    labels = [f"fitted {100 * g // count}–{100 * (g + 1) // count}%" for g in range(count)]
-    return Groups(labels, np.arange(n) * count // n, np.random.default_rng(seed).permutation(n))
+    labels = [f"{by} {100 * g // count}–{100 * (g + 1) // count}%" for g in range(count)]
+    return Groups(
+        labels, np.arange(n) * count // n, key, np.random.default_rng(seed).permutation(n), needs
+    )
 
 
-def _look_up(name: str, layout: Layout, source: Source) -> Any:
-    if name in layout.coords:
-        return xr.DataArray(layout.coords[name])
-    if name in layout.dims:
-        return xr.DataArray(np.arange(layout.shape[layout.dims.index(name)]), dims=name)
-    found = source.stored(name)
-    if found is None:
+def _covariate(by: Any, covariates: Covariates) -> Covariate:
+    if isinstance(by, str) and (found := covariates.named(by)):
+        return found
+    values = covariates.spread(by)
+    if values is None:
         raise ValueError(
-            f"by={name!r} is not a dimension {layout.dims}, a coordinate, a data container or "
-            "'fitted'. Use one of those, or pass an array with a label per observation."
+            f"by has shape {np.shape(by)}, which does not give one label to each value of shape "
+            f"{covariates.layout.shape}. Pass an array of that shape, or the name of a dimension."
         )
-    return found
+    own = Covariate("by", values)
+    # The same array may be one that the model uses, perhaps as an index.
+    same = [other for other in covariates.all if other.used and other.repeats(own)]
+    indexed = any(np.array_equal(other.codes, values) for other in same if other.codes is not None)
+    return replace(own, used=bool(same), labels=indexed)
 
 
-def _categories(values: pd.Series, is_dimension: bool) -> pd.Categorical:
-    distinct, kind = values.nunique(), values.dtype.kind
+def _categories(covariate: Covariate, is_dimension: bool) -> pd.Categorical:
+    values, distinct = covariate.values, covariate.values.nunique()
     fair = len(values) >= _FAIR_SIZE * distinct and (
         is_dimension or distinct <= _MOST_NUMERIC_LABELS
     )
-    if kind not in "iufmM" or distinct <= _QUANTILE_GROUPS or fair:
+    # The positions along a dimension are ordered, and are cut like numbers if they are many.
+    labelled = not covariate.is_ordered and not (is_dimension and values.dtype.kind in "iufmM")
+    if labelled or values.dtype.kind == "b" or distinct <= _QUANTILE_GROUPS or fair:
         return pd.Categorical(values).remove_unused_categories()
     # Cutting the ranks keeps ties together, and serves for dates and infinite values too.
     share = (values.rank() - 0.5) / values.count()
@@ -167,11 +182,9 @@ def _range_label(piece: pd.Series, digits: int) -> str:
     return " to ".join(dict.fromkeys(texts))
 
 
-def _refuse_response(values: pd.Series, codes: Array, likelihood: Likelihood, probe: Block) -> None:
-    """Refuse groups that are stretches of the response, unless the model itself predicts them."""
+def _looks_like_response(codes: Array, likelihood: Likelihood, probe: Block) -> bool:
+    """Guess whether the groups are stretches of the response that the model does not predict."""
     y = likelihood.values(probe)[0]
-    if values.dtype.kind in "biuf" and np.array_equal(values.to_numpy(float, na_value=np.nan), y):
-        raise ValueError(_RESPONSE)
     # Sort by the response, and see how often the group changes on the way.
     order = np.argsort(y, kind="stable")
     order = order[codes[order] >= 0]
@@ -179,14 +192,10 @@ def _refuse_response(values: pd.Series, codes: Array, likelihood: Likelihood, pr
     gaps = ordered[changes + 1] - ordered[changes]
     # Twice a group allows for a folded response, such as its absolute value.
     if not 0 < len(changes) <= 2 * codes.max() or len(changes) > len(y) / 4 or not gaps.all():
-        return
-    spacing = np.diff(np.unique(y))
-    if gaps.min() > 30 * np.median(
-        spacing
-    ):  # clusters far apart: a real predictor, not a threshold
-        return
+        return False
+    if gaps.min() > _FAR_APART * np.median(np.diff(np.unique(y))):
+        return False
     limits = ordered[changes] + gaps / 2
     cdfs = [0 * y, *(cdf[0] for cdf in likelihood.cdf(probe, limits)), 0 * y + 1]
     chance = np.diff(cdfs, axis=0)[limits.searchsorted(y), np.arange(len(y))]
-    if chance.mean() < 0.9 and np.log(chance).sum() < -12:
-        raise ValueError(_RESPONSE)
+    return bool(chance.mean() < _PREDICTED and np.log(chance).sum() < _LOG_CHANCE)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from numbers import Real
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,18 +11,21 @@ import numpy as np
 from pymc_chi2gof.checks import grouping
 from pymc_chi2gof.checks.pit import Pit
 from pymc_chi2gof.checks.rb import RB, FixedRB
+from pymc_chi2gof.checks.rounding import rounded
 from pymc_chi2gof.checks.ties import find_ties
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import data_cutpoints, default_edges, probability_edges
 from pymc_chi2gof.engine.run import naming
 from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.engine.stream import Stream
-from pymc_chi2gof.errors import Caveats, DrawError, UnsupportedLikelihoodError, warn
+from pymc_chi2gof.errors import Caveats, DrawError, OptionError, UnsupportedLikelihoodError, warn
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.source import Source
 
-T = TypeVar("T")
+T = TypeVar("T", RB, Pit)
+U = TypeVar("U")
+_FEWEST_CONSTANT = 5
 
 
 def plan(
@@ -35,22 +38,55 @@ def plan(
     """Build the statistics. A variable that was not asked for by name may fail with a warning."""
     names = source.select(var_names)
     require_known(options, names)
-    built, refusals = [], []
+    built, refusals, unfit = [], [], {}
     for name in names:
-        own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in options.items()}
         try:
             with naming(name, source.draws):
-                built.append(build(source, name, seed, **own))
+                statistic, unfit[name] = with_fitting_options(
+                    partial(build, source, name, seed), name, options, len(names) == 1
+                )
+            built.append(statistic)
         except UnsupportedLikelihoodError as error:
             if var_names is not None:
                 raise
             refusals.append(str(error))
     if not built:
         raise UnsupportedLikelihoodError("\n".join(refusals))
+    require_some_use(unfit)
     if refusals:
         warn("Some observed variables are left out.\n" + "\n".join(refusals))
     source.warn_of_doubts()
+    for position, (name, errors) in enumerate(unfit.items()):
+        caveats = Caveats(built[position].notes)
+        for option, error in errors.items():
+            caveats.add(
+                f"checked without {option}", f"{name!r} is checked without {option}. {error}"
+            )
+        built[position] = replace(built[position], notes=caveats.notes)
     return built
+
+
+def with_fitting_options(
+    build: Callable[..., U], name: str, options: Mapping[str, Any], alone: bool
+) -> tuple[U, dict[str, OptionError]]:
+    """Build for one variable, without any option that is meant for all and does not fit it."""
+    own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in options.items()}
+    unfit: dict[str, OptionError] = {}
+    while True:
+        try:
+            return build(**own), unfit
+        except OptionError as error:
+            if alone or isinstance(options[error.option], Mapping) or error.option in unfit:
+                raise
+            own[error.option], unfit[error.option] = None, error
+
+
+def require_some_use(unfit: Mapping[str, Mapping[str, OptionError]]) -> None:
+    """Refuse an option that fits none of the variables."""
+    for errors in unfit.values():
+        for option, error in errors.items():
+            if all(option in others for others in unfit.values()):
+                raise error
 
 
 def require_known(options: Mapping[str, Any], names: list[str]) -> None:
@@ -62,46 +98,65 @@ def require_known(options: Mapping[str, Any], names: list[str]) -> None:
             )
 
 
-def plan_pit(source: Source, name: str, seed: int, resolution: Any) -> Pit:
+def plan_pit(source: Source, name: str, seed: int, resolution: Any, interval: Any) -> Pit:
     """Prepare the u values of one variable."""
-    stream, probe = open_stream(source, name, seed, resolution, fewest=1)
-    _warn_of_ties(stream, source, probe, default_edges(stream.likelihood.layout.n), Caveats())
-    return Pit(stream)
+    stream, probe = open_stream(source, name, seed, resolution, interval, fewest=1)
+    caveats = Caveats(stream.likelihood.notes)
+    _warn_of_ties(stream, source, probe, default_edges(stream.likelihood.layout.n), caveats)
+    return Pit(stream, caveats.notes)
 
 
 def plan_rb(
-    source: Source, name: str, seed: int, resolution: Any, bins: Any, cutpoints: Any, by: Any
+    source: Source,
+    name: str,
+    seed: int,
+    resolution: Any,
+    interval: Any,
+    bins: Any,
+    cutpoints: Any,
+    by: Any,
 ) -> RB:
     """Prepare R^B of one variable."""
-    stream, probe = open_stream(source, name, seed, resolution, with_means=grouping.is_fitted(by))
+    with_means = isinstance(by, str) and by == "fitted"
+    stream, probe = open_stream(source, name, seed, resolution, interval, with_means)
     likelihood, groups = stream.likelihood, None
     n, caveats = likelihood.layout.n, Caveats(likelihood.notes)
-    with option_of(name):
-        if bins is not None and cutpoints is not None:
-            raise ValueError("bins and cutpoints exclude each other. Pass one of them.")
-        if by is not None:
-            groups = grouping.read_groups(
-                by, likelihood, source, probe, derive(seed, "ties"), caveats
-            )
+    if bins is not None and cutpoints is not None:
+        raise ValueError(f"{name!r}: bins and cutpoints exclude each other. Pass one of them.")
+    if by is not None:
+        with option_of(name, "by"):
+            groups = grouping.read_groups(by, likelihood, source, derive(seed, "ties"), caveats)
+        needs = list(dict.fromkeys([*likelihood.needs, *groups.needs]))
+        stream = replace(stream, likelihood=replace(likelihood, needs=needs))
+    with option_of(name, "bins" if cutpoints is None else "cutpoints"):
         if cutpoints is None:
-            limits = probability_edges(bins, n, grouping.typical_size(groups) if groups else n)
-        elif likelihood.censoring(probe)[1]:
+            pooled = probability_edges(bins, n, n)
+            limits = probability_edges(bins, n, grouping.typical_size(groups)) if groups else pooled
+        elif likelihood.bounds or likelihood.censoring(probe)[1]:
             raise ValueError(
                 "cutpoints need every row's censoring limit, and only the censored rows have one. "
                 "Use bins instead."
             )
         else:
-            limits = np.array([-np.inf, *data_cutpoints(cutpoints, n), np.inf])
-        if groups:
+            pooled = limits = np.array([-np.inf, *data_cutpoints(cutpoints, n), np.inf])
+    if groups:
+        with option_of(name, "by"):
             groups = grouping.pool_small(groups, len(limits) - 1, name, caveats)
     if cutpoints is None:
         _warn_of_ties(stream, source, probe, limits, caveats)
     _note_weak_data(likelihood, probe, bool(groups), cutpoints is not None, caveats)
-    return (RB if cutpoints is None else FixedRB)(stream, limits, groups, caveats.notes)
+    kind = RB if cutpoints is None else FixedRB
+    return kind(stream, limits, groups, pooled if groups else None, caveats.notes)
 
 
 def open_stream(
-    source: Source, name: str, seed: int, resolution: Any, with_means: bool = False, fewest: int = 2
+    source: Source,
+    name: str,
+    seed: int,
+    resolution: Any = None,
+    interval: Any = None,
+    with_means: bool = False,
+    fewest: int = 2,
 ) -> tuple[Stream, Block]:
     """Return a variable's stream, and the one draw on which it has been tried."""
     likelihood, draws = source.likelihood(name, with_means), source.draws_of(name)
@@ -111,52 +166,37 @@ def open_stream(
             f"it has {n} observation{'s' * (n != 1)}, too few to fill 2 bins. Observe it together "
             "with others, or check another variable."
         )
-    with option_of(name):
-        likelihood = replace(likelihood, resolution=_resolution(resolution, likelihood))
     # One draw shows most faults at once, and what kind of data these are.
     probe = draws.read(likelihood.needs, 0, 1)
+    with option_of(name):
+        likelihood = rounded(likelihood, probe, resolution, interval)
     likelihood.intervals(probe, thorough=True)
     return Stream.of(likelihood, seed, probe, draws.size), probe
 
 
 @contextmanager
-def option_of(name: str) -> Iterator[None]:
-    """Name the variable in errors about its options."""
+def option_of(name: str, option: str = "") -> Iterator[None]:
+    """Name the variable in errors about its options, and lay any other error on `option`."""
     try:
         yield
     except (DrawError, UnsupportedLikelihoodError):
         raise
     except ValueError as error:
-        raise ValueError(f"{name!r}: {error}") from None
-
-
-def _resolution(resolution: Any, likelihood: Likelihood) -> float | None:
-    if resolution is None:
-        return None
-    if (
-        isinstance(resolution, bool)
-        or not isinstance(resolution, Real)
-        or not 0 < float(resolution) < np.inf
-    ):
-        raise ValueError(
-            f"resolution={resolution!r} is not a rounding step. Pass a positive number."
-        )
-    if likelihood.latent or likelihood.law.joint:
-        reason = (
-            "draws are not rounded"
-            if likelihood.latent
-            else "a joint distribution conditions on exact values"
-        )
-        raise ValueError(
-            f"resolution does not apply, since {reason}. Give it by variable, as a dict."
-        )
-    return float(resolution)
+        cause, option = f"{name!r}: {error}", getattr(error, "option", option)
+        raise (OptionError(option, cause) if option else ValueError(cause)) from None
 
 
 def _warn_of_ties(
     stream: Stream, source: Source, probe: Block, edges: Array, caveats: Caveats
 ) -> None:
     likelihood = stream.likelihood
+    y = likelihood.values(probe)
+    if y.size >= _FEWEST_CONSTANT and not (likelihood.discrete or np.ptp(y)):
+        caveats.add(
+            "constant response",
+            f"All values of {likelihood.name!r} are the same, {y.flat[0]:g}. If they are "
+            "placeholders, as for prediction, pass the model and the trace of the real data.",
+        )
     ties = find_ties(stream, source.draws_of(likelihood.name), probe, edges)
     if ties and ties.decisive:
         caveats.add(

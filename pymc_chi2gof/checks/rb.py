@@ -1,6 +1,6 @@
 """R^B: from a block of u values to their counts in bins."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class RB(Statistic):
 
     limits: Array
     groups: Groups | None = None
+    #: With groups, the limits for R^B without them.
+    pooled: Array | None = None
     notes: tuple[str, ...] = ()
     _orders: list[recurrence.Recurrence] = field(default_factory=list, init=False)
 
@@ -33,11 +35,18 @@ class RB(Statistic):
 
     def reduce(self, block: Block) -> Reduced:
         groups = self.groups.of(self.stream.likelihood, block) if self.groups else None
+        rows = self._rows(block, groups)
+        if self.pooled is not None:
+            pooled = replace(self, limits=self.pooled, groups=None, pooled=None)
+            rows["pooled"] = pooled._rows(block, None)["rb"]
+        return Reduced(rows)
+
+    def _rows(self, block: Block, groups: Array | None) -> dict[str, Array]:
         rows = self._count(block, groups)
         counts = np.broadcast_to(rows["counts"], (block.size, self.n_groups, self.n_bins))
         expected = rows["expected"] if "expected" in rows else expected_counts(counts, self.limits)
         rb = pearson(counts, expected).sum(axis=-1)
-        return Reduced(rows | {"counts": counts.astype("int32"), "rb": rb})
+        return rows | {"counts": counts.astype("int32"), "rb": rb}
 
     def _count(self, block: Block, groups: Array | None) -> dict[str, Array]:
         likelihood, counts = self.stream.likelihood, None

@@ -41,7 +41,7 @@ def find_ties(stream: Stream, draws: Draws, probe: Block, edges: Array) -> Ties 
     ends = (distinct - step / 2, distinct + step / 2) if step else cell_bounds(distinct)
     at = np.minimum(distinct.searchsorted(y), distinct.size - 1)
     lower, upper = (np.where(smooth, end[at], y) for end in ends)
-    unrounded = replace(stream, likelihood=likelihood.within(lower, upper))
+    unrounded = replace(stream, likelihood=replace(likelihood.within(lower, upper), guessed=True))
     try:
         tied, spread = (_mean_rb(each, draws, edges) for each in (stream, unrounded))
     except DrawError:

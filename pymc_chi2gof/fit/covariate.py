@@ -81,3 +81,9 @@ def same_order(a: Array, b: Array) -> bool:
         return np.array_equal(a, b, equal_nan=True) or bool(np.ptp(a + b) == 0)
 
     return agree(a[:32], b[:32]) and agree(a, b)  # the first few settle most pairs at once
+
+
+def is_linear_in(x: Array, y: Array) -> bool:
+    """Tell whether `x` is just `y` in other units, which no real predictor of noisy data is."""
+    varies = np.isfinite(x).all() and np.ptp(x) > 0 and np.ptp(y) > 0
+    return bool(varies and abs(np.corrcoef(x, y)[0, 1]) > 1 - 1e-12)

@@ -1,6 +1,7 @@
 """All the covariates of one variable: the model's, its coordinates, and those that a user adds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -163,6 +164,24 @@ class Covariates:
                 values = self._by_group(covariate.values, link)
                 if values is not None:
                     yield replace(covariate, values=values, codes=None, indexes={})
+
+
+def covariates_of(source: Source, likelihood: Likelihood) -> Covariates:
+    """Return a variable's covariates, and for a level those that it inherits too."""
+    return Covariates(
+        source, likelihood, None, observed_covariates(source) if likelihood.latent else []
+    )
+
+
+def observed_covariates(
+    source: Source, data: Mapping[str, Any] | None = None, known: Collection[str] = ()
+) -> list[Covariates]:
+    """Return the covariates of every observed variable that can be checked and is not `known`."""
+    found = []
+    for name in source.observed_names():
+        with suppress(ValueError):
+            found += [] if name in known else [Covariates(source, source.likelihood(name), data)]
+    return found
 
 
 def _merged(found: list[Covariate]) -> list[Covariate]:

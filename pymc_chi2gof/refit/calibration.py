@@ -99,6 +99,15 @@ def prepare_calibration(
         return None
     replicates = _REPLICATES if isinstance(calibrate, bool | np.bool_) else int(calibrate)
     names = [check.stream.likelihood.name for check in checks]
+    if bounded := [
+        c.stream.likelihood.name
+        for c in checks
+        if c.stream.likelihood.bounds and not c.stream.likelihood.guessed
+    ]:
+        raise UnsupportedLikelihoodError(
+            f"calibrate has to simulate {bounded}, and interval= does not say what bounds new "
+            "values would get. Leave calibrate out: the p-values without it are conservative."
+        )
     if "refit" in options or source.cdf.keys() & names:
         function = options.pop("refit", None)
         if not callable(function) or options or not source.cdf.keys() >= set(names):

@@ -20,6 +20,7 @@ _GROUPS = {
     "fixed_expected": "chi2gof_expected",
     "null": "chi2gof_null",
     "warmup": "warmup_chi2gof",
+    "pooled": "chi2gof_pooled",
 }
 _PIT = "pit"
 _SAMPLE_DIMS = ("chain", "draw", "replicate", "replicate_draw")
@@ -35,6 +36,8 @@ class Result:
     fixed_expected: xr.DataArray | None = None
     null: xr.DataArray | None = None
     warmup: xr.DataArray | None = None
+    #: For a check within groups, R^B without them.
+    pooled: xr.DataArray | None = None
 
     @property
     def dof(self) -> int:

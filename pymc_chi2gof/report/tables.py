@@ -22,6 +22,7 @@ _STATS = [
     "A",
     "exceedance",
     "p_min",
+    "p_min_pooled",
     "p_value",
     "effect",
     "pattern",
@@ -85,6 +86,8 @@ def summary(
             The share of draws above the χ² quantile at 1 − `alpha`.
         ``p_min``
             A conservative bound on the p-value, which needs no refits.
+        ``p_min_pooled``
+            The same without the groups, which can hide a misfit. Only with ``by``.
         ``p_value``
             The p-value of A against refitted replicates. Only after calibration.
         ``effect``
@@ -198,6 +201,8 @@ def _row(result: Result, alpha: float) -> dict[str, Any]:
     counts, expected = result.by_group()
     row = _readings(rb, dof, counts, expected, alpha) | _diagnostics(rb, dof)
     notes: list[Any] = [result.rb.attrs.get("note"), row["note"]]
+    if result.pooled is not None:
+        row["p_min_pooled"] = statistic.p_min(result.pooled.values, result.pooled.attrs["dof"])
     if result.null is not None:
         row["p_value"] = statistic.monte_carlo_p_value(
             row["A"], statistic.area(result.null.values, dof, axis=1)
@@ -230,4 +235,4 @@ def _rounded(table: pd.DataFrame, round_to: int | str | None) -> pd.DataFrame:
         return table.round(round_to)
     if round_to != "auto":
         raise ValueError(f"round_to={round_to!r} is not known. Pass an integer, 'auto' or 'none'.")
-    return table.round(_DECIMALS | {"p_min": 3, "p_value": 4})
+    return table.round(_DECIMALS | {"p_min": 3, "p_min_pooled": 3, "p_value": 4})

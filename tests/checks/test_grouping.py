@@ -88,7 +88,7 @@ def test_categoricals_dates_missing_labels_and_small_groups(fit):
 def test_bad_groups(fit):
     idata, model, x, y = fit
     for by, message in [
-        *((by, "response itself") for by in ("y", "response", y, np.exp(y), -y, y > 0, np.abs(y))),
+        *((by, "response itself") for by in ("y", "response", y, -y)),
         ("z", "not a dimension"),
         (x[:50], r"shape \(50,\)"),
         ([f"id{i}" for i in range(200)], "too small"),
@@ -119,3 +119,91 @@ def test_series_is_read_by_label_where_the_labels_are_the_models(rng):
         pm.Normal("y", observed=rng.normal(0, np.where(arm == "a", 0.5, 2)), dims="obs")
     expected = counts(at(model), model, by=arm.to_numpy())
     np.testing.assert_array_equal(counts(at(model), model, by=arm.sort_values()), expected)
+
+
+def test_what_only_looks_like_the_response_is_a_warning(fit, rng):
+    idata, model, _, y = fit
+    for by in (np.exp(y), y > 0, np.abs(y)):
+        with pytest.warns(gof.Chi2GofWarning, match="stretches of the response"):
+            assert (
+                "may follow the response" in gof.summary(rb(idata, model, by=by)).loc["y", "note"]
+            )
+    t = np.arange(60.0)
+    with pm.Model() as model:
+        pm.Normal(
+            "y", pm.Flat("b") * pm.Data("time", t), 9, observed=rng.normal(0.02 * t**2 + t, 0.2)
+        )
+    for by in ("time", t):
+        assert gof.summary(rb(at(model, b=1.9), model, by=by)).loc["y", "p_min"] < 0.001
+
+
+def test_codes_that_index_a_parameter_are_labels(rng):
+    county, names = rng.permutation(900) % 30, [f"c{i}" for i in range(30)]
+    with pm.Model(coords={"county": names}) as model:
+        a = pm.Normal("a", dims="county")
+        pm.Normal("y", a[pm.Data("index", county)], observed=rng.normal(size=900))
+    idata = at(model, a=np.zeros(30))
+    assert labels(rb(idata, model, by="index")) == labels(rb(idata, model, by="county")) == names
+    assert len(labels(rb(idata, model, by=county))) == 30
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        lambda days: days.date,
+        lambda days: days.to_period("D"),
+        lambda days: days.tz_localize("Asia/Tokyo"),
+        lambda days: list(days.to_pydatetime()),
+        lambda days: days.values.astype("datetime64[D]"),
+    ],
+)
+def test_every_kind_of_date(fit, kind):
+    by = kind(pd.date_range("2020", periods=200))
+    assert labels(rb(*fit[:2], by=by))[0] == "2020-01-01 to 2020-02-09"
+
+
+@pytest.mark.parametrize("by", ["a", "sd", "scale"])
+def test_a_variable_or_the_scale_is_taken_draw_by_draw(by, rng):
+    index, y, a = np.arange(200) % 5, rng.normal(size=200), rng.normal(0, 0.5, (1, 4, 5))
+    with pm.Model() as model:
+        sd = pm.Deterministic("sd", np.exp(pm.Normal("a", shape=5)[index]))
+        pm.Normal("y", 0, sd, observed=y)
+    u = stats.norm.cdf(y / np.exp(a[0][:, index]))
+    expected = [
+        [histogram(u[d, index == g], np.arange(5) / 4) for g in a[0, d].argsort()] for d in range(4)
+    ]
+    np.testing.assert_array_equal(counts(trace(model, a=a), model, by=by)[0], expected)
+
+
+@pytest.mark.parametrize("law", [stats.norm, stats.poisson, lambda mu: stats.gamma(3, scale=mu)])
+def test_fitted_groups_of_a_users_cdf_take_few_calls(law, rng):
+    x, calls = np.repeat([1.0, 3, 6, 10, 15], 40), []
+    idata = trace(None, {"y": law(x).rvs(random_state=rng)}, b=rng.uniform(0.9, 1.1, (1, 100)))
+    cdf = {"y": lambda value, draw: calls.append(0) or law(draw["b"] * x).cdf(value)}
+    found = counts(idata, cdf=cdf, by="fitted")
+    assert len(calls) < 8 * 100
+    np.testing.assert_array_equal(found, counts(idata, cdf=cdf, by=x))
+
+
+def test_pooled_result_stands_beside_the_grouped_one(fit):
+    idata, model, x, _ = fit
+    for options in ({}, {"bins": "tails"}, {"cutpoints": [-1, 1]}):
+        alone, grouped = (
+            gof.summary(rb(idata, model, by=by, **options), round_to="none") for by in (None, x)
+        )
+        assert grouped.loc["y", "p_min_pooled"] == pytest.approx(alone.loc["y", "p_min"])
+        assert "p_min_pooled" not in alone
+
+
+@pytest.mark.parametrize("option", [{"by": "date"}, {"by": np.arange(100) % 2}, {"bins": 9}])
+def test_an_option_that_does_not_fit_one_variable_stops_no_other(option, rng):
+    with pm.Model(coords={"date": pd.date_range("2021", periods=100)}) as model:
+        pm.Normal("y", observed=rng.normal(size=100), dims="date")
+        pm.Normal("lift", observed=rng.normal(size=3))
+    [(key, value)] = option.items()
+    with pytest.warns(gof.Chi2GofWarning, match=f"'lift' is checked without {key}"):
+        table = gof.summary(rb(at(model), model, **option))
+    assert table.loc["y", "dof"] > 5
+    assert f"checked without {key}" in table.loc["lift", "note"]
+    with pytest.raises(ValueError, match="'lift'"):
+        rb(at(model), model, **{key: {"lift": value}})

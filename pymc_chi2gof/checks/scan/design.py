@@ -16,7 +16,7 @@ from pymc_chi2gof.checks.scan.space import read_space
 from pymc_chi2gof.checks.ties import find_ties
 from pymc_chi2gof.core.bins import default_edges
 from pymc_chi2gof.engine.stream import Stream
-from pymc_chi2gof.fit.covariate import Covariate, same_order
+from pymc_chi2gof.fit.covariate import Covariate, is_linear_in, same_order
 from pymc_chi2gof.fit.draws import Block, Draws
 from pymc_chi2gof.likelihood.covariates import Covariates
 
@@ -92,8 +92,7 @@ class Design:
             return ""
         if not same_order(covariate.ranks, stats.rankdata(self._y).astype("float32")):
             return ""
-        # A predictor may order the response perfectly, but it is not a linear function of it.
-        linear = np.isfinite(x).all() and abs(np.corrcoef(x, self._y)[0, 1]) > 1 - 1e-12
+        linear = is_linear_in(x, self._y)  # a predictor may order the response perfectly
         return "it is the response, or is made from it" if linear or not covariate.used else ""
 
     def _ask_of_distribution(self, draws: Draws, probe: Block) -> None:

@@ -1,20 +1,27 @@
 """Reading the options of `diagnose`, before any real work: what to scan, and what not."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.checks.plan import open_stream, option_of, require_known
+from pymc_chi2gof.checks.plan import (
+    open_stream,
+    option_of,
+    require_known,
+    require_some_use,
+    with_fitting_options,
+)
 from pymc_chi2gof.checks.scan.design import Design
 from pymc_chi2gof.checks.scan.prior import PriorScan
 from pymc_chi2gof.engine.run import naming
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Draws
-from pymc_chi2gof.likelihood.covariates import Covariates
+from pymc_chi2gof.likelihood.covariates import Covariates, observed_covariates
 from pymc_chi2gof.likelihood.levels import latent_levels, parameters
 from pymc_chi2gof.likelihood.source import Source
 
@@ -44,11 +51,18 @@ class Plan:
         names, fixed = self._select(var_names, levels)
         require_known(options, names)
         # Levels come last, since they take covariates from the observed variables.
+        unfit = {}
         for name in sorted(names, key=lambda name: not source.is_observed(name)):
-            own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in options.items()}
-            if not isinstance(options["resolution"], Mapping) and not source.is_observed(name):
-                own["resolution"] = None
-            self._design(name, **own)
+            _, errors = with_fitting_options(
+                partial(self._design, name), name, options, len(names) == 1
+            )
+            if name in self.designs:
+                unfit[name] = errors
+                if source.is_observed(name):  # nobody means to round a level
+                    self.designs[name].notes += [
+                        f"it is checked without {option}" for option in errors
+                    ]
+        require_some_use(unfit)
         for name in fixed:
             self._prior(name)
         if not self.designs and not (self.priors and var_names is not None):
@@ -85,12 +99,14 @@ class Plan:
         return [name for name in names if name not in fixed], [n for n in names if n in fixed]
 
     def _design(
-        self, name: str, resolution: Any, time: Any, location: Any, neighbours: Any
+        self, name: str, resolution: Any, interval: Any, time: Any, location: Any, neighbours: Any
     ) -> None:
         source, draws, stream = self._source, self.draws(name), None
         observed = source.is_observed(name)
         with self.or_skip(name, "all"), naming(name, source.draws):
-            stream, probe = open_stream(source, name, self._seed, resolution, with_means=observed)
+            stream, probe = open_stream(
+                source, name, self._seed, resolution, interval, with_means=observed
+            )
         if stream is None:
             return
         stream = Stream.of(stream.likelihood, self._seed, probe, draws.size)
@@ -108,17 +124,14 @@ class Plan:
 
     def _observed(self) -> list[Covariates]:
         """Return the covariates of all observed variables, also of those that are not scanned."""
-        source = self._source
-        for name in source.observed_names():
-            if name not in self._below:
-                with suppress(ValueError):
-                    self._below[name] = Covariates(source, source.likelihood(name), self._data)
+        others = observed_covariates(self._source, self._data, self._below)
+        self._below |= {covariates.name: covariates for covariates in others}
         return list(self._below.values())
 
     def _has_order(self, stream: Stream, covariates: Covariates) -> bool:
         """Groups come in no order, but a series does, and so does a level with a value a row."""
         rows = [self.designs.get(link.below.name) for link in covariates.links if link.axis is None]
-        return stream.likelihood.law.joint or any(own and not own.is_sorted for own in rows)
+        return stream.likelihood.law.is_series or any(own and not own.is_sorted for own in rows)
 
     def _prior(self, name: str) -> None:
         source = self._source
