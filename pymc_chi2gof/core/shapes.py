@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.scores import unskewed
 
 NAMES = ("bias", "dispersion", "skew", "tails", "far tails")
 # Cells of this width, with all that lies beyond the reach in the outermost ones.
@@ -25,6 +26,16 @@ def shape_sums(z: Array) -> Array:
 def shape_scores(sums: Array, n: int) -> Array:
     """Make those sums standard normal at any n."""
     return np.stack([np.interp(t, *table) for t, table in zip(sums.T, _tables(n), strict=True)], 1)
+
+
+def weighted_dispersion(z: Array, weights: Array) -> Array:
+    """Score Σ w z² as the χ² variable with its first three moments. No weight may dominate."""
+    weights = np.maximum(weights, 1e-12)
+    weights = np.broadcast_to(np.minimum(weights, 3 * weights.mean(axis=1, keepdims=True)), z.shape)
+    squares = weights * weights
+    excess = np.einsum("ij,ij->i", weights, np.minimum(z * z, _REACH**2)) - weights.sum(axis=1)
+    power, cubes = squares.sum(axis=1), np.einsum("ij,ij->i", squares, weights)
+    return unskewed(excess / np.sqrt(2 * power), 8**0.5 * cubes / power**1.5)
 
 
 @cache

@@ -57,3 +57,8 @@ def test_effective_draws_against_arviz(rng):
     expected = [array_stats.ess(series[..., j], method="mean") for j in range(3)]
     np.testing.assert_allclose(effective_draws(series), expected, rtol=0.2)
     assert effective_draws(series + 20 * np.arange(4)[:, None, None]).max() < 4
+
+
+def test_weighted_dispersion_is_standard_normal(rng):
+    weights = rng.lognormal(size=(1, 60))
+    assert_standard_normal(shapes.weighted_dispersion(rng.normal(size=(20_000, 60)), weights))

@@ -42,12 +42,12 @@ class Design:
         self._with_rb, self._with_fitted = True, False
         self.is_sorted = self._is_sorted()
         self.scanned = [covariate for covariate in covariates.all if self._is_usable(covariate)]
-        self._ask_of_distribution(draws, probe)
         if self._n < _FEWEST_FOR_PATTERNS:
             self._skip("trend", "spread", "groups", reason="too few values")
         else:
             self._ask_along_covariates()
             self._ask_along_fitted(draws)
+        self._ask_of_distribution(draws, probe)
 
     def scan(self, least_variance: float) -> Scan:
         questions = tuple(self.questions)
@@ -102,9 +102,11 @@ class Design:
             self.stream, self._with_rb = ties.unrounded, False
             self._skip("rb", reason=f"the data have many ties: {ties.advice}")
             self.notes.append("it has many ties, so its values are taken to be rounded")
-        self.questions.append(Shape(self._n, counts, self.stream.likelihood.is_rounded))
-        if counts and not likelihood.latent and y.max() > 1:
-            self.questions.append(Zeros(self._n))
+        several = counts and not likelihood.latent and bool(y.max() > 1)
+        shape = Shape(
+            self._n, counts, self.stream.likelihood.is_rounded, several and self._with_fitted
+        )
+        self.questions[:0] = [shape, Zeros(self._n)] if several else [shape]
 
     def _ask_along_covariates(self) -> None:
         ordered = [covariate for covariate in self.scanned if covariate.is_ordered]

@@ -9,7 +9,7 @@ from scipy import special
 from pymc_chi2gof.checks.scan.question import Answer, Each, Question, Values
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import LARGEST_Z, Pooled, joint_p, value_p
-from pymc_chi2gof.core.shapes import NAMES, shape_scores, shape_sums
+from pymc_chi2gof.core.shapes import NAMES, shape_scores, shape_sums, weighted_dispersion
 from pymc_chi2gof.engine.seeds import derive, uniforms
 from pymc_chi2gof.report.display import label_text
 
@@ -28,10 +28,17 @@ class Shape(Question):
     counts: bool
     #: Whether u is spread over bounds that the fit did not see, which widens a fitted scale.
     widened: bool = False
+    #: Whether to weigh dispersion by the fitted mean: in counts, any excess grows with it.
+    weighted: bool = False
 
     def scores(self, values: Values) -> Array:
         sums = shape_sums(values.z)
-        return np.hstack([shape_scores(sums, self.n), sums])
+        scores = shape_scores(sums, self.n)
+        if self.weighted:
+            scores[:, _DISPERSION] = weighted_dispersion(
+                values.z, values.stream.likelihood.centres(values.block)
+            )
+        return np.hstack([scores, sums])
 
     def answers(self, scores: Pooled, each: Each) -> list[Answer]:
         sizes, scores = scores.mean[len(NAMES) :] / np.sqrt(self.n), scores.pick(slice(len(NAMES)))
