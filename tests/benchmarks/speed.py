@@ -15,6 +15,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 from scipy import special, stats
 
 import pymc_chi2gof as gof
@@ -51,6 +52,45 @@ SHORTCUT = {
         lambda e, s: {"mu": np.exp(e), "alpha": 3 * s},
         lambda e, s: stats.nbinom(3 * s, 3 * s / (3 * s + np.exp(e))),
     ),
+}
+
+
+def _cuts(e, s):
+    return np.array([-0.5, 0.5, 1.2, 2.0]) * s
+
+
+# Forms that are built on those families: PyMC's distribution, and its parameters.
+FORMS = {
+    "censored Weibull": (
+        "Censored",
+        lambda e, s: {"dist": pm.Weibull.dist(1.5 * s, np.exp(e)), "upper": 4},
+    ),
+    "censored exponential": (
+        "Censored",
+        lambda e, s: {"dist": pm.Exponential.dist(s * np.exp(-e)), "upper": 4},
+    ),
+    "truncated Poisson": (
+        "Truncated",
+        lambda e, s: {"dist": pm.Poisson.dist(s * np.exp(e)), "lower": 1},
+    ),
+    "zero-inflated negative binomial": (
+        "ZeroInflatedNegativeBinomial",
+        lambda e, s: {"psi": 0.8 * s, "mu": np.exp(e), "alpha": 3 * s},
+    ),
+    "hurdle Gamma": (
+        "HurdleGamma",
+        lambda e, s: {"psi": 0.8 * s, "alpha": 3 * s, "beta": 3 * s / np.exp(e)},
+    ),
+    "ordered logistic": ("OrderedLogistic", lambda e, s: {"eta": e, "cutpoints": _cuts(e, s)}),
+    "mixture of two normals": (
+        "NormalMixture",
+        lambda e, s: {
+            "w": pt.stack([0.4 * s, 1 - 0.4 * s]),
+            "mu": pt.stack([e, e + 3], axis=-1),
+            "sigma": s,
+        },
+    ),
+    "Beta regression": ("Beta", lambda e, s: {"mu": expit(e), "nu": 20 * s}),
 }
 GENERAL = {
     "AsymmetricLaplace": (
@@ -118,22 +158,28 @@ GENERAL = {
 class Regression:
     """A random intercept and five predictors, with draws scattered about the true values."""
 
-    def __init__(self, family, n=10_000, draws=4000):
+    def __init__(self, family, n=10_000, draws=4000, predictors=PREDICTORS):
         rng = np.random.default_rng(0)
-        parameters, self.reference = (SHORTCUT | GENERAL)[family]
-        self.x, self.level = rng.normal(size=(n, PREDICTORS)), rng.integers(LEVELS, size=n)
-        a, b = rng.normal(1, 0.5, LEVELS), rng.normal(0, 0.25, PREDICTORS)
-        self.y = self.reference(a[self.level] + self.x @ b, 1.0).rvs(random_state=rng)
+        self.x, self.level = rng.normal(size=(n, predictors)), rng.integers(LEVELS, size=n)
+        a, b = rng.normal(1, 0.5, LEVELS), rng.normal(0, 0.25, predictors)
+        if family in FORMS:
+            name, parameters = FORMS[family]
+            law = getattr(pm, name).dist(**parameters(a[self.level] + self.x @ b, 1.0))
+            self.y = pm.draw(law, random_seed=0, mode="FAST_COMPILE")
+        else:
+            name, (parameters, self.reference) = family.split(",")[0], (SHORTCUT | GENERAL)[family]
+            self.y = self.reference(a[self.level] + self.x @ b, 1.0).rvs(random_state=rng)
         with pm.Model() as self.model:
             eta = pm.Normal("a", shape=LEVELS)[self.level] + self.x @ pm.Normal(
-                "b", shape=PREDICTORS
+                "b", shape=predictors
             )
             s = pm.HalfNormal("s")
-            getattr(pm, family.split(",")[0])("y", **parameters(eta, s), observed=self.y)
+            extra = {"compute_p": False} if name == "OrderedLogistic" else {}
+            getattr(pm, name)("y", **parameters(eta, s), observed=self.y, **extra)
         shape, error = (4, draws // 4), n**-0.5
         self.draws = {
             "a": rng.normal(a, error * LEVELS**0.5, (*shape, LEVELS)),
-            "b": rng.normal(b, error, (*shape, PREDICTORS)),
+            "b": rng.normal(b, error, (*shape, predictors)),
             "s": rng.normal(1, error, shape),
         }
 
@@ -142,6 +188,9 @@ class Regression:
 
     def ours(self):
         return gof.compute_rb(self.trace(), model=self.model, **QUIET)
+
+    def scan(self, **options):
+        return gof.diagnose(self.trace(), model=self.model, **QUIET, **options)
 
     def arviz_route(self):
         idata = self.trace()
@@ -192,6 +241,96 @@ def shortcuts():
         }
 
 
+def forms():
+    for family in FORMS:
+        case = Regression(family, n=5000, draws=2000)
+        ours = seconds(case.ours, 3)
+        yield {"family": family, "ours (s)": ours, "(a) / ours": seconds(case.arviz_route) / ours}
+
+
+def scan():
+    for family in ("Normal", "Bernoulli", "NegativeBinomial"):
+        case, large = Regression(family), Regression(family, n=1_000_000, draws=100)
+        ours = seconds(case.scan, 3)
+        yield {
+            "family": family,
+            "ours (s)": ours,
+            "(a) / ours": seconds(case.arviz_route) / ours,
+            "10 × n": seconds(Regression(family, n=100_000).scan) / ours,
+            "10 × covariates": seconds(Regression(family, predictors=10 * PREDICTORS).scan) / ours,
+            "MiB at n = 1e6": peak(
+                partial(gof.diagnose, large.trace(), model=large.model, **QUIET)
+            ),
+        }
+
+
+def awkward_models(rng):
+    """Yield models that were once slower to check than their log-likelihood, with their draws."""
+    x, near_one = rng.normal(size=(2000, 3)), rng.normal(1, 0.01, (1, 1000))
+    with pm.Model() as model:
+        matrices = x[:, :, None] * x[:, None, :] + pm.HalfNormal("s") * np.eye(3)
+        pm.Normal(
+            "y", pt.linalg.solve(matrices, x, b_ndim=1).sum(axis=1), observed=rng.normal(size=2000)
+        )
+    yield "a solve for each row", model, trace(model, s=near_one)
+    case = Regression("censored exponential", n=22_000, draws=1000)
+    yield "censored exponential", case.model, case.trace()
+    with pm.Model() as model:
+        s = pm.HalfNormal("s")
+        pm.BetaBinomial(
+            "y",
+            n=400,
+            alpha=20 * s,
+            beta=30 * s,
+            observed=stats.betabinom(400, 20, 30).rvs(70, random_state=rng),
+        )
+    yield "small BetaBinomial", model, trace(model, s=near_one)
+    with pm.Model() as model:
+        gp = pm.gp.Marginal(cov_func=pm.gp.cov.ExpQuad(1, pm.HalfNormal("s")))
+        gp.marginal_likelihood("y", x[:200, :1], rng.normal(size=200), sigma=1)
+    yield "marginal Gaussian process", model, trace(model, s=near_one)
+
+
+def awkward():
+    for name, model, idata in awkward_models(np.random.default_rng(0)):
+        options = {"model": model, "extend_inferencedata": False, "progressbar": False}
+        ours = seconds(partial(gof.compute_rb, idata, cores=1, **options), 3)
+        theirs = seconds(partial(pm.compute_log_likelihood, idata, **options), 3)
+        yield {"model": name, "ours (s)": ours, "ours / log-likelihood": ours / theirs}
+
+
+def own_cdf():
+    case = Regression("Normal", n=5000, draws=1000)
+
+    def cdf(value, draw):
+        return stats.norm.cdf(value, draw["a"][case.level] + case.x @ draw["b"], draw["s"])
+
+    call = partial(gof.compute_rb, case.trace(), cdf={"y": cdf}, **QUIET)
+    plain = seconds(call, 3)
+    yield {"ours (s)": plain, "by='fitted' / plain": seconds(partial(call, by="fitted"), 3) / plain}
+
+
+def importing():
+    code = (
+        "from time import perf_counter as now; a = now(); import pymc; b = now(); "
+        "import pymc_chi2gof; print((b - a, now() - b))"
+    )
+    runs = [
+        subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
+        for _ in range(3)
+    ]
+    theirs, ours = np.median([ast.literal_eval(run.stdout.decode()) for run in runs], axis=0)
+    yield {"ours (s)": ours, "ours / PyMC's": ours / theirs}
+
+
+def peak(function):
+    tracemalloc.start()
+    function()
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return most / 2**20
+
+
 def general():
     for family in GENERAL:
         # SciPy computes this one a value at a time, and would need an hour.
@@ -238,16 +377,13 @@ def scale():
     for family in ("Normal", "NegativeBinomial"):
         usual = seconds(Regression(family).ours, 3)
         large = Regression(family, n=1_000_000, draws=200)
-        idata = large.trace()
-        tracemalloc.start()
-        gof.compute_rb(idata, model=large.model, **QUIET)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
         yield {
             "family": family,
             "10 × n": seconds(Regression(family, n=100_000).ours, 3) / usual,
             "10 × draws": seconds(Regression(family, draws=40_000).ours, 3) / usual,
-            "MiB at n = 1e6": peak / 2**20,
+            "MiB at n = 1e6": peak(
+                partial(gof.compute_rb, large.trace(), model=large.model, **QUIET)
+            ),
         }
 
 
@@ -285,7 +421,18 @@ def calibration():
             }
 
 
-PARTS = [shortcuts, general, first_call, scale, calibration]
+PARTS = [
+    shortcuts,
+    forms,
+    scan,
+    awkward,
+    own_cdf,
+    importing,
+    general,
+    first_call,
+    scale,
+    calibration,
+]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
