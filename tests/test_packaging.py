@@ -106,3 +106,9 @@ def test_the_manual_lists_every_part_in_that_order():
     assert re.findall(r"^\| `(\w+)(?:/|\.py)` \|", page, re.MULTILINE) == ORDER
     found = {path.stem for path in (ROOT / "pymc_chi2gof").iterdir()}
     assert found - {"__pycache__", "py"} == set(ORDER)
+
+
+def test_import_leaves_the_slow_libraries_for_later():
+    slow = {"arviz_plots", "scipy.stats", "pymc_chi2gof.laws.loops"}
+    before = "import sys, pymc; before = set(sys.modules); import pymc_chi2gof"
+    run(sys.executable, "-c", f"{before}; assert not (set(sys.modules) - before) & {slow}")

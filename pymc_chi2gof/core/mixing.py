@@ -1,7 +1,6 @@
 """The effective number of draws, for hundreds of short series at once."""
 
 import numpy as np
-from scipy import fft
 
 from pymc_chi2gof.core import Array
 
@@ -15,9 +14,9 @@ def effective_draws(series: Array) -> Array:
     chains, draws, count = series.shape
     if draws < 4:
         return np.full(count, float(chains))
-    means, length = series.mean(axis=1, keepdims=True), fft.next_fast_len(2 * draws, real=True)
-    power = np.abs(fft.rfft(series - means, length, axis=1)) ** 2
-    within = fft.irfft(power.mean(axis=0), length, axis=0)[: draws // 2 * 2] / draws
+    means, length = series.mean(axis=1, keepdims=True), 2 ** (2 * draws - 1).bit_length()
+    power = np.abs(np.fft.rfft(series - means, length, axis=1)) ** 2
+    within = np.fft.irfft(power.mean(axis=0), length, axis=0)[: draws // 2 * 2] / draws
     between = means[:, 0].var(axis=0, ddof=1) if chains > 1 else np.zeros(count)
     total = within[0] + between
     moves = total > 1e-12 * np.abs(means).max(axis=(0, 1)) ** 2  # by more than rounding

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from pymc_chi2gof.core import Array
 
@@ -50,7 +49,7 @@ class Covariate:
     @cached_property
     def ranks(self) -> Array:
         """Return the mid-ranks, with NaN for entries that are missing."""
-        return stats.rankdata(self.numbers, nan_policy="omit").astype("float32")
+        return mid_ranks(self.numbers)
 
     @cached_property
     def categories(self) -> pd.Categorical:
@@ -72,6 +71,11 @@ class Covariate:
         return len(mine.categories) == len(theirs.categories) and np.array_equal(
             pd.factorize(mine.codes)[0], pd.factorize(theirs.codes)[0]
         )
+
+
+def mid_ranks(values: Array) -> Array:
+    """Rank from 1, with NaN for what is missing."""
+    return pd.Series(values).rank().to_numpy("float32")
 
 
 def same_order(a: Array, b: Array) -> bool:

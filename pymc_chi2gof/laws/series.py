@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # its slower parts load when they are first used
 from scipy import special
 
 from pymc_chi2gof.core import Array
@@ -129,15 +130,13 @@ class Garch(Elliptical):
     is_series = True
 
     def conditional(self, given: Given) -> tuple[Array, Array, None]:
-        from scipy import signal  # it is slow to import
-
         omega, alpha, beta, first = (given.params[i] for i in self.positions)
         news, beta, first = np.broadcast_arrays(
             omega + alpha * np.roll(given.y, 1, axis=-1) ** 2, beta, first
         )
         variance = np.concatenate([first[..., :1] ** 2, news[..., 1:]], axis=-1, dtype=float)
         for at in np.ndindex(variance.shape[:-1]):
-            variance[at] = signal.lfilter([1], [1, -beta[at][0]], variance[at])
+            variance[at] = scipy.signal.lfilter([1], [1, -beta[at][0]], variance[at])
         require(variance > 0, "a positive volatility")
         return np.zeros((1,) * variance.ndim), np.sqrt(variance), None
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special, stats
+import scipy  # its slower parts load when they are first used
+from scipy import sparse, special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
@@ -133,7 +134,7 @@ class JointMixture(Law):
         for law in self.components:
             location, scale, nu = law.conditional(given.about(y))
             z, at = (y - location) / scale, (x - location) / scale
-            logp = stats.norm.logpdf(z) if nu is None else stats.t.logpdf(z, nu)
+            logp = scipy.stats.norm.logpdf(z) if nu is None else scipy.stats.t.logpdf(z, nu)
             cdf = special.ndtr(at) if nu is None else special.stdtr(nu, at)
             parts += [sum_before(logp - np.log(scale)), cdf, location]
         parts = list(np.broadcast_arrays(*parts))

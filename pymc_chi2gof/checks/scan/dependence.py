@@ -2,7 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, spatial
+import scipy  # its slower parts load when they are first used
+from scipy import sparse
 
 from pymc_chi2gof.checks.scan.groups import Contrasts
 from pymc_chi2gof.checks.scan.question import Answer, Each, Question, Values
@@ -119,7 +120,7 @@ class Spatial(Question):
 def nearest_neighbours(places: Array) -> sparse.csr_array:
     """Link each of these distinct places to the nearest few."""
     count, k = len(places), min(_NEAREST, len(places) // 3)
-    nearest = spatial.KDTree(places).query(places, k + 1)[1][:, 1:].astype("int32")
+    nearest = scipy.spatial.KDTree(places).query(places, k + 1)[1][:, 1:].astype("int32")
     starts = np.arange(count + 1, dtype="int32") * k
     links = sparse.csr_array(
         (np.ones(count * k, "float32"), nearest.ravel(), starts), (count, count)

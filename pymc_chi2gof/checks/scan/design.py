@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from pymc_chi2gof.checks.scan import order
 from pymc_chi2gof.checks.scan.along import AlongCovariates, AlongFitted
@@ -16,7 +15,7 @@ from pymc_chi2gof.checks.scan.space import read_space
 from pymc_chi2gof.checks.ties import find_ties
 from pymc_chi2gof.core.bins import default_edges
 from pymc_chi2gof.engine.stream import Stream
-from pymc_chi2gof.fit.covariate import Covariate, is_linear_in, same_order
+from pymc_chi2gof.fit.covariate import Covariate, is_linear_in, mid_ranks, same_order
 from pymc_chi2gof.fit.draws import Block, Draws
 from pymc_chi2gof.likelihood.covariates import Covariates
 
@@ -88,9 +87,9 @@ class Design:
         if self.is_sorted and order.is_monotone(x):
             return "it only numbers the rows, which are sorted by the response"
         head = slice(200)  # the first rows settle it for nearly every covariate
-        if not same_order(stats.rankdata(x[head]), stats.rankdata(self._y[head])):
+        if not same_order(mid_ranks(x[head]), mid_ranks(self._y[head])):
             return ""
-        if not same_order(covariate.ranks, stats.rankdata(self._y).astype("float32")):
+        if not same_order(covariate.ranks, mid_ranks(self._y)):
             return ""
         linear = is_linear_in(x, self._y)  # a predictor may order the response perfectly
         return "it is the response, or is made from it" if linear or not covariate.used else ""
