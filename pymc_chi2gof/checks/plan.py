@@ -146,6 +146,7 @@ def plan_rb(
         _warn_of_ties(stream, source, probe, limits, caveats)
     _note_weak_data(likelihood, probe, bool(groups), cutpoints is not None, caveats)
     kind = RB if cutpoints is None else FixedRB
+    stream = stream.hurried(source.draws.size)
     return kind(stream, limits, groups, pooled if groups else None, caveats.notes)
 
 
@@ -191,7 +192,7 @@ def _warn_of_ties(
 ) -> None:
     likelihood = stream.likelihood
     y = likelihood.values(probe)
-    if y.size >= _FEWEST_CONSTANT and not (likelihood.discrete or np.ptp(y)):
+    if y.size >= _FEWEST_CONSTANT and not (np.ptp(y) or likelihood.jumps(probe).any()):
         caveats.add(
             "constant response",
             f"All values of {likelihood.name!r} are the same, {y.flat[0]:g}. If they are "

@@ -1,10 +1,10 @@
 """R^B: from a block of u values to their counts in bins."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_chi2gof.checks import quantiles, recurrence
+from pymc_chi2gof.checks.counting import counter
 from pymc_chi2gof.checks.grouping import Groups
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import group_sums, tally
@@ -23,7 +23,6 @@ class RB(Statistic):
     #: With groups, the limits for R^B without them.
     pooled: Array | None = None
     notes: tuple[str, ...] = ()
-    _orders: list[recurrence.Recurrence] = field(default_factory=list, init=False)
 
     @property
     def n_bins(self) -> int:
@@ -35,34 +34,16 @@ class RB(Statistic):
 
     def reduce(self, block: Block) -> Reduced:
         groups = self.groups.of(self.stream.likelihood, block) if self.groups else None
-        rows = self._rows(block, groups)
+        count, rows = counter(self.stream, block), {}
+        rows["counts"] = count(self.limits, groups, self.n_groups).astype("int32")
+        rows["rb"] = _rb(rows["counts"], self.limits)
         if self.pooled is not None:
-            pooled = replace(self, limits=self.pooled, groups=None, pooled=None)
-            rows["pooled"] = pooled._rows(block, None)["rb"]
+            rows["pooled"] = _rb(count(self.pooled, None, 1), self.pooled)
         return Reduced(rows)
 
-    def _rows(self, block: Block, groups: Array | None) -> dict[str, Array]:
-        rows = self._count(block, groups)
-        counts = np.broadcast_to(rows["counts"], (block.size, self.n_groups, self.n_bins))
-        expected = rows["expected"] if "expected" in rows else expected_counts(counts, self.limits)
-        rb = pearson(counts, expected).sum(axis=-1)
-        return rows | {"counts": counts.astype("int32"), "rb": rb}
 
-    def _count(self, block: Block, groups: Array | None) -> dict[str, Array]:
-        likelihood, counts = self.stream.likelihood, None
-        name, bins = likelihood.family_name, (self.limits, groups, self.n_groups)
-        if name in quantiles.FAMILIES:
-            counts = quantiles.count(name, likelihood.family(block), *bins)
-        elif name in recurrence.FAMILIES and not likelihood.latent:
-            family = likelihood.family(block)
-            if not self._orders:  # it follows from the data alone, so one block's serves all
-                self._orders.append(
-                    recurrence.Recurrence(name, family.y[0], self.stream.block_size)
-                )
-            counts = self._orders[0].count(family, self.stream.uniforms(block), *bins)
-        if counts is None:
-            counts = tally(self.stream.u(block), self.limits[1:-1], groups, self.n_groups)
-        return {"counts": counts}
+def _rb(counts: Array, edges: Array) -> Array:
+    return pearson(counts, expected_counts(counts, edges)).sum(axis=-1)
 
 
 class FixedRB(RB):
@@ -73,7 +54,8 @@ class FixedRB(RB):
         """The smallest expected count that a difference of summed CDFs can resolve."""
         return 1e-15 * self.stream.likelihood.layout.n
 
-    def _count(self, block: Block, groups: Array | None) -> dict[str, Array]:
+    def reduce(self, block: Block) -> Reduced:
+        groups = self.groups.of(self.stream.likelihood, block) if self.groups else None
         likelihood, cutpoints = self.stream.likelihood, self.limits[1:-1]
         shape = (block.size, likelihood.layout.n)
         likelihood.intervals(block)  # it refuses impossible observations
@@ -87,4 +69,8 @@ class FixedRB(RB):
         expected = np.diff(np.stack([0 * sizes, *below, sizes], axis=-1))
         if expected.min() < -1e-6 * shape[1]:
             raise DrawError("its CDF decreases", int(expected.min(axis=(1, 2)).argmin()))
-        return {"counts": counts, "expected": np.maximum(expected, self.least_expected)}
+        expected = np.maximum(expected, self.least_expected)
+        rows = {"counts": counts.astype("int32"), "expected": expected}
+        rows["rb"] = pearson(counts, expected).sum(axis=-1)
+        rows["pooled"] = pearson(counts.sum(axis=1), expected.sum(axis=1))
+        return Reduced(rows)

@@ -10,10 +10,13 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import LARGEST_Z
 from pymc_chi2gof.engine.seeds import derive, uniforms
 from pymc_chi2gof.fit.draws import Block
+from pymc_chi2gof.laws.base import Pace
 from pymc_chi2gof.likelihood.base import Likelihood
 
 # Values per block. Long blocks keep threads from queueing for the interpreter lock.
 _BLOCK_VALUES = (60_000, 320_000)
+# Loading Numba and its cache takes about as long as NumPy needs for this many values.
+_COMPILED_FROM = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,13 @@ class Stream:
         values = int(np.clip(width * draws // 100, *_BLOCK_VALUES))
         return cls(likelihood, seed, width, max(1, values // width))
 
+    def hurried(self, draws: int) -> "Stream":
+        """Return the stream with quick CDFs, which are compiled if so many draws repay it."""
+        large = self.likelihood.layout.n * draws >= _COMPILED_FROM
+        return replace(
+            self, likelihood=replace(self.likelihood, pace=Pace.COMPILED if large else Pace.QUICK)
+        )
+
     def reseeded(self, *labels: object, data: Mapping[str, Array] | None = None) -> "Stream":
         """Return the same stream with its own random numbers, and perhaps other data."""
         likelihood = self.likelihood.with_data(data or {})
@@ -45,6 +55,12 @@ class Stream:
 
     def z(self, block: Block) -> Array:
         """Return Φ⁻¹(u)."""
+        name, parts = self.likelihood.standardised(block) or ("", None)
+        if parts and name in ("Normal", "LogNormal"):
+            z = parts.centred / parts.scale
+            return np.broadcast_to(
+                z.clip(-LARGEST_Z, LARGEST_Z), (block.size, self.likelihood.layout.n)
+            )
         z = special.ndtri(self.u(block))
         return np.clip(z, -LARGEST_Z, LARGEST_Z, out=z)
 

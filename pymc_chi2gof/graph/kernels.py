@@ -111,10 +111,13 @@ def _block_function(node: Apply, each: _EachDraw) -> Callable[..., Array | None]
     if kind is ops.Dot and dense and all(var.ndim >= 2 for var in node.inputs):
         return _matmul
     if isinstance(op, ops.Blockwise):
-        return None
+        general = kind is ops.Solve and op.core_op.assume_a == "gen"
+        return partial(_solve, op.core_op.b_ndim) if general else None
     if kind is ops.Softmax and op.axis is not None:
         axes = np.atleast_1d(op.axis) % node.inputs[0].ndim
         return partial(special.softmax, axis=tuple(axes + 1))
+    if kind is ops.Join:
+        return partial(_join, getattr(op, "axis", None))
     if kind is ops.Shape_i:
         return partial(_length, op.i)
     if moved := _moved_inputs(node):
@@ -152,8 +155,8 @@ def _moved_inputs(node: Apply) -> list[int]:
         return []
     if kind in (*ops.INDEXING, ops.Reshape):
         return [0]
-    if kind in (ops.Join, ops.MakeVector):  # on PyMC 5, Join also takes its axis as an input
-        return [i for i, var in enumerate(node.inputs) if kind is not ops.Join or var.ndim]
+    if kind is ops.MakeVector:
+        return list(range(len(node.inputs)))
     return [0, 1] if kind in ops.UPDATING and node.op.set_instead_of_inc else []
 
 
@@ -173,6 +176,24 @@ def _gather(each: _EachDraw, moved: list[int], *values: Any) -> Array | None:
     positions = np.asarray(each.once(first)[0]).astype(np.intp)
     source = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1, dtype=float)
     return source.take(positions, axis=1, mode="clip")
+
+
+def _join(axis: int | None, *parts: Any) -> Array | None:
+    """Keep each part whole in memory: NumPy is slow on a short last axis, such as a mixture's."""
+    if any(isinstance(part, list) for part in parts):
+        return None
+    if axis is None:  # on PyMC 5 it is an input
+        axis, parts = int(parts[0][0]), parts[1:]
+    axis, draws = axis % (parts[0].ndim - 1) + 1, max(map(len, parts))
+    moved = [
+        np.moveaxis(np.broadcast_to(part, (draws, *part.shape[1:])), axis, 0) for part in parts
+    ]
+    shape = sum(map(len, moved)), *moved[0].shape[1:]
+    return np.moveaxis(np.concatenate(moved, out=np.empty(shape, np.result_type(*parts))), 0, axis)
+
+
+def _solve(b_ndim: int, a: Array, b: Array) -> Array:
+    return np.linalg.solve(a, b) if b_ndim == 2 else np.linalg.solve(a, b[..., None])[..., 0]
 
 
 def _alloc(x: Array, *lengths: Array) -> Array | None:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +16,24 @@ from pymc_chi2gof.graph.program import Program
 VALUE = "#value"
 
 
+class Pace(IntEnum):
+    """How a CDF may be computed. The general path is the reference for the other two."""
+
+    GENERAL = 0
+    QUICK = 1
+    COMPILED = 2
+
+
 class Given(NamedTuple):
     """The variable's values and all its parameters, each with a leading draw axis."""
 
     y: Array
     params: Sequence[Array]
+    pace: Pace = Pace.GENERAL
 
     def about(self, y: Array) -> "Given":
         """Return the same parameters for a part of the distribution that sees other values."""
-        return Given(y, self.params)
+        return self._replace(y=y)
 
 
 class Interval(NamedTuple):

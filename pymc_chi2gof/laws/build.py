@@ -5,9 +5,10 @@ from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
+import pymc as pm
 import pytensor.scalar as ps
 import pytensor.tensor as pt
-from pytensor.graph import Variable
+from pytensor.graph import Variable, ancestors
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
@@ -15,6 +16,7 @@ from pymc_chi2gof.graph.isolate import (
     has_random,
     is_random,
     made_by,
+    viewed,
     without_random_shapes,
 )
 from pymc_chi2gof.graph.replay import replayed, scan_output
@@ -99,6 +101,10 @@ class LawBuilder:
         own = pymc_ops.is_stock(op)
         stock = own and (not registered or registered.cdf.__module__ == cdfs.__name__)
         params = op.dist_params(rv.owner)
+        if stock and isinstance(op, ops.CategoricalRV) and (parts := _ordinal_parts(params[0])):
+            return leaves.OrderedLogistic(
+                self.add(parts[0], rv.ndim), self.add(parts[1], rv.ndim + 1)
+            )
         if registered and registered.parameters:
             params = registered.parameters(*params)
         cores = op.ndims_params if len(params) == len(op.ndims_params) else [0] * len(params)
@@ -206,6 +212,23 @@ class _UnknownExpression(UnsupportedLikelihoodError):
             "it is an expression of random variables whose CDF is not known. Wrap it in a "
             "pm.CustomDist with dist=, or pass its CDF with cdf=."
         )
+
+
+def _ordinal_parts(p: Variable) -> tuple[Variable, Variable] | None:
+    """Return eta and the cutpoints, if PyMC's OrderedLogistic makes just these chances of them."""
+    for var in ancestors([p]):
+        if made_by(var, ps.Sigmoid) and made_by(difference := var.owner.inputs[0], ps.Sub):
+            cuts, eta = map(_unpadded, difference.owner.inputs)
+            if cuts.ndim and ops.equal_computations(
+                [pm.OrderedLogistic.compute_p(eta, cuts)], [viewed(_unpadded(p))]
+            ):
+                return eta, cuts
+            return None
+    return None
+
+
+def _unpadded(var: Variable) -> Variable:
+    return var.owner.inputs[0] if made_by(var, ops.DimShuffle) and var.owner.op.augment else var
 
 
 def _discrete(rv: Variable) -> bool:

@@ -6,12 +6,14 @@ import numpy as np
 import pymc as pm
 import pytensor.scalar as ps
 import pytensor.tensor as pt
+import scipy  # its slower parts load when they are first used
 from pytensor.graph import Variable
-from scipy import special, stats
+from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.graph.isolate import arguments_of, made_by
 from pymc_chi2gof.laws.base import require, require_weights
+from pymc_chi2gof.laws.recurrence import summed
 from pymc_chi2gof.laws.registry import register_cdf
 from pymc_chi2gof.upstream import pytensor as ops
 
@@ -44,7 +46,7 @@ def _von_mises(value: Array, mu: Array, kappa: Array) -> Array:
     # PyMC's support is [−π, π] whatever mu is, so the integral starts at −π, not at mu − π.
     ends = np.clip(value, -np.pi, np.pi) - mu, -np.pi - mu
     if not kappa.max() < 2000:
-        return stats.vonmises.cdf(ends[0], kappa) - stats.vonmises.cdf(ends[1], kappa)
+        return scipy.stats.vonmises.cdf(ends[0], kappa) - scipy.stats.vonmises.cdf(ends[1], kappa)
     # The Fourier series Σ (I_j / I_0) sin(j x) / j, nested from its last term. SciPy sums it one
     # value at a time, holding the interpreter lock.
     terms = int(8 + 6.5 * np.sqrt(kappa.max()))
@@ -117,6 +119,17 @@ def beta_binomial_cdf(value: Array, n: Array, alpha: Array, beta: Array) -> Arra
     """Return the beta-binomial CDF at whole numbers."""
     first = special.betaln(alpha, beta + n) - special.betaln(alpha, beta)
     steps = np.where(value < n, value, -1)
+    if len(steps) == 1 and first.min() > -500:  # plain products do, and each value can stop early
+        shape = np.broadcast_shapes(steps.shape, first.shape)
+        y, start = (np.broadcast_to(a, shape).reshape(shape[0], -1) for a in (steps, np.exp(first)))
+        params = (
+            p.reshape(-1, 1) if p[0].size == 1 else np.broadcast_to(p, shape).reshape(shape[0], -1)
+            for p in (n, alpha, beta)
+        )
+        total = summed(
+            y[0], start, lambda k, n, a, b: (n - k + 1) / k * (a + k - 1) / (b + n - k), *params
+        )[1]
+        return np.where(value < n, np.where(value < 0, 0, total.reshape(shape)), 1.0)
     total = _by_ratios(steps, first, lambda k: (n - k) / (k + 1) * (alpha + k) / (beta + n - k - 1))
     return np.where(value < n, total, 1.0)
 
@@ -154,7 +167,8 @@ def _odds(p: Variable) -> Variable:
 
 
 @register_cdf(pm.NegativeBinomial, parameters=lambda n, p: [n, _odds(p)])
-def _negative_binomial(value: Array, n: Array, odds: Array) -> Array:
+def negative_binomial_cdf(value: Array, n: Array, odds: Array) -> Array:
+    """Return the negative binomial CDF at whole numbers, given the odds mu / alpha."""
     require((n > 0) & (odds >= 0), "alpha > 0, mu >= 0")
     k = np.maximum(value, 0) + 1
     result = special.betainc(n, k, 1 / (1 + odds))

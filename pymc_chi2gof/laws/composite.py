@@ -1,6 +1,7 @@
 """Univariate distributions made from others: mixed, censored, truncated or transformed."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,9 @@ class Mixture(Law):
         require_weights(weights)
         weights = weights / weights.sum(axis=-1, keepdims=True)
         if len(parts) == 1:
-            return np.einsum("...k,...k->...", weights, parts[0])
-        return sum((weights[..., k] * part for k, part in enumerate(parts)), np.zeros(1))
+            shape = np.broadcast_shapes(weights.shape, parts[0].shape)
+            parts = list(np.moveaxis(np.broadcast_to(parts[0], shape), -1, 0))
+        return reduce(np.add, (weights[..., k] * part for k, part in enumerate(parts)))
 
     def _spread(self, x: Array) -> Array:
         return x[..., None] if len(self.components) == 1 else x

@@ -10,7 +10,8 @@ from pytensor.graph import Variable
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.graph.interpreter import Interpreter
-from pymc_chi2gof.laws.base import Formula, Given, Interval, Law
+from pymc_chi2gof.laws import quick
+from pymc_chi2gof.laws.base import Formula, Given, Interval, Law, Pace, require
 
 
 @dataclass
@@ -41,6 +42,8 @@ class Leaf(Law):
     def cdf(self, x: Array, given: Given) -> Array:
         if self.discrete:
             x = np.floor(x)
+        if ends := self._quick(x, given):
+            return ends.high
         infinite = np.isinf(x)
         if not infinite.any():
             return self._evaluate(x, given)
@@ -51,6 +54,8 @@ class Leaf(Law):
     def interval(self, x: Array, given: Given) -> Interval:
         if self.logp:
             self.discrete, self.logp = self._counts(self.logp, given), None
+        if ends := self._quick(x, given):
+            return ends
         high = self.cdf(x, given)
         if self.discrete:
             return Interval(self.cdf(np.ceil(x) - 1, given), high)
@@ -58,6 +63,15 @@ class Leaf(Law):
             return Interval.point(high)
         low = self.cdf(np.nextafter(x, -np.inf), given)
         return Interval(np.where(np.isnan(low) & (x == 0), 0.0, low), high)
+
+    def parameters(self, given: Given) -> list[Array]:
+        return [np.asarray(given.params[i], float) for i in self.positions]
+
+    def _quick(self, x: Array, given: Given) -> Interval | None:
+        if not given.pace or self.family not in quick.FAMILIES:
+            return None
+        compiled = given.pace is Pace.COMPILED
+        return quick.quick_interval(self.family, x, self.parameters(given), compiled)
 
     def _counts(self, logp: Formula, given: Given) -> bool:
         """Tell whether the logp is a count's: the CDF's rise from one whole number to the next."""
@@ -91,10 +105,40 @@ class RegisteredLeaf(Leaf):
     def _evaluate(self, x: Array, given: Given) -> Array:
         if self.checks:
             self.checks(x, given)
-        result = self.function(x, *(np.asarray(given.params[i], float) for i in self.positions))
+        result = self.function(x, *self.parameters(given))
         if isinstance(result, Variable):  # written with PyTensor's functions
             return Interpreter([result])({})[0][0]
         return np.asarray(result, float)
+
+
+@dataclass
+class OrderedLogistic(Law):
+    """Each value needs the two cutpoints about it, and not the chances of all the categories."""
+
+    eta: int
+    cutpoints: int
+
+    @property
+    def is_categorical(self) -> bool:
+        return True
+
+    def cdf(self, x: Array, given: Given) -> Array:
+        cuts = np.asarray(given.params[self.cutpoints], float)
+        require(np.diff(cuts) >= 0, "cutpoints in rising order")
+        cuts = np.pad(cuts, [(0, 0)] * x.ndim + [(1, 1)], constant_values=(-np.inf, np.inf))
+        position = np.clip(np.floor(x) + 1, 0, cuts.shape[-1] - 1).astype(np.intp)
+        if len(x) == 1 and cuts[0].size == cuts.shape[-1]:  # shared by all, which is far quicker
+            cut = cuts.reshape(len(cuts), -1).take(position[0], axis=1)
+        else:
+            cut = np.take_along_axis(cuts, position[..., None], axis=-1)[..., 0]
+        return 1 / (1 + np.exp(given.params[self.eta] - cut))
+
+    def interval(self, x: Array, given: Given) -> Interval:
+        return Interval(self.cdf(np.ceil(x) - 1, given), self.cdf(x, given))
+
+    def mean(self, given: Given) -> Array:
+        eta, cuts = given.params[self.eta], np.moveaxis(given.params[self.cutpoints], -1, 0)
+        return sum((1 / (1 + np.exp(cut - eta)) for cut in cuts), np.zeros(1))
 
 
 @dataclass

@@ -1,9 +1,9 @@
 """The interface between a variable's distribution and the engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -11,22 +11,13 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.fit.layout import Layout
-from pymc_chi2gof.laws import search
-from pymc_chi2gof.laws.base import Given, Interval, Law
+from pymc_chi2gof.laws import search, standard
+from pymc_chi2gof.laws.base import Given, Interval, Law, Pace
 from pymc_chi2gof.laws.composite import Censored
 from pymc_chi2gof.laws.leaves import Leaf
 
 # How far rounding may carry a CDF outside [0, 1], or make it fall.
 _ROUNDING = 1e-6
-
-
-class Family(NamedTuple):
-    """A block's values and parameters, each (draws or 1, n or 1), for a shortcut."""
-
-    y: Array
-    params: list[Array]
-    #: The general path, for any selection of the columns.
-    intervals: Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -53,6 +44,7 @@ class Likelihood(ABC):
     bounds: tuple[Array, Array] | None = field(default=None, kw_only=True)
     #: Whether those bounds are only a guess from ties, which simulated values do not have.
     guessed: bool = field(default=False, kw_only=True)
+    pace: Pace = field(default=Pace.GENERAL, kw_only=True)
     _anchors: list[Array] = field(default_factory=list, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
@@ -88,19 +80,22 @@ class Likelihood(ABC):
     def values(self, block: Block) -> Array:
         return self.layout.flatten(self.given(block).y)
 
+    def ends(self, block: Block) -> Interval:
+        """Return the law's intervals as they come, neither checked nor flattened."""
+        given, law = self.given(block), self.law
+        if self.resolution:
+            half = self.resolution / 2
+            return Interval(law.cdf(given.y - half, given), law.cdf(given.y + half, given))
+        if self.bounds:
+            return Interval(law.interval(self.bounds[0], given).low, law.cdf(self.bounds[1], given))
+        return law.interval(given.y, given)
+
     def intervals(self, block: Block, thorough: bool = False) -> Interval:
         """Return F(y⁻) and F(y).
 
         `thorough` also looks for impossible values where the CDF gives no sign of them.
         """
-        given, law = self.given(block), self.law
-        if self.resolution:
-            half = self.resolution / 2
-            ends = Interval(law.cdf(given.y - half, given), law.cdf(given.y + half, given))
-        elif self.bounds:
-            ends = Interval(law.interval(self.bounds[0], given).low, law.cdf(self.bounds[1], given))
-        else:
-            ends = law.interval(given.y, given)
+        given, ends = self.given(block), self.ends(block)
         high, at_end = self._probabilities(ends.high)
         low = high
         if ends.has_width:
@@ -182,29 +177,26 @@ class Likelihood(ABC):
         )
         return float(censored.mean()), from_data
 
-    @property
-    def family_name(self) -> str:
-        """The stock distribution that this is, if a shortcut may stand in for `intervals`."""
-        return self.law.family if isinstance(self.law, Leaf) and not self.is_rounded else ""
+    def standardised(self, block: Block) -> tuple[str, standard.Standardised] | None:
+        """Return a location-scale family's name and values, if they alone decide u.
 
-    def family(self, block: Block) -> Family:
-        given, law, flatten = self.given(block), self.law, self.layout.flatten
-        assert isinstance(law, Leaf)
-
-        def flat(value: Array) -> Array:
-            return value.reshape(-1, 1) if value[0].size == 1 else flatten(value)
-
-        def intervals(columns: Array) -> tuple[Array, Array]:
-            axes = tuple(range(1, len(self.layout.shape)))
-            parts = [flat(value) for value in (given.y, *given.params)]
-            y, *params = (
-                np.expand_dims(p[:, columns] if p.shape[1] > 1 else p, axes) for p in parts
-            )
-            low, high, _ = law.interval(y, Given(y, params))
-            return low.reshape(len(low), -1), high.reshape(len(high), -1)
-
-        params = [np.asarray(flat(given.params[i]), float) for i in law.positions]
-        return Family(flatten(given.y), params, intervals)
+        Each part is (draws or 1, n or 1).
+        """
+        law = self.law
+        if self.is_rounded or not (
+            self.pace and isinstance(law, Leaf) and law.family in standard.FAMILIES
+        ):
+            return None
+        given = self.given(block)
+        y, *params = (
+            v.reshape(-1, 1) if v[0].size == 1 else self.layout.flatten(v)
+            for v in (given.y, *law.parameters(given))
+        )
+        parts = standard.standardised(law.family, y, params)
+        if parts is None or not np.isfinite(parts.centred.sum()):
+            return None
+        inside = not standard.FAMILIES[law.family].positive or parts.centred.min() > 0
+        return (law.family, parts) if inside else None
 
     def _probabilities(self, cdf: Array) -> tuple[Array, bool]:
         """Flatten and check values of the CDF, and tell whether any is 0 or 1."""

@@ -42,7 +42,7 @@ class ModelLikelihood(Likelihood):
         key = (self.name, id(self.data))
         if key not in block.memo:
             block.memo[key] = self._given(block)
-        return block.memo[key]
+        return block.memo[key]._replace(pace=self.pace)
 
     def _given(self, block: Block, sizes: list[int] | None = None) -> Given:
         for name in self.needs:

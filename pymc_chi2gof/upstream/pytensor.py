@@ -26,6 +26,11 @@ from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from pytensor.tensor.special import Softmax
 from pytensor.tensor.type_other import NoneConst
 
+try:
+    from pytensor.tensor.linalg import Solve
+except ImportError:  # PyTensor 2
+    from pytensor.tensor.slinalg import Solve
+
 # Only PyTensor 2 has separate Ops for indexing by one vector.
 INDEXING = (
     subtensor.Subtensor,

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
-from pymc_chi2gof.checks import quantiles, recurrence
-from pymc_chi2gof.engine.stream import Stream
+from pymc_chi2gof.engine import stream
+from pymc_chi2gof.laws import leaves, quick
 from tests.traces import counts, histogram, pit, rb, trace
 
 TRIALS = np.arange(300) % 40 + 1
@@ -29,16 +31,33 @@ FAMILIES = {
     "Bernoulli": lambda m, s: pm.Bernoulli.dist(m / (1 + m)),
     "Binomial": lambda m, s: pm.Binomial.dist(TRIALS, m / (1 + m)),
     "NegBinomial": lambda m, s: pm.NegativeBinomial.dist(mu=m, alpha=s),
+    "Beta": lambda m, s: pm.Beta.dist(1 + np.sqrt(m), 1 + s),
 }
+FORMS = {
+    "censored": lambda m, s: pm.Censored.dist(pm.Weibull.dist(s, m), 0.1, 3),
+    "censored counts": lambda m, s: pm.Censored.dist(pm.Poisson.dist(m), 1, 4),
+    "truncated": lambda m, s: pm.Truncated.dist(pm.Logistic.dist(np.log(m), s), lower=-1),
+    "zero-inflated": lambda m, s: pm.ZeroInflatedNegativeBinomial.dist(s / (1 + s), m, 2),
+    "hurdle": lambda m, s: pm.HurdleGamma.dist(m / (1 + m), 1 + s, 1 / m),
+    "mixture": lambda m, s: pm.NormalMixture.dist([0.3, 0.7], pt.stack([m, -m], -1), 2),
+}
+
+
+@pytest.fixture(autouse=True, params=["quick", "compiled"])
+def pace(request, monkeypatch):
+    monkeypatch.setattr(stream, "_COMPILED_FROM", 0 if request.param == "compiled" else np.inf)
+    return request.param
 
 
 def case(name, level, shape, per_row, seed):
     rng = np.random.default_rng(seed)
     x = np.exp(rng.normal(level, 1, 300))
     spread = shape * (rng.uniform(1, 2, 300) if per_row else 1.0)
-    y = pm.draw(FAMILIES[name](x, spread), random_seed=seed, mode="FAST_COMPILE")
+    y = pm.draw((FAMILIES | FORMS)[name](x, spread), random_seed=seed, mode="FAST_COMPILE")
     with pm.Model() as model:
-        model.register_rv(FAMILIES[name](pm.Flat("a") * x, pm.Flat("b") * spread), "y", observed=y)
+        model.register_rv(
+            (FAMILIES | FORMS)[name](pm.Flat("a") * x, pm.Flat("b") * spread), "y", observed=y
+        )
     return trace(model, a=rng.uniform(0.8, 1.2, (2, 20)), b=rng.uniform(0.8, 1.2, (2, 20))), model
 
 
@@ -48,11 +67,11 @@ def assert_same_counts(idata, model):
 
 
 def test_every_shortcut_is_covered():
-    assert set(FAMILIES) == {*quantiles.FAMILIES, *recurrence.FAMILIES}
+    assert set(FAMILIES) == set(quick.FAMILIES)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
-@settings(max_examples=8)
+@pytest.mark.parametrize("name", FAMILIES | FORMS)
+@settings(max_examples=4)
 @given(
     level=st.floats(-5, 7),
     shape=st.floats(0.3, 20),
@@ -69,7 +88,7 @@ def test_same_counts_as_the_general_path(name, level, shape, per_row, bins, seed
     np.testing.assert_array_equal(grouped[:, :, 1], histogram(u[..., 1::2], np.arange(5) / 4))
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(trials=st.integers(1, 300), p=st.floats(0.01, 0.9), seed=st.integers(0, 1000))
 def test_same_counts_with_one_number_of_trials(trials, p, seed):
     rng = np.random.default_rng(seed)
@@ -88,7 +107,44 @@ def test_same_counts_near_the_poisson_limit(alpha):
     assert_same_counts(idata, model)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
-def test_usual_case_takes_the_shortcut(name, monkeypatch):
-    monkeypatch.delattr(Stream, "u")
-    assert (counts(*case(name, 1, 2, False, 0)).sum(axis=-1) == 300).all()
+@pytest.mark.parametrize("name", FAMILIES | FORMS)
+def test_usual_case_takes_the_shortcut(name, pace, monkeypatch):
+    idata, model = case(name, 1, 2, False, 0)
+    paces = set()
+    for kind in (leaves.GraphLeaf, leaves.RegisteredLeaf):
+
+        def spy(law, x, given, general=kind._evaluate):
+            paces.add(given.pace)
+            return general(law, x, given)
+
+        monkeypatch.setattr(kind, "_evaluate", spy)
+    assert (counts(idata, model).sum(axis=-1) == 300).all()
+    # The first draw is always tried on the general path, and only a loop is quicker for Beta.
+    assert paces == {0} or (name, pace) == ("Beta", "quick")
+
+
+@given(a=st.floats(0.05, 3000), b=st.floats(0.05, 3000), seed=st.integers(0, 1000))
+def test_incomplete_functions_against_scipy(a, b, seed):
+    rng = np.random.default_rng(seed)
+    a, b = (value * rng.uniform(1, 3, (2, 60)) for value in (a, b))
+    x = np.append(rng.beta(a[0, :55], b[0, :55]), [0, 1e-30, 0.5, 1 - 1e-12, 1])[None]
+    z = np.append(rng.gamma(a[0, :55]), [0, 1e-30, 1, 299, 1e5])[None]
+    with np.errstate(all="ignore"):
+        found = [
+            quick.quick_interval("Beta", x, [a, b], True).high,
+            quick.quick_interval("Gamma", z, [a, np.ones(1)], True).high,
+            quick.quick_interval("StudentT", z - a, [b, np.zeros(1), a**0.5], True).high,
+        ]
+    expected = [stats.beta.cdf(x, a, b), stats.gamma.cdf(z, a), stats.t.cdf(z - a, b, 0, a**0.5)]
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def test_a_bad_draw_is_still_named(rng):
+    with pm.Model() as model:
+        pm.Censored(
+            "y", pm.Poisson.dist(pm.Flat("a")), None, pm.Flat("top"), observed=rng.poisson(2, 50)
+        )
+    with pytest.raises(ValueError, match="draw 2: its parameters are invalid"):
+        rb(trace(model, a=[[2, 2, -1.0]], top=[[30.0] * 3]), model)
+    with pytest.raises(ValueError, match=r"draw 1: observation.*impossible"):
+        rb(trace(model, a=[[2, 2, 2.0]], top=[[30, 1, 30.0]]), model)

@@ -10,6 +10,9 @@ from pytensor.compile.ops import wrap_py
 from scipy import sparse, special, stats
 
 import pymc_chi2gof as gof
+from pymc_chi2gof.fit.trace import Trace
+from pymc_chi2gof.laws.leaves import OrderedLogistic
+from pymc_chi2gof.likelihood.source import Source
 from tests.traces import PYMC5, assert_within, at, pit, rb, trace
 
 X = np.random.default_rng(0).normal(size=(30, 4))
@@ -79,6 +82,10 @@ PREDICTORS = {
     "solve": (
         lambda b: X @ pt.linalg.solve(pt.outer(b, b) + np.eye(4), b),
         lambda b: X @ b / (1 + b @ b),
+    ),
+    "a solve for each row": (
+        lambda b: pt.linalg.solve(X[:, :, None] * X[:, None] + np.eye(4), b, b_ndim=1)[:, 0],
+        lambda b: np.linalg.inv(X[:, :, None] * X[:, None] + np.eye(4))[:, 0] @ b,
     ),
     "switch": (
         lambda b: pt.switch(X[:, 0] > b[0], b[1], pt.softplus(b[2])),
@@ -218,6 +225,17 @@ def test_dims_custom_dist(method, rng):
     np.testing.assert_allclose(
         pit(trace(model, {"y": y}, mu=mu), model), special.expit(y - mu[..., None]), atol=1e-6
     )
+
+
+def test_ordered_logistic_needs_no_table_of_chances(rng):
+    x, y, cuts = rng.normal(size=40), rng.integers(4, size=40), np.array([-1, 0.2, 1.5])
+    with pm.Model() as model:
+        pm.OrderedLogistic("y", pm.Flat("b") * x, pm.Flat("cuts", shape=3), observed=y)
+    idata, ends = at(model, b=0.7, cuts=cuts), np.array([-np.inf, *cuts, np.inf])
+    assert isinstance(Source(Trace.open(idata), model, None).likelihood("y").law, OrderedLogistic)
+    assert_within(pit(idata, model), *special.expit(ends[[y, y + 1]] - 0.7 * x))
+    with pytest.raises(ValueError, match="rising order"):
+        rb(at(model, b=0.7, cuts=cuts[::-1]), model)
 
 
 def test_nested_model_observe_and_do(rng):

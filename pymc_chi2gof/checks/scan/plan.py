@@ -109,7 +109,7 @@ class Plan:
             )
         if stream is None:
             return
-        stream = Stream.of(stream.likelihood, self._seed, probe, draws.size)
+        stream = Stream.of(stream.likelihood, self._seed, probe, draws.size).hurried(draws.size)
         covariates = Covariates(
             source, stream.likelihood, self._data, [] if observed else self._observed()
         )

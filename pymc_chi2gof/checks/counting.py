@@ -1,0 +1,74 @@
+"""Counting a block's u values into bins, by the cheapest way that gives the same counts."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.bins import tally
+from pymc_chi2gof.engine.stream import Stream
+from pymc_chi2gof.fit.draws import Block
+from pymc_chi2gof.laws import standard
+from pymc_chi2gof.laws.base import Pace
+
+#: Maps probability edges, each value's group and the number of groups to (draws, groups, bins).
+Counter = Callable[[Array, Array | None, int], Array]
+
+
+def counter(stream: Stream, block: Block) -> Counter:
+    """Do the work that all ways of binning a block share."""
+    name, parts = stream.likelihood.standardised(block) or ("", None)
+    # Bambi's Gamma reaches a shared shape by way of each row's mean, and so with rounding.
+    if parts and all((s.max(axis=1) <= s.min(axis=1) * (1 + 1e-14)).all() for s in parts.shape):
+        return partial(
+            _by_quantiles, standard.FAMILIES[name], parts, (block.size, stream.likelihood.layout.n)
+        )
+    if stream.likelihood.pace is Pace.COMPILED:
+        return _in_one_loop(stream, block)
+    return partial(_by_u, stream.u(block))
+
+
+def _by_u(u: Array, edges: Array, groups: Array | None, n_groups: int) -> Array:
+    return tally(u, edges[1:-1], groups, n_groups)
+
+
+def _by_quantiles(
+    family: standard.Standard,
+    parts: standard.Standardised,
+    shape: tuple[int, int],
+    edges: Array,
+    groups: Array | None,
+    n_groups: int,
+) -> Array:
+    """Compare standardised values with K − 1 quantiles a draw, and so need no CDF at all."""
+    z, limits = parts.centred, family.quantile(edges[None, 1:-1], *(s[:, :1] for s in parts.shape))
+    if parts.scale.shape[1] == 1:
+        limits = limits * parts.scale
+    else:
+        z = z / parts.scale
+    return tally(np.broadcast_to(z, shape), limits, groups, n_groups)
+
+
+def _in_one_loop(stream: Stream, block: Block) -> Counter:
+    """Check the intervals, place u in them and count it, all in one compiled pass."""
+    from pymc_chi2gof.laws import loops
+
+    likelihood = stream.likelihood
+    ends, shape = (
+        likelihood.ends(block).map(likelihood.layout.flatten),
+        (block.size, likelihood.layout.n),
+    )
+    v = stream.uniforms(block) if ends.has_width else np.zeros(1)
+    tables = [
+        np.broadcast_to(np.asarray(values, float), shape) for values in (ends.low, ends.high, v)
+    ]
+
+    def count(edges: Array, groups: Array | None, n_groups: int) -> Array:
+        counts = np.zeros((block.size, n_groups, len(edges) - 1), "int32")
+        codes = np.broadcast_to(np.zeros(1, np.intp) if groups is None else groups, shape)
+        if loops.tally(*tables, edges, codes, likelihood.discrete, counts):
+            return counts
+        return _by_u(stream.u(block), edges, groups, n_groups)  # it knows what to say of them
+
+    return count

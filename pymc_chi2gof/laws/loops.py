@@ -1,0 +1,120 @@
+"""The inner loops that Numba compiles. They release the interpreter lock, and are cached on disk.
+
+Arrays are (draws, n). A result of NaN leaves that value to SciPy. Importing this loads Numba.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+
+from pymc_chi2gof.core import Array
+
+_IN, _OUT = numba.types.Array(numba.float64, 2, "A", readonly=True), numba.float64[:, ::1]
+_ROW = numba.types.Array(numba.float64, 1, "C", readonly=True)
+_CODES = numba.types.Array(numba.intp, 2, "A", readonly=True)
+
+
+def _compiled(*types: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Compile for these argument types alone, and only when first called."""
+
+    def decorate(loop: Callable[..., Any]) -> Callable[..., Any]:
+        @cache
+        def machine_code() -> Any:
+            options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
+            try:
+                return numba.njit(types, cache=True, **options)(loop)
+            except RuntimeError:  # there is no folder to cache in
+                return numba.njit(types, **options)(loop)
+
+        return lambda *arguments: machine_code()(*arguments)
+
+    return decorate
+
+
+@_compiled(_ROW, _IN, _IN, _IN, numba.float64, numba.float64, _ROW, _OUT, _OUT)
+def counts(
+    y: Array,
+    first: Array,
+    t: Array,
+    a: Array,
+    b: float,
+    least: float,
+    inverses: Array,
+    low: Array,
+    high: Array,
+) -> None:
+    """Sum the recurrence. The draws are the inner loop, so that they all take the same steps."""
+    for i in range(y.size):
+        steps = int(y[i])
+        for d in range(low.shape[0]):
+            term, below = first[d, i] if first[d, i] > least else math.nan, 0.0
+            for k in range(steps):
+                below += term
+                term *= t[d, i] * (a[d, i] * inverses[k] + b)
+            low[d, i], high[d, i] = below, below + term
+
+
+@_compiled(_IN, _IN, _IN, _OUT)
+def gamma(x: Array, a: Array, first: Array, out: Array) -> None:
+    """Sum the series of the incomplete gamma function, from x^a e^−x / Γ(a + 1)."""
+    for d in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            z, step, term = x[d, i], a[d, i], first[d, i]
+            total = term
+            if z > 300:
+                out[d, i] = math.nan
+                continue
+            while term > 1e-15 * total:  # four terms to a division
+                second, third = (step + 1) * (step + 2), (step + 3) * (step + 4)
+                term *= z / (second * third)
+                total += term * (((step + 2) + z) * third + z * z * (step + 4 + z))
+                term *= z * z * z
+                step += 4
+            out[d, i] = total
+
+
+@_compiled(_IN, _IN, _IN, _OUT)
+def beta_fraction(x: Array, a: Array, b: Array, out: Array) -> None:
+    """Evaluate the continued fraction of the incomplete beta function, for x below its mean."""
+    for d in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            z, p, q = x[d, i], a[d, i], b[d, i]
+            # Numerators and denominators of two successive convergents.
+            top0, bottom0, top1, bottom1 = 1.0, 1.0, 1.0, 1 - (p + q) * z / (p + 1)
+            out[d, i] = math.nan
+            for m in range(1, 150):
+                middle = p + 2 * m
+                shared = z / ((middle - 1) * middle * (middle + 1))
+                even = m * (q - m) * (middle + 1) * shared
+                odd = -(p + m) * (p + q + m) * (middle - 1) * shared
+                top0, bottom0 = top1 + even * top0, bottom1 + even * bottom0
+                top1, bottom1 = top0 + odd * top1, bottom0 + odd * bottom1
+                if abs(top1 * bottom0 - top0 * bottom1) < 1e-13 * abs(top1 * bottom0):
+                    out[d, i] = top1 / bottom1
+                    break
+
+
+@_compiled(_IN, _IN, _IN, _ROW, _CODES, numba.boolean, numba.int32[:, :, ::1])
+def tally(
+    low: Array, high: Array, v: Array, edges: Array, groups: Array, discrete: bool, out: Array
+) -> bool:
+    """Count low + v (high − low) into bins. Return False if any interval needs a closer look."""
+    bins = edges.size - 1
+    for d in range(low.shape[0]):
+        for i in range(low.shape[1]):
+            start, end = low[d, i], high[d, i]
+            width = end - start
+            plain = width > 0 or (width == 0 and not discrete and 0 < end < 1)
+            if not (plain and start >= 0 and end <= 1 + 1e-9):
+                return False
+            u = start + v[d, i] * width
+            k = min(int(u * bins), bins - 1)
+            while k > 0 and u <= edges[k]:
+                k -= 1
+            while k < bins - 1 and u > edges[k + 1]:
+                k += 1
+            out[d, groups[d, i], k] += 1
+    return True

@@ -1,0 +1,127 @@
+"""Quicker CDFs for the everyday families, wherever they stand: censored, mixed or on their own.
+
+Each gives None for parameters outside its range, and the general path then takes the block. In a
+large job the loops are compiled.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import special
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.laws import recurrence, standard
+from pymc_chi2gof.laws.base import Interval
+from pymc_chi2gof.laws.cdfs import negative_binomial_cdf
+
+# The CDFs at whole numbers from 0 up, for the values that the recurrence leaves.
+_SPECIAL: dict[str, Callable[..., Array]] = {
+    "Poisson": special.pdtr,
+    "Binomial": lambda k, n, p: np.where(k < n, special.betainc(n - k, k + 1, 1 - p), 1.0),
+    "NegBinomial": negative_binomial_cdf,
+}
+FAMILIES = (*standard.FAMILIES, *recurrence.FAMILIES, "Bernoulli", "Beta")
+
+
+def quick_interval(name: str, x: Array, params: Sequence[Array], compiled: bool) -> Interval | None:
+    """Return F(x⁻) and F(x) for one of the `FAMILIES`."""
+    if not np.isfinite(x).all():
+        return None
+    if name in standard.FAMILIES:
+        return _standard(name, x, params, compiled)
+    if name == "Beta":
+        valid = compiled and all(1e-3 < p.min() <= p.max() < 1e4 for p in params)
+        return Interval.point(_beta(x.clip(0, 1), *params)) if valid else None
+    if len(x) > 1 or x.min() < 0 or (x % 1).any():
+        return None
+    if name == "Bernoulli":
+        q = 1 - params[0]
+        valid = x.max() <= 1 and 0 < q.min() <= q.max() < 1
+        return Interval(x * q, np.maximum(x, q)) if valid else None
+    return _counts(name, x, params, compiled)
+
+
+def _standard(name: str, x: Array, params: Sequence[Array], compiled: bool) -> Interval | None:
+    parts = standard.standardised(name, x, params)
+    if parts is None:
+        return None
+    z = parts.centred / parts.scale
+    if compiled and name == "Gamma":
+        return Interval.point(_gamma(z, *parts.shape))
+    if compiled and name == "StudentT" and (nu := parts.shape[0]).max() < 1e3:
+        tail = _beta(nu / (nu + z * z), nu / 2, np.full(1, 0.5)) / 2
+        # Near the centre that argument rounds to 1, and SciPy must do.
+        cdf = np.where(np.abs(z) < 1e-3, np.nan, np.where(z < 0, tail, 1 - tail))
+        return Interval.point(_mended(cdf, special.stdtr, nu, z))
+    return Interval.point(standard.FAMILIES[name].cdf(z, *parts.shape))
+
+
+def _counts(name: str, y: Array, params: Sequence[Array], compiled: bool) -> Interval | None:
+    terms = recurrence.FAMILIES[name](y, *params)
+    if terms is None:
+        return None
+    large, b = y > recurrence.LARGEST, terms.b
+    shape, (steps, first, t, a) = _tables(np.where(large, 0.0, y), *terms[:3])
+    if compiled:
+        from pymc_chi2gof.laws import loops
+
+        low, high = np.empty((2, *first.shape))
+        inverses = 1 / np.arange(1, recurrence.LARGEST + 1)
+        loops.counts(steps[0].copy(), first, t, a, b, recurrence.LEAST_FIRST, inverses, low, high)
+    else:
+        low, high = recurrence.summed(steps[0], first, lambda k, t, a: t * (a / k + b), t, a)
+    low, high = low.reshape(shape), high.reshape(shape)
+    if large.any() or not terms.first.min() > recurrence.LEAST_FIRST:
+        left = np.isnan(high) | large
+        k, *own = (np.broadcast_to(values, shape)[left] for values in (y, *params))
+        low[left], high[left] = (
+            np.where(k > 0, _SPECIAL[name](k - 1, *own), 0),
+            _SPECIAL[name](k, *own),
+        )
+    return Interval(low, high)
+
+
+def _gamma(z: Array, alpha: Array) -> Array:
+    from pymc_chi2gof.laws import loops
+
+    first = np.exp(alpha * np.log(z) - z - special.gammaln(alpha + 1))
+    shape, tables = _tables(z, alpha, first)
+    loops.gamma(*tables, cdf := np.empty(tables[0].shape))
+    return _mended(cdf.reshape(shape), special.gammainc, alpha, z)
+
+
+def _beta(x: Array, a: Array, b: Array) -> Array:
+    from pymc_chi2gof.laws import loops
+
+    # Above the mean the fraction converges slowly, so there it is taken from the other end.
+    above = x * (a + b + 2) > a + 1
+    p = np.where(above, b, a)
+    shape, tables = _tables(np.where(above, 1 - x, x), p, np.where(above, a, b))
+    loops.beta_fraction(*tables, fraction := np.empty(tables[0].shape))
+    logarithm = a * np.log(x) + b * np.log1p(-x) + _log_gamma(a + b) - _log_gamma(a) - _log_gamma(b)
+    tail = np.exp(logarithm) * fraction.reshape(shape) / p
+    return _mended(np.where(above, 1 - tail, tail), special.betainc, a, b, x)
+
+
+def _log_gamma(x: Array) -> Array:
+    """Stirling's series, after eight steps up. NumPy's logarithm is far quicker than SciPy's Γ."""
+    y = x + 8
+    pair = x * (y - 1)  # the factors from both ends of x (x + 1) ... (x + 7)
+    rising = pair * (pair + 6) * (pair + 10) * (pair + 12)
+    r = 1 / (y * y)
+    series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / y
+    return (y - 0.5) * np.log(y) - y + np.log(2 * np.pi) / 2 + series - np.log(rising)
+
+
+def _tables(*arrays: Array) -> tuple[tuple[int, ...], list[Array]]:
+    """Return the common shape, and each array as (draws, all its values)."""
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    return shape, [np.broadcast_to(array, shape).reshape(shape[0], -1) for array in arrays]
+
+
+def _mended(cdf: Array, function: Callable[..., Array], *arguments: Array) -> Array:
+    """Fill the values that a loop has left."""
+    if np.isnan(cdf.sum()):
+        left = np.isnan(cdf)
+        cdf[left] = function(*(np.broadcast_to(values, cdf.shape)[left] for values in arguments))
+    return cdf
