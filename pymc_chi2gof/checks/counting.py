@@ -59,14 +59,17 @@ def _in_one_loop(stream: Stream, block: Block) -> Counter:
         likelihood.ends(block).map(likelihood.layout.flatten),
         (block.size, likelihood.layout.n),
     )
-    v = stream.uniforms(block) if ends.has_width else np.zeros(1)
+    v = stream.uniforms(block) if ends.has_width else ends.high  # any numbers serve then
     tables = [
-        np.broadcast_to(np.asarray(values, float), shape) for values in (ends.low, ends.high, v)
+        np.ascontiguousarray(np.broadcast_to(values, shape), float)
+        for values in (ends.low, ends.high, v)
     ]
 
     def count(edges: Array, groups: Array | None, n_groups: int) -> Array:
         counts = np.zeros((block.size, n_groups, len(edges) - 1), "int32")
-        codes = np.broadcast_to(np.zeros(1, np.intp) if groups is None else groups, shape)
+        codes = np.broadcast_to(np.zeros(1, np.intp) if groups is None else groups, shape).view(
+            np.uintp
+        )
         if loops.tally(*tables, edges, codes, likelihood.discrete, counts):
             return counts
         return _by_u(stream.u(block), edges, groups, n_groups)  # it knows what to say of them

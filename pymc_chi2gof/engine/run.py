@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -19,9 +19,8 @@ from pymc_chi2gof.fit.draws import Block, Draws
 # A task is a run of blocks: long enough to be worth sending, short enough for a lively bar.
 _TASK_VALUES = 4_000_000
 _TASK_DRAWS = 256
-# Working memory that the default number of threads may take, and a thread's arrays at a time.
+# Working memory that the default number of threads may take.
 _MEMORY = 200 * 2**20
-_ARRAYS_PER_THREAD = 12
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,8 @@ class Statistic(ABC):
     """A reduction of a stream of u. A subclass needs only `reduce`, and must be picklable."""
 
     stream: Stream
+    #: About how many arrays of a block's size it holds at a time.
+    arrays: ClassVar[int] = 14
 
     @abstractmethod
     def reduce(self, block: Block) -> Reduced: ...
@@ -79,7 +80,7 @@ def run(statistic: Statistic, draws: Draws, workers: Workers, progressbar: bool)
     name, needs, width = stream.likelihood.name, stream.likelihood.needs, stream.width
     size = stream.block_size * max(1, min(_TASK_VALUES // width, _TASK_DRAWS) // stream.block_size)
     small = draws.size * width < _TASK_VALUES // 10
-    most = 1 if small else max(1, _MEMORY // (8 * _ARRAYS_PER_THREAD * width))
+    most = 1 if small else max(1, _MEMORY // (8 * statistic.arrays * width))
     if draws.size * width > 2 * _TASK_VALUES:
         keep_heap()
     # A task that waits holds its draws, and one that is done may hold a few sums for each value.
@@ -104,7 +105,10 @@ def _joined(
                 whole.rows[key] = np.empty((draws, *rows.shape[1:]), rows.dtype)
             whole.rows[key][start : start + len(rows)] = rows
         for key, sums in part.sums.items():
-            whole.sums[key] = whole.sums[key] + sums if key in whole.sums else sums
+            if key in whole.sums:
+                whole.sums[key] += sums
+            else:
+                whole.sums[key] = sums
         start += len(rows)
         advance(len(rows))
     return whole

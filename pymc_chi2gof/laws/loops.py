@@ -9,12 +9,15 @@ from functools import cache
 from typing import Any
 
 import numba
+import numpy as np
 
 from pymc_chi2gof.core import Array
 
 _IN, _OUT = numba.types.Array(numba.float64, 2, "A", readonly=True), numba.float64[:, ::1]
 _ROW = numba.types.Array(numba.float64, 1, "C", readonly=True)
-_CODES = numba.types.Array(numba.intp, 2, "A", readonly=True)
+_PLACES = numba.uint64[::1]  # an unsigned index needs no test for counting from the end
+_TABLE = numba.types.Array(numba.float64, 2, "C", readonly=True)
+_CODES = numba.types.Array(numba.uintp, 2, "A", readonly=True)
 
 
 def _compiled(*types: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -34,27 +37,29 @@ def _compiled(*types: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]
     return decorate
 
 
-@_compiled(_ROW, _IN, _IN, _IN, numba.float64, numba.float64, _ROW, _OUT, _OUT)
+@_compiled(_PLACES, _PLACES, _IN, _IN, _IN, numba.float64, _OUT, _OUT)
 def counts(
-    y: Array,
-    first: Array,
-    t: Array,
-    a: Array,
-    b: float,
-    least: float,
-    inverses: Array,
-    low: Array,
-    high: Array,
+    order: Array, widths: Array, first: Array, t: Array, a: Array, b: float, low: Array, high: Array
 ) -> None:
-    """Sum the recurrence. The draws are the inner loop, so that they all take the same steps."""
-    for i in range(y.size):
-        steps = int(y[i])
-        for d in range(low.shape[0]):
-            term, below = first[d, i] if first[d, i] > least else math.nan, 0.0
-            for k in range(steps):
-                below += term
-                term *= t[d, i] * (a[d, i] * inverses[k] + b)
-            low[d, i], high[d, i] = below, below + term
+    """Sum the recurrence. In `order`, each step is a plain loop over the first few values."""
+    n = order.size
+    term, below, sloped, level = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    for d in range(low.shape[0]):
+        for j in range(n):
+            i = order[j]
+            term[j], below[j], sloped[j], level[j] = (
+                first[d, i],
+                0.0,
+                t[d, i] * a[d, i],
+                t[d, i] * b,
+            )
+        for k in range(widths.size):
+            inverse = 1 / (k + 1)
+            for j in range(widths[k]):
+                below[j] += term[j]
+                term[j] *= sloped[j] * inverse + level[j]
+        for j in range(n):
+            low[d, order[j]], high[d, order[j]] = below[j], below[j] + term[j]
 
 
 @_compiled(_IN, _IN, _IN, _OUT)
@@ -97,24 +102,26 @@ def beta_fraction(x: Array, a: Array, b: Array, out: Array) -> None:
                     break
 
 
-@_compiled(_IN, _IN, _IN, _ROW, _CODES, numba.boolean, numba.int32[:, :, ::1])
+@_compiled(_TABLE, _TABLE, _TABLE, _ROW, _CODES, numba.boolean, numba.int32[:, :, ::1])
 def tally(
     low: Array, high: Array, v: Array, edges: Array, groups: Array, discrete: bool, out: Array
 ) -> bool:
     """Count low + v (high − low) into bins. Return False if any interval needs a closer look."""
-    bins = edges.size - 1
+    bins, n = edges.size - 1, low.shape[1]
+    u, guesses = np.empty(n), np.empty(n, np.uint32)
     for d in range(low.shape[0]):
-        for i in range(low.shape[1]):
+        plain = True
+        for i in range(n):  # without branches, so that it runs on vectors
             start, end = low[d, i], high[d, i]
-            width = end - start
-            plain = width > 0 or (width == 0 and not discrete and 0 < end < 1)
-            if not (plain and start >= 0 and end <= 1 + 1e-9):
-                return False
-            u = start + v[d, i] * width
-            k = min(int(u * bins), bins - 1)
-            while k > 0 and u <= edges[k]:
-                k -= 1
-            while k < bins - 1 and u > edges[k + 1]:
-                k += 1
+            point = (end == start) & (end > 0) & (end < 1) & (not discrete)
+            plain &= ((end > start) | point) & (start >= 0) & (end <= 1 + 1e-9)
+            u[i] = start + v[d, i] * (end - start)
+            guesses[i] = np.int32(min(u[i] * bins, bins - 1.0))
+        if not plain:
+            return False
+        for i in range(n):
+            k = guesses[i]
+            if u[i] <= edges[k] or u[i] > edges[k + np.uint32(1)]:  # the bins are unequal
+                k = np.uint32(np.searchsorted(edges[1:-1], u[i]))
             out[d, groups[d, i], k] += 1
     return True

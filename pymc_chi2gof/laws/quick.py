@@ -66,13 +66,13 @@ def _counts(name: str, y: Array, params: Sequence[Array], compiled: bool) -> Int
         from pymc_chi2gof.laws import loops
 
         low, high = np.empty((2, *first.shape))
-        inverses = 1 / np.arange(1, recurrence.LARGEST + 1)
-        loops.counts(steps[0].copy(), first, t, a, b, recurrence.LEAST_FIRST, inverses, low, high)
+        order, widths = (part.astype("uint64") for part in recurrence.schedule(steps[0]))
+        loops.counts(order, widths, first, t, a, b, low, high)
     else:
         low, high = recurrence.summed(steps[0], first, lambda k, t, a: t * (a / k + b), t, a)
     low, high = low.reshape(shape), high.reshape(shape)
     if large.any() or not terms.first.min() > recurrence.LEAST_FIRST:
-        left = np.isnan(high) | large
+        left = np.broadcast_to(large | (terms.first <= recurrence.LEAST_FIRST), shape)
         k, *own = (np.broadcast_to(values, shape)[left] for values in (y, *params))
         low[left], high[left] = (
             np.where(k > 0, _SPECIAL[name](k - 1, *own), 0),

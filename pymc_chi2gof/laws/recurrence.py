@@ -1,7 +1,7 @@
 """Small counts: the pmf summed by its recurrence, which needs no special function.
 
-Each family has p_k = p_(k−1) × t × (a + b k) / k. The result is NaN where p_0 is near underflow or
-the count is large, since special functions are better there.
+Each family has p_k = p_(k−1) × t × (a + b k) / k. Where p_0 is near underflow or the count is
+large, special functions are better.
 """
 
 from collections.abc import Callable
@@ -56,19 +56,22 @@ FAMILIES: dict[str, Callable[..., Terms | None]] = {
 }
 
 
+def schedule(y: Array) -> tuple[Array, Array]:
+    """Sort by falling count, and say how many values, from the front, take part in each step."""
+    falling = -y.astype("int16" if y.max() < 2**15 else int)  # short integers sort in linear time
+    order = np.argsort(falling, kind="stable")
+    return order, np.searchsorted(falling[order], -np.arange(1, int(y.max()) + 1), side="right")
+
+
 def summed(
     y: Array, first: Array, ratio: Callable[..., Array], *params: Array
 ) -> tuple[Array, Array]:
-    """Return F(y − 1) and F(y), (draws, n), for counts (n,) and p_k / p_(k−1) = ratio(k, *params).
-
-    The values are sorted by falling count, so that step k works on a leading slice of them.
-    """
-    order = np.argsort(-y, kind="stable")
+    """Return F(y − 1) and F(y) for a vector of counts, with p_k / p_(k−1) = ratio(k, *params)."""
+    order, widths = schedule(y)
     columns = [np.ascontiguousarray(p.T[order] if p.shape[1] > 1 else p.T) for p in params]
-    term = np.where(first > LEAST_FIRST, first, np.nan).T[order]
+    term = first.T[order]
     below = np.zeros_like(term)
-    for k in range(1, int(y.max()) + 1):
-        width = np.searchsorted(-y[order], -k, side="right")
+    for k, width in enumerate(widths, 1):
         below[:width] += term[:width]
         term[:width] *= ratio(k, *(column[:width] for column in columns))
     back = np.argsort(order)

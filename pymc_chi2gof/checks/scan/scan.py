@@ -36,6 +36,8 @@ class Outcome:
 class Scan(Statistic):
     """R^B, each question's scores at every draw, and the moments of each value's z."""
 
+    arrays = 30
+
     questions: tuple[Question, ...]
     with_rb: bool = True
     with_fitted: bool = False
@@ -56,7 +58,7 @@ class Scan(Statistic):
             centres = self.stream.likelihood.centres(block)
             sums["fitted"] = centres.sum(axis=0) * (block.size / len(centres))
         if not block.start:
-            sums["first z"] = values.z[0]
+            sums["first z"] = values.z[0].copy()
         return Reduced(rows, sums)
 
     def outcome(self, reduced: Reduced, chains: int, most_ess: float | None = None) -> Outcome:
