@@ -1,12 +1,14 @@
 """Latent levels: a free variable's draws as data, and its conditional prior as distribution."""
 
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 import pymc as pm
 import pytensor.scalar as ps
 from pytensor.graph import Variable, ancestors
 
-from pymc_chi2gof.errors import UnsupportedLikelihoodError
+from pymc_chi2gof.errors import DrawError, UnsupportedLikelihoodError
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.graph.isolate import is_random, made_by, viewed
 from pymc_chi2gof.likelihood.base import Likelihood
@@ -14,6 +16,8 @@ from pymc_chi2gof.likelihood.model import model_likelihood
 from pymc_chi2gof.upstream.pymc import IMPROPER, default_transform
 
 FEWEST_VALUES = 5
+# The share of u's variance that is left within the posterior, above which the data say little.
+_MOSTLY_PRIOR = 0.75
 _CONSTRAINING = ("ordered", "sumto1", "chain")
 
 
@@ -57,9 +61,21 @@ def latent_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Li
             f"{FEWEST_VALUES}, such as a vector of group effects."
         )
     below = [obs for obs in fit.model.observed_RVs if rv in set(ancestors([obs]))]
-    if sum(fit.data.observed[obs.name].size for obs in below) < 2 * n:
+    sparse = sum(fit.data.observed[obs.name].size for obs in below) < 2 * n
+    if sparse and _follows_prior(likelihood, fit):
         return replace(likelihood, notes=("prior dominates the data",))
     return likelihood
+
+
+def _follows_prior(likelihood: Likelihood, fit: Fit) -> bool:
+    """Tell whether each value's u varies between draws almost as a uniform number does."""
+    positions = fit.draws.positions(12 if likelihood.layout.n < 100_000 else 3)
+    with suppress(DrawError), np.errstate(all="ignore"):
+        ends = [likelihood.intervals(fit.draws.read(likelihood.needs, at, 1)) for at in positions]
+        low, high = (np.concatenate([own[side] for own in ends]) for side in (0, 1))
+        between = ((low + high) / 2).var(axis=0, ddof=1) if len(ends) > 1 else 0.0
+        return bool(np.mean(12 * between + (high - low) ** 2) > _MOSTLY_PRIOR)
+    return False
 
 
 def prior_likelihood(fit: Fit, name: str, rv: Variable) -> Likelihood | None:

@@ -62,3 +62,12 @@ def test_levels_that_cannot_be_checked(name, reason):
     values = np.arange(1.0, 10)
     with pytest.raises(gof.UnsupportedLikelihoodError, match=f"'{name}'.*{reason}"):
         rb(at(model, flat=values, one=0.0, sorted=values, cut=values), model, var_names=name)
+
+
+@pytest.mark.parametrize(("sd", "note"), [(0.1, "prior dominates the data"), (3, "")])
+def test_one_observation_for_each_value_may_say_much(sd, note, rng):
+    y, pull = rng.normal(rng.normal(0, sd, 100)), sd**2 / (1 + sd**2)
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("a", 0, sd, shape=100), observed=y)
+    idata = trace(model, a=rng.normal(pull * y, pull**0.5, (2, 20, 100)))
+    assert gof.summary(rb(idata, model, var_names="a")).loc["a", "note"] == note
