@@ -90,6 +90,10 @@ class Law(ABC):
         """Return the mean, before any censoring or truncation; NaN where it is not known."""
         return np.full(given.y.shape, np.nan)
 
+    def shuffled(self, order: Array) -> "Law":
+        """Return the law that conditions along the last axis in this order, if it can."""
+        return self
+
     def counted(self, shape: tuple[int, ...]) -> Array | None:
         """Mark the elements that have a distribution of their own; None if all have."""
         return None

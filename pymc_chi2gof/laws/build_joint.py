@@ -140,7 +140,7 @@ def _diffusion(rv: Variable, builder: Builder) -> Law:
 def _kalman(rv: Variable, builder: Builder) -> Law:
     mu, cov, logp, _ = rv.owner.inputs
     present = ~np.isin(builder.evaluate(builder.values()), pymc_ops.missing_markers(mu))
-    return structured.KalmanFilter(*map(builder.add, (mu, cov, logp)), present)
+    return structured.KalmanFilter(builder.add(mu), builder.add(cov), builder.add(logp), present)
 
 
 _READERS: dict[type, Callable[[Variable, Builder], Law]] = {

@@ -53,6 +53,25 @@ class Elliptical(Law):
 
 
 @dataclass
+class Shuffled(Law):
+    """Another law, on values in another order. `axes` counts each parameter's axes of that kind."""
+
+    base: Law
+    order: Array
+    axes: dict[int, int]
+    joint = True
+
+    def interval(self, x: Array, given: Given) -> Interval:
+        params, order = list(given.params), self.order
+        for position, count in self.axes.items():
+            for axis in range(-count, 0):
+                if params[position].shape[axis] > 1:
+                    params[position] = params[position].take(order, axis)
+        ends = self.base.interval(x[..., order], Given(given.y[..., order], params))
+        return ends.map(lambda cdf: cdf[..., order.argsort()])
+
+
+@dataclass
 class MultivariateT(Elliptical):
     """MvStudentT, or MvNormal if `nu` is None."""
 
@@ -71,6 +90,9 @@ class MultivariateT(Elliptical):
         require(nu > 0, "nu > 0")
         dof = nu + np.arange(white.shape[-1])
         return location, scale * np.sqrt((nu + sum_before(white**2)) / dof), dof
+
+    def shuffled(self, order: Array) -> Law:
+        return Shuffled(self, order, {self.mu: 1, self.cov: 2})
 
 
 def cholesky(cov: Array) -> Array:
@@ -128,6 +150,9 @@ class ZeroSum(Elliptical):
 
     def counted(self, shape: tuple[int, ...]) -> Array:
         return all_but_last(shape, self.axes)
+
+    def shuffled(self, order: Array) -> Law:
+        return Shuffled(self, order, {})
 
 
 @dataclass

@@ -9,7 +9,14 @@ from scipy import sparse, special
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.laws.base import Given, Interval, Law, require, require_weights
-from pymc_chi2gof.laws.joint import Elliptical, all_but_last, cholesky, forward_solve, sum_before
+from pymc_chi2gof.laws.joint import (
+    Elliptical,
+    Shuffled,
+    all_but_last,
+    cholesky,
+    forward_solve,
+    sum_before,
+)
 
 
 def _diagonal(matrices: Array) -> Array:
@@ -59,13 +66,16 @@ class ConditionalAutoregression(Elliptical):
         scale = 1 / _diagonal(whitener)
         return given.y - scale * white, scale, None
 
+    def shuffled(self, order: Array) -> Law:
+        return Shuffled(self, order, {self.mu: 1, self.adjacency: 2})
+
 
 class IntrinsicAutoregression(Elliptical):
     """PyMC's ICAR, given its sum. Only the differences from the mean have a distribution."""
 
     def __init__(self, adjacency: Array, sigma: int) -> None:
         links = np.tril(adjacency.reshape(adjacency.shape[-2:]) == 1, -1) * 1.0
-        links += links.T
+        self._links = links = links + links.T
         if (parts := sparse.csgraph.connected_components(links)[0]) > 1:
             raise UnsupportedLikelihoodError(
                 f"its ICAR map falls into {parts} unconnected parts, so one sum does not make it "
@@ -85,6 +95,11 @@ class IntrinsicAutoregression(Elliptical):
 
     def counted(self, shape: tuple[int, ...]) -> Array:
         return all_but_last(shape)
+
+    def shuffled(self, order: Array) -> Law:
+        return Shuffled(
+            IntrinsicAutoregression(self._links[order][:, order], self._sigma), order, {}
+        )
 
 
 @dataclass

@@ -52,6 +52,13 @@ class Likelihood(ABC):
     def is_rounded(self) -> bool:
         return bool(self.resolution or self.bounds)
 
+    def shuffled(self, seed: int) -> Self:
+        """Condition in a random order, since groups are often listed by what they have shown."""
+        size = self.layout.shape[-1]
+        # The last value stays, since it may be the one that does not count.
+        order = np.append(np.random.default_rng(seed).permutation(size - 1), size - 1)
+        return replace(self, law=self.law.shuffled(order))
+
     def within(self, lower: Array, upper: Array) -> Self:
         """Return the likelihood of values that are only known to lie within these bounds."""
         low, high = (

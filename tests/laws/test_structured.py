@@ -250,3 +250,27 @@ def test_state_space_model_with_missing_values(rng):
     assert along(diagnose(idata, model), "serial", "obs") == ["time"]
     with pytest.raises(gof.UnsupportedLikelihoodError, match="state-space"):
         rb(idata, model, calibrate=9)
+
+
+@pytest.mark.parametrize("name", ["ICAR", "CAR", "MvNormal", "ZeroSumNormal"])
+def test_a_joint_level_listed_by_its_values_is_no_finding(name, rng):
+    links = adjacency()
+    cov = {"ICAR": spatial_basis() @ spatial_basis().T, "ZeroSumNormal": np.eye(56) - 1 / 56}.get(
+        name, np.linalg.inv(np.diag(links.sum(0)) - 0.95 * links)
+    )
+    values, vectors = np.linalg.eigh(cov)
+    field = vectors @ (np.sqrt(values.round(12).clip(0)) * rng.normal(size=56))
+    order = np.ix_(*[field.argsort()] * 2)
+    with pm.Model() as model:
+        s = pm.HalfNormal("s")
+        parameters = {
+            "ICAR": {"W": links[order], "sigma": s},
+            "CAR": {"mu": np.zeros(56), "W": links[order], "alpha": 0.95, "tau": s},
+            "MvNormal": {"mu": np.zeros(56), "cov": s * cov[order]},
+            "ZeroSumNormal": {"sigma": s, "shape": 56},
+        }
+        pm.Normal("y", getattr(pm, name)("a", **parameters[name]), observed=field)
+    report = diagnose(at(model, a=np.sort(field), s=1.0), model, var_names="a")
+    assert report.p_value > 0.01
+    z = report.observations("a")["score"]
+    assert z @ z == pytest.approx(field @ np.linalg.pinv(cov, 1e-9) @ field)

@@ -18,6 +18,7 @@ from pymc_chi2gof.checks.plan import (
 from pymc_chi2gof.checks.scan.design import Design
 from pymc_chi2gof.checks.scan.prior import PriorScan
 from pymc_chi2gof.engine.run import naming
+from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Draws
@@ -109,7 +110,8 @@ class Plan:
             )
         if stream is None:
             return
-        stream = Stream.of(stream.likelihood, self._seed, probe, draws.size).hurried(draws.size)
+        likelihood = stream.likelihood if observed else stream.likelihood.shuffled(derive(0, name))
+        stream = Stream.of(likelihood, self._seed, probe, draws.size).hurried(draws.size)
         covariates = Covariates(
             source, stream.likelihood, self._data, [] if observed else self._observed()
         )
