@@ -92,7 +92,7 @@ class Predictors:
             return [_Found(self._column_name(sources[0], data[sources[0]], value), value)]
         parameters = [parameter.name for parameter in self._parameters_in(beside)]
         if len(parameters) != 1:
-            return [_Found("predictor", value)]
+            return [_Found("an unnamed array", value)]
         dim = (self._fit.model.named_vars_to_dims.get(parameters[0]) or [None])[0]
         labels = self._fit.model.coords.get(dim)
         return [_Found(f"predictor of {parameters[0]}", value, labels and pd.Index(labels))]
@@ -172,6 +172,8 @@ class Predictors:
                 and (one := self._dummies(name, np.moveaxis(np.asarray(array), axis, 1)))
             ):
                 return one
+            if array.shape[-2:] == (count, count):  # a covariance, or a map
+                return []
             if count > MOST_COLUMNS or count >= self._layout.n:
                 self.too_wide.append(name)
                 return []

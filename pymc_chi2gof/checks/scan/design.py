@@ -77,7 +77,8 @@ class Design:
         elif covariate.is_ordered and not self._likelihood.latent:
             reason = self._follows_response(covariate)
         # The model's own constant columns and row names are no news to anyone.
-        if reason and (covariate.name in self.covariates.given or "response" in reason):
+        given = covariate.name in self.covariates.given and not self._likelihood.latent
+        if reason and (given or "response" in reason):
             self._skip(check, along=covariate.name, reason=reason)
         return not reason
 

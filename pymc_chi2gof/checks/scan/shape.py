@@ -76,7 +76,7 @@ class Shape(Question):
             kind = "overdispersion" if high else "underdispersion"
             seen = f"{kind}: the variance is {_variance_ratio(sizes):.2f} times the model's"
             if not self.counts:
-                return seen, "Try a free scale, or a wider prior on it."
+                return seen, "Try a family with a free scale or shape, or wider priors on them."
             if high:
                 return seen, "Try a negative binomial, a beta-binomial, or an effect for each row."
             return seen, "Try a binomial, or another distribution that is narrower."
