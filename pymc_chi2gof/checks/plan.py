@@ -58,9 +58,9 @@ def plan(
     source.warn_of_doubts()
     for position, (name, errors) in enumerate(unfit.items()):
         caveats = Caveats(built[position].notes)
-        for option, error in errors.items():
+        for option, cause in errors.items():
             caveats.add(
-                f"checked without {option}", f"{name!r} is checked without {option}. {error}"
+                f"checked without {option}", f"{name!r} is checked without {option}. {cause}"
             )
         built[position] = replace(built[position], notes=caveats.notes)
     return built

@@ -26,7 +26,8 @@ def _compiled(*types: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]
     def decorate(loop: Callable[..., Any]) -> Callable[..., Any]:
         @cache
         def machine_code() -> Any:
-            options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
+            options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+            options["fastmath"] = {"contract", "arcp"}
             try:
                 return numba.njit(types, cache=True, **options)(loop)
             except RuntimeError:  # there is no folder to cache in

@@ -145,15 +145,15 @@ def _grouped(result: Result, chain: Any, tails: list[float], level: float) -> Pa
     (groups, k), labels = mean.shape, result.group_labels
     panel = Panel(result.name, f"Groups: {labels[0]} … {labels[-1]}", "Count", chain=chain)
     if np.ptp(centre) <= 0.05 * centre.mean():
-        low, middle, high = low.min(), centre.mean(), high.max()
+        bottom, middle, top = float(low.min()), float(centre.mean()), float(high.max())
     else:  # the counts cannot share an axis
         mean, spread = (
             (y - centre) / np.maximum(np.where(y > centre, high - centre, centre - low), 1e-9)
             for y in (mean, spread)
         )
-        low, middle, high, panel.ylabel = -1, 0, 1, "Surplus, in half-widths of the band"
+        bottom, middle, top, panel.ylabel = -1, 0, 1, "Surplus, in half-widths of the band"
     x, ends = np.arange(groups)[:, None] + np.linspace(-0.12, 0.12, k), [-0.4, groups - 0.6]
-    panel.band("band", ends, low, high)
+    panel.band("band", ends, bottom, top)
     panel.line("expected", ends, middle, **REFERENCE)
     if k > 2:
         panel.line(
@@ -161,9 +161,9 @@ def _grouped(result: Result, chain: Any, tails: list[float], level: float) -> Pa
         )
     panel.line("trend", x[:, 0], mean[:, 0], color="C2", width=2.5, linestyle="C1")
     panel.line("trend", x[:, -1], mean[:, -1], color=DATA, width=2.5)
-    _mark(panel, x, mean, spread, (mean < low) | (mean > high), FAINT)
+    _mark(panel, x, mean, spread, (mean < bottom) | (mean > top), FAINT)
     panel.ticks(np.arange(groups), labels, room=95)
     scale = "values" if "cutpoints" in result.rb.attrs else "u"
     key = f"solid: the bin of highest {scale}; dashed: the lowest; faint: those between\n{KEY}"
-    panel.headline(ends[0], min(0, low, spread.min()), max(spread.max(), high), key)
+    panel.headline(ends[0], min(0, bottom, spread.min()), max(spread.max(), top), key)
     return panel

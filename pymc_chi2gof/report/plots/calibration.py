@@ -67,5 +67,5 @@ def _panel(result: Result, null: Array) -> Panel:
     panel.line("observed", observed, [0, heights.max()], color=DATA, width=3)
     numbers = f"A = {observed:.3f}, p = {monte_carlo_p_value(observed, replicates):.3f}"
     key = "line: A of your data\nbars: A of refits to simulated data"
-    panel.headline(min(edges[0], observed), 0, heights.max(), key, numbers)
+    panel.headline(min(edges[0], observed), 0, float(heights.max()), key, numbers)
     return panel

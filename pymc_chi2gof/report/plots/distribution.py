@@ -41,7 +41,7 @@ def zeros(panel: Panel, scanned: Scanned) -> None:
     # A Poisson count, scaled about its mean, has the right spread and about the right skew.
     law, scale = stats.poisson(expected), sd / np.sqrt(expected)
     low, high = expected + scale * (law.ppf([scanned.level / 2, 1 - scanned.level / 2]) - expected)
-    counts = np.unique(np.linspace(*law.ppf([1e-5, 1 - 1e-5]), 200).round())
+    counts = np.unique(np.linspace(law.ppf(1e-5), law.isf(1e-5), 200).round())
     x, chance = expected + scale * (counts - expected), law.pmf(counts) / law.pmf(counts).max()
     panel.xlabel, panel.ylabel = "Number of zeros", "Relative chance"
     panel.band("band", [low - 0.3, high + 0.3], 0, 1)

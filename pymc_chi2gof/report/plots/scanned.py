@@ -36,7 +36,7 @@ class Scanned(NamedTuple):
 
     def covariates(self) -> dict[str, pd.Series]:
         """Return all that the scores can be shown along, by name."""
-        found = {}
+        found: dict[str, pd.Series] = {}
         for role in ("time", "covariates"):
             found |= {str(name): values for name, values in self.tables.get(role, {}).items()}
         if "fitted" in self.tables:
