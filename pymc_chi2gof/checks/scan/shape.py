@@ -82,10 +82,9 @@ class Shape(Question):
             return seen, "Try a binomial, or another distribution that is narrower."
         if name == "skew":
             seen = f"skew: the {'upper' if high else 'lower'} tail is the longer one"
-            return (
-                seen,
-                "Try a skewed prior." if latent else "Try a log scale, or a skewed distribution.",
-            )
+            if latent:
+                return seen, "Try a skewed prior."
+            return seen, f"Try {'a log scale, or ' if high else ''}a skewed distribution."
         if high:
             seen = "heavy tails: too many values lie far out, and too many near the centre"
             return (
