@@ -58,9 +58,6 @@ class Covariate:
             values.astype(str).where(values.notna()) if values.dtype == object else values
         ).remove_unused_categories()
 
-    def answers_to(self, name: str) -> bool:
-        return name == self.name or name in self.aliases
-
     def repeats(self, other: "Covariate") -> bool:
         """Tell whether the two order, or group, the values in the same way."""
         if self.is_ordered and other.is_ordered:

@@ -78,11 +78,6 @@ def predictor_columns(model: Any) -> list[str]:
     return _columns_in(model, [text.partition("~")[2] for text in model.formula.get_all_formulas()])
 
 
-def response_columns(model: Any) -> list[str]:
-    """Return the column that holds the response, without its trials, weights or censoring."""
-    return _columns_in(model, [model.formula.main.partition("~")[0]])[:1]
-
-
 def _columns_in(model: Any, formulas: list[str]) -> list[str]:
     # A name before a bracket is a function, and one before a single = is an option.
     words = re.findall(r"`([^`]+)`|([\w.]+)(?![\w.]|\s*\(|\s*=[^=])", " ".join(formulas))
