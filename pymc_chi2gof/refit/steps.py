@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.step_methods import CompoundStep
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.refit.chains import Chain, Settings
@@ -61,7 +62,7 @@ class StepSampler:
             steps.append(pm.NUTS(variables, model=model, potential=potential, initial_point=start))
         with model:
             found = instantiate_steppers(model, steps, selected, initial_point=start)
-        return pm.CompoundStep(found) if isinstance(found, list) else found
+        return CompoundStep(found) if isinstance(found, list) else found
 
     def _point(self, values: Mapping[str, Array]) -> dict[str, Array]:
         return {name: np.array(values[name], dtype) for name, dtype in self._dtypes.items()}
@@ -104,7 +105,7 @@ class StepSampler:
 
 
 def _methods(step: Any) -> Iterator[Any]:
-    if isinstance(step, pm.CompoundStep):
+    if isinstance(step, CompoundStep):
         for method in step.methods:
             yield from _methods(method)
     else:
