@@ -95,11 +95,9 @@ def test_qq_numbers():
 
 
 def test_numbers_along_a_covariate_by_group_and_by_lag(rng):
-    x, y, level = (
-        np.arange(140.0),
-        stats.zscore(np.convolve(rng.uniform(size=143), np.ones(4), "valid")),
-        np.arange(140) // 20,
-    )
+    half = stats.zscore(np.convolve(rng.uniform(size=73), np.ones(4), "valid"))
+    y = np.concatenate([half, -half])  # symmetric, so that no allowance is made for skew
+    x, level = np.arange(140.0), np.arange(140) // 20
     with pm.Model() as model:
         pm.Normal("y", observed=y)
     report = diagnose(
