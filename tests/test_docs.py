@@ -29,7 +29,10 @@ def isolated(tmp_path, monkeypatch):
 def test_examples_run_and_store_results(page):
     namespace = {}
     exec(compile("\n".join(EXAMPLES[page]), page, "exec"), namespace)
-    assert gof.summary(namespace["idata"])["A"].between(0, 1).all()
+    if "report" in namespace:
+        assert repr(gof.read_diagnosis(namespace["idata"])) == repr(namespace["report"])
+    if page != "diagnosis.md":
+        assert gof.summary(namespace["idata"])["A"].between(0, 1).all()
 
 
 @pytest.mark.parametrize("function", [gof.load_lip_cancer, gof.register_cdf])
