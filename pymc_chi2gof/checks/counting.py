@@ -55,10 +55,8 @@ def _in_one_loop(stream: Stream, block: Block) -> Counter:
     from pymc_chi2gof.laws import loops
 
     likelihood = stream.likelihood
-    ends, shape = (
-        likelihood.ends(block).map(likelihood.layout.flatten),
-        (block.size, likelihood.layout.n),
-    )
+    computed, shape = likelihood.ends(block), (block.size, likelihood.layout.n)
+    ends = computed.map(likelihood.layout.flatten)
     v = stream.uniforms(block) if ends.has_width else ends.high  # any numbers serve then
     tables = [
         np.ascontiguousarray(np.broadcast_to(values, shape), float)
@@ -72,6 +70,7 @@ def _in_one_loop(stream: Stream, block: Block) -> Counter:
         )
         if loops.tally(*tables, edges, codes, likelihood.discrete, counts):
             return counts
-        return _by_u(stream.u(block), edges, groups, n_groups)  # it knows what to say of them
+        # Some interval is empty or out of range, and the stream knows what to say of that.
+        return _by_u(stream.u(block, computed), edges, groups, n_groups)
 
     return count

@@ -10,7 +10,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import LARGEST_Z
 from pymc_chi2gof.engine.seeds import derive, uniforms
 from pymc_chi2gof.fit.draws import Block
-from pymc_chi2gof.laws.base import Pace
+from pymc_chi2gof.laws.base import Interval, Pace
 from pymc_chi2gof.likelihood.base import Likelihood
 
 # Values per block. Long blocks keep threads from queueing for the interpreter lock.
@@ -47,9 +47,9 @@ class Stream:
         likelihood = self.likelihood.with_data(data or {})
         return replace(self, likelihood=likelihood, seed=derive(self.seed, *labels))
 
-    def u(self, block: Block) -> Array:
+    def u(self, block: Block, ends: Interval | None = None) -> Array:
         """Return u, (draws, n): uniform inside each interval, afresh for every draw."""
-        low, high, has_width = self.likelihood.intervals(block)
+        low, high, has_width = self.likelihood.intervals(block, ends=ends)
         u = low + self.uniforms(block) * (high - low) if has_width else high
         return np.broadcast_to(u, (block.size, u.shape[1]))
 

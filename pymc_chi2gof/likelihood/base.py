@@ -97,12 +97,15 @@ class Likelihood(ABC):
             return Interval(law.interval(self.bounds[0], given).low, law.cdf(self.bounds[1], given))
         return law.interval(given.y, given)
 
-    def intervals(self, block: Block, thorough: bool = False) -> Interval:
+    def intervals(
+        self, block: Block, thorough: bool = False, ends: Interval | None = None
+    ) -> Interval:
         """Return F(y⁻) and F(y).
 
-        `thorough` also looks for impossible values where the CDF gives no sign of them.
+        `thorough` also looks for impossible values where the CDF gives no sign of them. `ends`
+        is the result of `self.ends(block)`, if the caller has it already.
         """
-        given, ends = self.given(block), self.ends(block)
+        given, ends = self.given(block), ends or self.ends(block)
         high, at_end = self._probabilities(ends.high)
         low = high
         if ends.has_width:

@@ -55,9 +55,11 @@ class ModelLikelihood(Likelihood):
         self._given(block, sizes)
         return max(*sizes, self.layout.n * (16 if self.numeric else 1))
 
-    def intervals(self, block: Block, thorough: bool = False) -> Interval:
+    def intervals(
+        self, block: Block, thorough: bool = False, ends: Interval | None = None
+    ) -> Interval:
         try:
-            return super().intervals(block, thorough)
+            return super().intervals(block, thorough, ends)
         except (DrawError, UnsupportedLikelihoodError):
             raise
         except (IndexError, ValueError):
