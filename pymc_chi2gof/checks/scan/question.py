@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,21 +24,12 @@ class Values:
 
     def __init__(self, stream: Stream, block: Block) -> None:
         self.stream, self.block, self.z = stream, block, stream.z(block)
-
-    @cached_property
-    def _cut(self) -> Array:
-        return np.clip(self.z, -_CUT, _CUT, dtype="float32")
-
-    @cached_property
-    def signed(self) -> Array:
-        return standardised(self._cut)
-
-    @cached_property
-    def magnitudes(self) -> Array:
-        """|z|^1.5, which is nearly as keen as z² to a change of scale, and far less skewed."""
-        size = np.abs(self._cut)
+        cut = np.clip(self.z, -_CUT, _CUT, dtype="float32")
+        self.signed = standardised(cut)
+        size = np.abs(cut)
         size *= np.sqrt(size)
-        return standardised(size)
+        #: |z|^1.5, which is nearly as keen as z² to a change of scale, and far less skewed.
+        self.magnitudes = standardised(size)
 
 
 class Each(NamedTuple):
