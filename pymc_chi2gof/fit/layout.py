@@ -59,8 +59,10 @@ class Layout:
             return pd.Index(self.coords[dim].values, name=dim, tupleize_cols=False)
         return pd.RangeIndex(self.shape[self.dims.index(dim)], name=dim)
 
-    def positions(self, axis: int) -> Array:
-        """Return where along one axis each value lies."""
+    def positions(self, axis: int | None) -> Array:
+        """Return where each value lies along one axis, or with None among all the elements."""
+        if axis is None:
+            return self.flatten(np.arange(np.prod(self.shape)).reshape(1, *self.shape))[0]
         along = np.indices(self.shape, sparse=True)[axis]
         return self.flatten(along[None])[0]
 

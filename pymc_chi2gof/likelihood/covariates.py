@@ -129,7 +129,7 @@ class Covariates:
             if covariate.codes is not None and covariate.indexes.get(rv.name) in shape:
                 return Link(below, covariate.codes, shape.index(covariate.indexes[rv.name]))
         if lower.shape == shape:
-            return Link(below, lower.flatten(np.arange(np.prod(shape)).reshape(1, *shape))[0], None)
+            return Link(below, lower.positions(None), None)
         for axis, dim in enumerate(self.layout.dims):
             labels = self.layout.labels(dim).astype(str)
             if dim in lower.dims:
@@ -146,11 +146,7 @@ class Covariates:
 
     def _by_group(self, values: pd.Series, link: Link) -> pd.Series | None:
         """Return a value for each group, if all the rows of each group share one."""
-        layout = self.layout
-        if link.axis is None:
-            groups = layout.flatten(np.arange(np.prod(layout.shape)).reshape(1, *layout.shape))[0]
-        else:
-            groups = layout.positions(link.axis)
+        groups = self.layout.positions(link.axis)
         member = np.full(max(groups.max(), link.rows.max()) + 1, -1)
         member[link.rows] = np.arange(len(values))
         values = values.reset_index(drop=True)
