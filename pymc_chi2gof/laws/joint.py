@@ -33,6 +33,11 @@ def all_but_last(shape: tuple[int, ...], axes: int = 1) -> Array:
     return np.broadcast_to(np.pad(inner, (0, 1)), shape)
 
 
+def standard_cdf(z: Array, nu: Array | None) -> Array:
+    """Return the CDF of a Student-t, or of a normal if `nu` is None."""
+    return special.ndtr(z) if nu is None else special.stdtr(nu, z)
+
+
 class Elliptical(Law):
     """A law whose conditionals are normal or Student-t."""
 
@@ -44,9 +49,7 @@ class Elliptical(Law):
 
     def interval(self, x: Array, given: Given) -> Interval:
         location, scale, nu = self.conditional(given)
-        z = (x - location) / scale
-        u = special.ndtr(z) if nu is None else special.stdtr(nu, z)
-        return Interval.point(u)
+        return Interval.point(standard_cdf((x - location) / scale, nu))
 
     def mean(self, given: Given) -> Array:
         return self.conditional(given)[0]

@@ -15,6 +15,7 @@ from pymc_chi2gof.laws.joint import (
     all_but_last,
     cholesky,
     forward_solve,
+    standard_cdf,
     sum_before,
 )
 
@@ -148,9 +149,9 @@ class JointMixture(Law):
         y, x = (values[..., None, :] if single else values for values in (given.y, x))
         for law in self.components:
             location, scale, nu = law.conditional(given.about(y))
-            z, at = (y - location) / scale, (x - location) / scale
+            z = (y - location) / scale
             logp = scipy.stats.norm.logpdf(z) if nu is None else scipy.stats.t.logpdf(z, nu)
-            cdf = special.ndtr(at) if nu is None else special.stdtr(nu, at)
+            cdf = standard_cdf((x - location) / scale, nu)
             parts += [sum_before(logp - np.log(scale)), cdf, location]
         parts = list(np.broadcast_arrays(*parts))
         evidence, cdf, means = parts if single else (np.stack(parts[i::3], -2) for i in range(3))
