@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods import CompoundStep
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.refit.chains import Chain, Settings
 from pymc_chi2gof.refit.twin import Twin
 from pymc_chi2gof.upstream.pymc import (
+    CompoundStep,
     DualAverageAdaptation,
     QuadPotentialDiagAdapt,
     assign_step_methods,

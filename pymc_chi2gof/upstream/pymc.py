@@ -32,6 +32,7 @@ from pymc.logprob.utils import CheckParameterValue, ParameterValueError
 from pymc.model.fgraph import clone_model
 from pymc.progress_bar import create_simple_progress
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.step_methods.compound import CompoundStep
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 from pymc.step_methods.step_sizes import DualAverageAdaptation
 from pymc.variational.minibatch_rv import MinibatchRandomVariable
