@@ -52,23 +52,19 @@ def _by_quantiles(
 
 def _in_one_loop(stream: Stream, block: Block) -> Counter:
     """Check the intervals, place u in them and count it, all in one compiled pass."""
-    from pymc_chi2gof.laws import loops
+    from pymc_chi2gof.checks import fused
 
     likelihood = stream.likelihood
-    computed, shape = likelihood.ends(block), (block.size, likelihood.layout.n)
+    computed = likelihood.ends(block)
     ends = computed.map(likelihood.layout.flatten)
     v = stream.uniforms(block) if ends.has_width else ends.high  # any numbers serve then
-    tables = [
-        np.ascontiguousarray(np.broadcast_to(values, shape), float)
-        for values in (ends.low, ends.high, v)
-    ]
+    tables = [np.ascontiguousarray(values, float) for values in (ends.low, ends.high, v)]
 
     def count(edges: Array, groups: Array | None, n_groups: int) -> Array:
         counts = np.zeros((block.size, n_groups, len(edges) - 1), "int32")
-        codes = np.broadcast_to(np.zeros(1, np.intp) if groups is None else groups, shape).view(
-            np.uintp
-        )
-        if loops.tally(*tables, edges, codes, likelihood.discrete, counts):
+        codes = np.atleast_2d(0 if groups is None else groups)
+        codes = np.ascontiguousarray(np.broadcast_to(codes, (len(codes), v.shape[1])), np.uintp)
+        if fused.tally(*tables, edges, codes, likelihood.discrete, counts):
             return counts
         # Some interval is empty or out of range, and the stream knows what to say of that.
         return _by_u(stream.u(block, computed), edges, groups, n_groups)

@@ -129,3 +129,14 @@ def require_weights(weights: Array) -> None:
     """Raise unless the last axis holds probabilities."""
     valid = (weights >= 0).all(axis=-1) & (np.abs(weights.sum(axis=-1) - 1) < 1e-4)
     require(valid, "probabilities >= 0 that sum to 1")
+
+
+def as_tables(*arrays: Array) -> tuple[tuple[int, ...], list[Array]]:
+    """Return the shape that arrays broadcast to, and each as (draws or 1, n or 1) in C order."""
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    tables = []
+    for array in arrays:
+        if array[0].size > 1 and array.shape[1:] != shape[1:]:
+            array = np.broadcast_to(array, (len(array), *shape[1:]))
+        tables.append(np.ascontiguousarray(array, float).reshape(len(array), -1))
+    return shape, tables

@@ -120,18 +120,14 @@ def beta_binomial_cdf(value: Array, n: Array, alpha: Array, beta: Array) -> Arra
     first = special.betaln(alpha, beta + n) - special.betaln(alpha, beta)
     steps = np.where(value < n, value, -1)
     if len(steps) == 1 and first.min() > -500:  # plain products do, and each value can stop early
-        shape = np.broadcast_shapes(steps.shape, first.shape)
-        y, start = (np.broadcast_to(a, shape).reshape(shape[0], -1) for a in (steps, np.exp(first)))
-        params = (
-            p.reshape(-1, 1) if p[0].size == 1 else np.broadcast_to(p, shape).reshape(shape[0], -1)
-            for p in (n, alpha, beta)
-        )
-        total = summed(
-            y[0], start, lambda k, n, a, b: (n - k + 1) / k * (a + k - 1) / (b + n - k), *params
-        )[1]
-        return np.where(value < n, np.where(value < 0, 0, total.reshape(shape)), 1.0)
-    total = _by_ratios(steps, first, lambda k: (n - k) / (k + 1) * (alpha + k) / (beta + n - k - 1))
+        ends = summed(steps, np.exp(first), _beta_binomial_ratio, n, alpha, beta)
+        return np.where(value < n, np.where(value < 0, 0, ends.high), 1.0)
+    total = _by_ratios(steps, first, lambda k: _beta_binomial_ratio(k + 1, n, alpha, beta))
     return np.where(value < n, total, 1.0)
+
+
+def _beta_binomial_ratio(k: int, n: Array, alpha: Array, beta: Array) -> Array:
+    return (n - k + 1) / k * (alpha + k - 1) / (beta + n - k)
 
 
 @register_cdf(pm.HyperGeometric)

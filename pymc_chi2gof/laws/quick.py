@@ -11,7 +11,7 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.laws import recurrence, standard
-from pymc_chi2gof.laws.base import Interval
+from pymc_chi2gof.laws.base import Interval, as_tables
 from pymc_chi2gof.laws.cdfs import negative_binomial_cdf
 
 # The CDFs at whole numbers from 0 up, for the values that the recurrence leaves.
@@ -32,7 +32,7 @@ def quick_interval(name: str, x: Array, params: Sequence[Array], compiled: bool)
     if name == "Beta":
         valid = compiled and all(1e-3 < p.min() <= p.max() < 1e4 for p in params)
         return Interval.point(_beta(x.clip(0, 1), *params)) if valid else None
-    if len(x) > 1 or x.min() < 0 or (x % 1).any():
+    if len(x) > 1 or x.min() < 0 or (np.floor(x) != x).any():
         return None
     if name == "Bernoulli":
         q = 1 - params[0]
@@ -46,6 +46,8 @@ def _standard(name: str, x: Array, params: Sequence[Array], compiled: bool) -> I
     if parts is None:
         return None
     z = parts.centred / parts.scale
+    if compiled and name in ("Normal", "LogNormal"):
+        return Interval.point(_normal(z))
     if compiled and name == "Gamma":
         return Interval.point(_gamma(z, *parts.shape))
     if compiled and name == "StudentT" and (nu := parts.shape[0]).max() < 1e3:
@@ -61,19 +63,16 @@ def _counts(name: str, y: Array, params: Sequence[Array], compiled: bool) -> Int
     if terms is None:
         return None
     large, b = y > recurrence.LARGEST, terms.b
-    shape, (steps, first, t, a) = _tables(np.where(large, 0.0, y), *terms[:3])
+    steps = np.where(large, 0.0, y)
     if compiled:
-        from pymc_chi2gof.laws import loops
-
-        low, high = np.empty((2, *first.shape))
-        order, widths = (part.astype("uint64") for part in recurrence.schedule(steps[0]))
-        loops.counts(order, widths, first, t, a, b, low, high)
+        low, high, _ = _summed(steps, terms)
     else:
-        low, high = recurrence.summed(steps[0], first, lambda k, t, a: t * (a / k + b), t, a)
-    low, high = low.reshape(shape), high.reshape(shape)
+        low, high, _ = recurrence.summed(
+            steps, terms.first, lambda k, t, a: t * (a / k + b), terms.t, terms.a
+        )
     if large.any() or not terms.first.min() > recurrence.LEAST_FIRST:
-        left = np.broadcast_to(large | (terms.first <= recurrence.LEAST_FIRST), shape)
-        k, *own = (np.broadcast_to(values, shape)[left] for values in (y, *params))
+        left = np.broadcast_to(large | (terms.first <= recurrence.LEAST_FIRST), low.shape)
+        k, *own = (np.broadcast_to(values, low.shape)[left] for values in (y, *params))
         low[left], high[left] = (
             np.where(k > 0, _SPECIAL[name](k - 1, *own), 0),
             _SPECIAL[name](k, *own),
@@ -81,12 +80,37 @@ def _counts(name: str, y: Array, params: Sequence[Array], compiled: bool) -> Int
     return Interval(low, high)
 
 
+def _summed(y: Array, terms: recurrence.Terms) -> Interval:
+    from pymc_chi2gof.laws import loops
+
+    shape, (y, *tables) = as_tables(y, terms.first, terms.t, terms.a)
+    low, high = _table(shape), _table(shape)
+    y = np.ascontiguousarray(np.broadcast_to(y[0], low.shape[1]))
+    larger = np.flatnonzero(y > loops.STEPS)
+    order, widths = recurrence.schedule(np.ceil(y[larger] / loops.STEPS) - 1)
+    loops.counts(
+        y, larger[order].astype("uint64"), widths.astype("uint64"), *tables, terms.b, low, high
+    )
+    return Interval(low.reshape(shape), high.reshape(shape))
+
+
+def _normal(z: Array) -> Array:
+    from pymc_chi2gof.laws import loops
+
+    cdf = z * z  # it keeps the order in memory, which a mixture's components depend on for speed
+    cdf *= -0.5
+    loops.normal(z.ravel("K")[None], np.exp(cdf, out=cdf).ravel("K")[None])
+    return cdf
+
+
 def _gamma(z: Array, alpha: Array) -> Array:
     from pymc_chi2gof.laws import loops
 
-    first = np.exp(alpha * np.log(z) - z - special.gammaln(alpha + 1))
-    shape, tables = _tables(z, alpha, first)
-    loops.gamma(*tables, cdf := np.empty(tables[0].shape))
+    first = alpha * np.log(z)
+    first -= z
+    first -= special.gammaln(alpha + 1)
+    shape, tables = as_tables(z, alpha, np.exp(first, out=first))
+    loops.gamma(*tables, cdf := _table(shape))
     return _mended(cdf.reshape(shape), special.gammainc, alpha, z)
 
 
@@ -96,8 +120,8 @@ def _beta(x: Array, a: Array, b: Array) -> Array:
     # Above the mean the fraction converges slowly, so there it is taken from the other end.
     above = x * (a + b + 2) > a + 1
     p = np.where(above, b, a)
-    shape, tables = _tables(np.where(above, 1 - x, x), p, np.where(above, a, b))
-    loops.beta_fraction(*tables, fraction := np.empty(tables[0].shape))
+    shape, tables = as_tables(np.where(above, 1 - x, x), p, np.where(above, a, b))
+    loops.beta_fraction(*tables, fraction := _table(shape))
     logarithm = a * np.log(x) + b * np.log1p(-x) + _log_gamma(a + b) - _log_gamma(a) - _log_gamma(b)
     tail = np.exp(logarithm) * fraction.reshape(shape) / p
     return _mended(np.where(above, 1 - tail, tail), special.betainc, a, b, x)
@@ -113,10 +137,9 @@ def _log_gamma(x: Array) -> Array:
     return (y - 0.5) * np.log(y) - y + np.log(2 * np.pi) / 2 + series - np.log(rising)
 
 
-def _tables(*arrays: Array) -> tuple[tuple[int, ...], list[Array]]:
-    """Return the common shape, and each array as (draws, all its values)."""
-    shape = np.broadcast_shapes(*(array.shape for array in arrays))
-    return shape, [np.broadcast_to(array, shape).reshape(shape[0], -1) for array in arrays]
+def _table(shape: tuple[int, ...]) -> Array:
+    """Return room for a loop's result."""
+    return np.empty(shape).reshape(shape[0], -1)
 
 
 def _mended(cdf: Array, function: Callable[..., Array], *arguments: Array) -> Array:

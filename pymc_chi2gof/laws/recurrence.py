@@ -4,12 +4,14 @@ Each family has p_k = p_(k−1) × t × (a + b k) / k. Where p_0 is near underfl
 large, special functions are better.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.laws.base import Interval, as_tables
 
 LARGEST, LEAST_FIRST = 250, 1e-250
 
@@ -32,7 +34,8 @@ def _binomial(y: Array, n: Array, p: Array) -> Terms | None:
     if not (_within(p, 1) and (y <= n).all() and n.max() < 1e6):
         return None
     q = 1 - p
-    return Terms(np.exp(n * np.log(q)), p / q, n + 1, -1)
+    first = n * np.log(q)
+    return Terms(np.exp(first, out=first), np.divide(p, q, out=q), n + 1, -1)
 
 
 def _negative_binomial(y: Array, n: Array, odds: Array) -> Terms | None:
@@ -40,8 +43,8 @@ def _negative_binomial(y: Array, n: Array, odds: Array) -> Terms | None:
         return None
     total = 1 + odds
     # log1p costs twice as much as log, and only a large power brings out the rounding of the sum.
-    logarithm = np.log(total) if n.max() < 1000 else np.log1p(odds)
-    return Terms(np.exp(-n * logarithm), odds / total, n - 1, 1)
+    first = -n * (np.log(total) if n.max() < 1000 else np.log1p(odds))
+    return Terms(np.exp(first, out=first), np.divide(odds, total, out=total), n - 1, 1)
 
 
 def _within(values: Array, upper: float) -> bool:
@@ -58,21 +61,22 @@ FAMILIES: dict[str, Callable[..., Terms | None]] = {
 
 def schedule(y: Array) -> tuple[Array, Array]:
     """Sort by falling count, and say how many values, from the front, take part in each step."""
-    falling = -y.astype("int16" if y.max() < 2**15 else int)  # short integers sort in linear time
+    most = int(y.max(initial=0))
+    falling = -y.astype("int16" if most < 2**15 else int)  # short integers sort in linear time
     order = np.argsort(falling, kind="stable")
-    return order, np.searchsorted(falling[order], -np.arange(1, int(y.max()) + 1), side="right")
+    return order, np.searchsorted(falling[order], -np.arange(1, most + 1), side="right")
 
 
-def summed(
-    y: Array, first: Array, ratio: Callable[..., Array], *params: Array
-) -> tuple[Array, Array]:
-    """Return F(y − 1) and F(y) for a vector of counts, with p_k / p_(k−1) = ratio(k, *params)."""
-    order, widths = schedule(y)
-    columns = [np.ascontiguousarray(p.T[order] if p.shape[1] > 1 else p.T) for p in params]
-    term = first.T[order]
+def summed(y: Array, first: Array, ratio: Callable[..., Array], *params: Array) -> Interval:
+    """Return F(y − 1) and F(y), with p_k / p_(k−1) = ratio(k, *params). All draws share `y`."""
+    shape, (y, first, *tables) = as_tables(y, first, *params)
+    size = shape[0], math.prod(shape[1:])
+    order, widths = schedule(np.broadcast_to(y[0], size[1]))
+    columns = [np.ascontiguousarray(p.T[order] if p.shape[1] > 1 else p.T) for p in tables]
+    term = np.broadcast_to(first, size).T[order]
     below = np.zeros_like(term)
     for k, width in enumerate(widths, 1):
         below[:width] += term[:width]
         term[:width] *= ratio(k, *(column[:width] for column in columns))
     back = np.argsort(order)
-    return below[back].T, (below + term)[back].T
+    return Interval(below[back].T.reshape(shape), (below + term)[back].T.reshape(shape))

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from pymc_chi2gof.checks import fused
 from pymc_chi2gof.engine import stream
 from pymc_chi2gof.laws import leaves, quick
 from tests.traces import counts, histogram, pit, rb, trace
@@ -137,6 +138,35 @@ def test_incomplete_functions_against_scipy(a, b, seed):
         ]
     expected = [stats.beta.cdf(x, a, b), stats.gamma.cdf(z, a), stats.t.cdf(z - a, b, 0, a**0.5)]
     np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def test_normal_cdf_against_scipy_also_far_out():
+    z = np.linspace(-37, 37, 6000).reshape(2, 3, -1).T  # not in C order, as in a mixture
+    found = quick.quick_interval("Normal", z, [np.zeros(1), np.ones(1)], True).high
+    np.testing.assert_allclose(found, stats.norm.cdf(z), rtol=1e-12)
+
+
+@given(
+    shape=st.sampled_from([(1, 1, 1), (3, 1, 1), (1, 4, 1), (3, 1, 50), (3, 4, 50)]),
+    other=st.sampled_from([(1, 1, 1), (3, 1, 1), (1, 1, 50), (3, 4, 1)]),
+    most=st.sampled_from([0, 8, 9, 17, 400]),
+    seed=st.integers(0, 1000),
+)
+def test_counts_against_scipy_however_the_parameters_broadcast(pace, shape, other, most, seed):
+    rng = np.random.default_rng(seed)
+    y = rng.integers(most + 1, size=(1, 4, 50)).astype(float)
+    n, odds = rng.uniform(0.5, 9, other), rng.uniform(0.1, 20, shape)
+    low, high, _ = quick.quick_interval("NegBinomial", y, [n, odds], pace == "compiled")
+    expected = [stats.nbinom.cdf(k, n, 1 / (1 + odds)) for k in (y - 1, y)]
+    np.testing.assert_allclose([low, high], expected, atol=1e-12)
+
+
+def test_values_on_an_edge_fall_in_the_lower_bin():
+    edges = np.array([0, 1e-9, 2e-9, 0.25, 1 / 3, 1 - 1e-9, 1])
+    u = np.concatenate([edges[1:-1], np.nextafter(edges[1:-1], 1)])[None]
+    found = np.zeros((1, 1, 6), "int32")
+    assert fused.tally(u, u, u, edges, np.zeros(u.shape, np.uintp), False, found)
+    assert found.ravel().tolist() == [1, 2, 2, 2, 2, 1]
 
 
 def test_a_bad_draw_is_still_named(rng):
