@@ -86,12 +86,20 @@ class Program:
 
     def _agrees(self, quick: Interpreter, values: Mapping[str, Array]) -> bool:
         few = {name: values[name][:COMPARED] for name in (*self.names, *self._fixed)}
-        ours = quick(few)
-        try:
-            theirs = self._trial.reference(few)
-        except DrawError:
-            return False
-        return all(map(partial(_close, tolerance=self._trial.tolerance), ours, theirs))
+        ours, close = quick(few), partial(_close, tolerance=self._trial.tolerance)
+        # A draw at a time, or on large data this would take more memory than the whole run.
+        for row in range(max(map(len, few.values()), default=1)):
+            try:
+                theirs = self._trial.reference({name: _draw(v, row) for name, v in few.items()})
+            except DrawError:
+                return False
+            if not all(map(close, (_draw(own, row) for own in ours), theirs)):
+                return False
+        return True
+
+
+def _draw(values: Array, row: int) -> Array:
+    return values if len(values) == 1 else values[row : row + 1]
 
 
 def _close(ours: Array, theirs: Array, tolerance: float) -> bool:
