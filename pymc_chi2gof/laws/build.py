@@ -49,9 +49,9 @@ class LawBuilder:
         op = rv.owner.op
         if ops.is_named(op, pymc_ops.MARGINAL_OPS):
             raise UnsupportedLikelihoodError(
-                "it is marginalised, which hides its distribution. Draw the marginalised "
-                "variables with pymc_extras' recover_marginals and pass the original model, or "
-                "write the likelihood as a pm.Mixture."
+                "it is marginalised, which hides its distribution. Write the likelihood as a "
+                "pm.Mixture, or draw the marginalised variables with pymc_extras' "
+                "recover_marginals and pass the original model."
             )
         if not is_random(rv):
             return self._expression(rv)

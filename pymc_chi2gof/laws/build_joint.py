@@ -45,8 +45,8 @@ def joint_law(rv: Variable, builder: Builder) -> Law:
 def _unknown(title: str) -> UnsupportedLikelihoodError:
     return UnsupportedLikelihoodError(
         f"{title} is a joint distribution whose conditional CDFs are not known, and marginal ones "
-        "would give a wrong R^B. Rewrite it with a supported one such as MvNormal, or pass each "
-        "element's CDF given the earlier elements with cdf=."
+        "would give a wrong R^B. Rewrite it with a supported one such as MvNormal or, if it is "
+        "observed, pass each element's CDF given the earlier elements with cdf=."
     )
 
 

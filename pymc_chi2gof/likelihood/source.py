@@ -110,7 +110,8 @@ class Source:
             free = [rv.name for rv in model.free_RVs] if model else []
             raise ValueError(
                 f"var_names={[name for name in names if name not in allowed]} names no variable "
-                f"to check. Choose among the observed {list(self._observed)} or the free {free}."
+                f"to check. Choose among the observed {list(self._observed)}, or name a latent "
+                f"level among the free {free}."
             )
         return names
 

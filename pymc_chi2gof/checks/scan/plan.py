@@ -88,6 +88,8 @@ class Plan:
             yield
         except tolerated as error:
             reason = str(error).removeprefix(f"{name!r} cannot be checked: ").rstrip(".")
+            if check == "prior":  # nobody should rewrite a prior just to have it checked
+                reason = reason.partition(". ")[0]
             self.skipped.append((name, check, "", reason))
 
     def _select(self, var_names: Any, levels: Mapping[str, Any]) -> tuple[list[str], list[str]]:
