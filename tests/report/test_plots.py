@@ -199,4 +199,7 @@ def test_inside_combine_plots(result, backend, sample_dims):
     options = {"group": "chi2gof", "var_names": ["a", "b"], "sample_dims": sample_dims}
     collection = combine_plots(result, plots, backend=backend, **options)
     assert collection.viz["plot"]["a"].size == (6 if sample_dims else 4)
+    if backend == "matplotlib":  # the keys stand inside their panels
+        for ax in collection.viz["plot"]["a"].values.ravel():
+            assert all(text.get_position()[1] <= ax.get_ylim()[1] for text in ax.texts)
     plt.close("all")

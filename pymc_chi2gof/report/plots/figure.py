@@ -95,9 +95,17 @@ def draw(
             label,
             data=_numbered(layer),
             ignore_aes=collection.aes_set - mapped,
-            store_artist=marks[0].kind not in ("ticks", "ylim"),  # they give no single artist
+            store_artist=_is_kept(marks[0], collection.backend),
         )
     return collection
+
+
+def _is_kept(mark: Mark, backend: str) -> bool:
+    """Ticks and limits give no single artist.
+
+    But combine_plots redraws what the "none" backend keeps, and can do so for limits.
+    """
+    return mark.kind != "ticks" and (mark.kind != "ylim" or backend == "none")
 
 
 _DEPTH = {"band": 0, "histogram": 1, "cloud": 2, "intervals": 3, "line": 4, "points": 5}
@@ -135,7 +143,8 @@ class _Painter(NamedTuple):
                 list(series.values()), {"plot_axis": list(series)}, ("plot_axis", "point")
             )
             return _VISUALS[kind](packed, target, **style)
-        return _VISUALS[kind](xr.DataArray(0), target, **series, **style)
+        artist = _VISUALS[kind](xr.DataArray(0), target, **series, **style)
+        return target[-1] if self.backend == "none" else artist  # set_ylim returns the whole panel
 
 
 _VISUALS = {
