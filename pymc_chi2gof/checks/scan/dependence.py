@@ -12,8 +12,12 @@ from pymc_chi2gof.core.scores import Pooled, joint_p, pair_moments, standardised
 
 _NEAREST = 6
 _LAGS = 12
-# The weights of a positive and a negative autocorrelation at lag 1, and of all later ones together.
-_ALIKE, _OPPOSED, _LATER = 0.8, 0.12, 0.08
+# The weights of a positive and a negative autocorrelation at lag 1, of all later ones together, and
+# of a drift.
+_ALIKE, _OPPOSED, _LATER, _DRIFT = 0.45, 0.12, 0.08, 0.35
+# A slow drift under noise, as in counts, shows a little at many lags. Its score sums them, and each
+# counts this much of the one before.
+_FADING = 0.6
 
 
 class Sites:
@@ -45,19 +49,26 @@ class Serial(Question):
         self._mean, self._sd = np.transpose(moments)
         self._pairs = np.array([linked.sum() for linked in self._linked])
         self._whole = longest == series.size
+        fading = _FADING ** np.arange(len(self._lags))
+        self._drift = fading / np.linalg.norm(fading * self._sd)
+        # Its third cumulant comes from triangles: two steps that together make a longer one.
+        two_steps = np.convolve(self._drift, self._drift)[: fading.size - 1]
+        self._skewness = np.array(6 * (two_steps * self._drift[1:]) @ self._pairs[1:])
 
     def scores(self, values: Values) -> Array:
         x, sums = self._sites.of(values), []
         for lag, linked in zip(self._lags, self._linked, strict=True):
             later = x[:, lag:] if self._whole else x[:, lag:] * linked
             sums.append(np.einsum("ij,ij->i", x[:, :-lag], later))
-        return (np.transpose(sums) - self._mean) / self._sd
+        excess = np.transpose(sums) - self._mean
+        return np.column_stack([excess / self._sd, unskewed(excess @ self._drift, self._skewness)])
 
     def answers(self, scores: Pooled, each: Each) -> list[Answer]:
         later = np.full(len(self._lags) - 1, _LATER / max(1, len(self._lags) - 1))
-        upper, lower = np.append(_ALIKE, later), np.append(_OPPOSED, later / 4)
+        upper, lower = np.array([_ALIKE, *later, _DRIFT]), np.array([_OPPOSED, *later / 4, 0])
         z, freedom = scores.z, scores.freedom
-        lead = int(np.argmax(z**2 / 2 + np.log(np.where(z > 0, upper, lower) * freedom)))
+        weights = (np.where(z > 0, upper, lower) * freedom)[:-1]
+        lead = int(np.argmax(z[:-1] ** 2 / 2 + np.log(weights)))  # the reading names one lag
         r = self.curves(scores, each)["lags"]["r"][lead]
         which = f"values {lead + 1} steps apart" if lead else "neighbours"
         order = "in the order of the rows" if self._by_rows else f"in {self._along}"
@@ -76,7 +87,7 @@ class Serial(Question):
         return [Answer("serial", self._along, p, abs(z[lead]), r, seen, advice, free, abs(r))]
 
     def curves(self, scores: Pooled, each: Each) -> dict[str, pd.DataFrame]:
-        unit = self._sd / self._pairs
+        unit, scores = self._sd / self._pairs, scores.pick(slice(-1))
         table = {"lag": self._lags, "r": scores.mean * unit, "error": scores.error * unit}
         return {"lags": pd.DataFrame(table)}
 

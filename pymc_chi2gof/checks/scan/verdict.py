@@ -20,7 +20,7 @@ _WEIGHTS = {
     "spread": 1.3,
     "groups": 1.2,
     "slopes": 0.8,
-    "serial": 1.0,
+    "serial": 1.3,
     "spatial": 1.2,
 }
 # The fitted value mostly echoes a covariate, which says more, so it gets this much of one's share.
