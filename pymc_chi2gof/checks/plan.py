@@ -13,6 +13,7 @@ from pymc_chi2gof.checks.pit import Pit
 from pymc_chi2gof.checks.rb import RB, FixedRB
 from pymc_chi2gof.checks.rounding import rounded
 from pymc_chi2gof.checks.ties import find_ties
+from pymc_chi2gof.checks.trial import order_decides
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import data_cutpoints, default_edges, probability_edges
 from pymc_chi2gof.engine.run import naming
@@ -144,6 +145,13 @@ def plan_rb(
             groups = grouping.pool_small(groups, len(limits) - 1, name, caveats)
     if cutpoints is None:
         _warn_of_ties(stream, source, probe, limits, caveats)
+        if order_decides(stream, source.draws_of(name), probe, pooled):
+            caveats.add(
+                "order inflates R^B",
+                f"{name!r} has a joint distribution, and its values seem to be listed by their "
+                "size. R^B takes each given those before it, and is large only in this order. If "
+                "the order was made from the data, shuffle it, or use diagnose, which does.",
+            )
     _note_weak_data(likelihood, probe, bool(groups), cutpoints is not None, caveats)
     kind = RB if cutpoints is None else FixedRB
     stream = stream.hurried(source.draws.size)

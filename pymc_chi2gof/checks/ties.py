@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_chi2gof.checks.trial import mean_rb
 from pymc_chi2gof.core import Array, statistic
-from pymc_chi2gof.core.bins import tally
 from pymc_chi2gof.core.ties import cell_bounds, grid_step
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.fit.draws import Block, Draws
 
-_DRAWS = 24
 # With fewer repeats than this share, the data were not rounded by much.
 _FEWEST_REPEATS = 0.1
 
@@ -43,7 +42,7 @@ def find_ties(stream: Stream, draws: Draws, probe: Block, edges: Array) -> Ties 
     lower, upper = (np.where(smooth, end[at], y) for end in ends)
     unrounded = replace(stream, likelihood=replace(likelihood.within(lower, upper), guessed=True))
     try:
-        tied, spread = (_mean_rb(each, draws, edges) for each in (stream, unrounded))
+        tied, spread = (mean_rb(each, draws, edges) for each in (stream, unrounded))
     except DrawError:
         return None  # the engine reports it, with the draw's label
     dof = len(edges) - 2
@@ -58,12 +57,3 @@ def find_ties(stream: Stream, draws: Draws, probe: Block, edges: Array) -> Ties 
     return Ties(
         advice, unrounded, spread < statistic.critical_value(dof, 1e-4) or tied > 2 * spread
     )
-
-
-def _mean_rb(stream: Stream, draws: Draws, edges: Array) -> float:
-    """Use the same random numbers for any seed, so that a warning does not come and go."""
-    stream, found = replace(stream, seed=0), []
-    for position in draws.positions(_DRAWS if stream.width < 100_000 else 3):
-        counts = tally(stream.u(draws.read(stream.likelihood.needs, position, 1)), edges[1:-1])
-        found.append(statistic.pearson(counts, statistic.expected_counts(counts, edges)))
-    return float(np.mean(found))

@@ -64,14 +64,20 @@ class Shuffled(Law):
     axes: dict[int, int]
     joint = True
 
-    def interval(self, x: Array, given: Given) -> Interval:
-        params, order = list(given.params), self.order
+    def _reordered(self, given: Given) -> Given:
+        params = list(given.params)
         for position, count in self.axes.items():
             for axis in range(-count, 0):
                 if params[position].shape[axis] > 1:
-                    params[position] = params[position].take(order, axis)
-        ends = self.base.interval(x[..., order], Given(given.y[..., order], params))
-        return ends.map(lambda cdf: cdf[..., order.argsort()])
+                    params[position] = params[position].take(self.order, axis)
+        return Given(given.y[..., self.order], params)
+
+    def interval(self, x: Array, given: Given) -> Interval:
+        ends = self.base.interval(x[..., self.order], self._reordered(given))
+        return ends.map(lambda cdf: cdf[..., self.order.argsort()])
+
+    def mean(self, given: Given) -> Array:
+        return self.base.mean(self._reordered(given))[..., self.order.argsort()]
 
 
 @dataclass

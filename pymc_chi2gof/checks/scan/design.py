@@ -1,5 +1,6 @@
 """Choosing the questions for one variable, and saying why any are left out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,9 @@ class Design:
         self.used: set[str] = set()
         self._with_rb, self._with_fitted = True, False
         self.is_sorted = self._is_sorted()
+        if self.is_sorted:  # a joint law would take each value given the smaller ones
+            self._likelihood = self._likelihood.shuffled(0)
+            self.stream = replace(stream, likelihood=self._likelihood)
         self.scanned = [covariate for covariate in covariates.all if self._is_usable(covariate)]
         if self._n < _FEWEST_FOR_PATTERNS:
             self._skip("trend", "spread", "groups", reason="too few values")
@@ -58,7 +62,7 @@ class Design:
     def _is_sorted(self) -> bool:
         if (
             self._likelihood.latent
-            or self._likelihood.law.joint
+            or self._likelihood.law.is_series
             or len(self.covariates.layout.shape) > 1
         ):
             return False

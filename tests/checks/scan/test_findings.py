@@ -1,5 +1,8 @@
 """Each check finds its fault, and spares true models."""
 
+from contextlib import nullcontext
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -8,11 +11,12 @@ from scipy import signal, sparse, stats
 from statsmodels.api import OLS, datasets
 
 import pymc_chi2gof as gof
+from pymc_chi2gof.checks.scan.dependence import Serial
 from tests.benchmarks import designs
 from tests.benchmarks.posteriors import linear, normal_effects
 from tests.benchmarks.scan import scanned
 from tests.lip_cancer import adjacency
-from tests.traces import along, at, diagnose, first_finding, normal_fit, trace
+from tests.traces import along, at, diagnose, first_finding, normal_fit, rb, trace
 
 
 @pytest.mark.parametrize("name", designs.PLAIN)
@@ -161,3 +165,33 @@ def test_engels_food_spending_spreads_with_income(rng):
     draws = linear(np.vander(data["income"], 2), data["foodexp"].values, rng, 1000)
     report = diagnose(trace(model, **{k: v[None] for k, v in draws.items()}), model)
     assert first_finding(report) == ("y", "spread", "income")
+
+
+@pytest.mark.parametrize("latent", [False, True])
+def test_a_true_joint_law_whose_values_are_sorted_raises_no_alarm(rng, latent):
+    cov = np.eye(150) + 1.0
+    values = rng.multivariate_normal(np.zeros(150), cov)
+    for y, is_sorted in ((values, False), (np.sort(values), True)):
+        with pm.Model() as model:
+            pm.MvNormal("y", 0, pm.HalfFlat("s") * cov, observed=None if latent else y)
+        idata = at(model, s=1.0, **{"y": y} if latent else {})
+        assert diagnose(idata, model, var_names="y").findings.empty
+        warned = pytest.warns(gof.Chi2GofWarning, match="or use diagnose")
+        with warned if is_sorted else nullcontext():
+            note = rb(idata, model, var_names="y")["chi2gof"]["y"].attrs["note"]
+        assert ("order inflates R^B" in note) == is_sorted
+
+
+def test_the_score_of_a_drift_is_normal_far_out_and_beats_one_lag(rng):
+    question = Serial("time", np.arange(100), np.zeros(100, int), False)
+
+    def scores(z):
+        return question.scores(SimpleNamespace(signed=stats.zscore(z, axis=1, ddof=1)))
+
+    drift = scores(rng.normal(size=(100_000, 100)))[:, -1]
+    for level in (0.05, 0.005, 0.001):
+        assert (drift > stats.norm.isf(level)).mean() < 1.3 * level
+    assert drift.std() == pytest.approx(1, abs=0.1)
+    slow = signal.lfilter([0.3], [1, -0.85], rng.normal(size=(1000, 100)))
+    found = scores(slow + rng.normal(size=slow.shape)).mean(axis=0)
+    assert found[-1] > 1.1 * found[0]
