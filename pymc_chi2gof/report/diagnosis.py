@@ -13,8 +13,19 @@ from pymc_chi2gof.report.results import GROUP_ATTRS, read_checked
 from pymc_chi2gof.upstream.arviz import Container, write_groups
 
 _REPORT, _VALUES = "chi2gof_diagnosis", "chi2gof_scores"
-_COLUMNS = {
-    "checks": ["variable", "check", "along", "p", "p_adjusted", "effect", "reading", "rank"],
+#: The tables of a report. `seen` is a reading without its advice, and `rank` a finding's place.
+COLUMNS = {
+    "checks": [
+        "variable",
+        "check",
+        "along",
+        "p",
+        "p_adjusted",
+        "effect",
+        "reading",
+        "seen",
+        "rank",
+    ],
     "skipped": ["variable", "check", "along", "reason"],
     "notes": ["variable", "note"],
     "variables": ["variable", "alias"],
@@ -44,11 +55,11 @@ class Diagnosis:
     def __init__(
         self, report: Mapping[str, pd.DataFrame], tables: Frames, attrs: Mapping[str, Any]
     ) -> None:
-        self._report = {role: _plain(report.get(role), names) for role, names in _COLUMNS.items()}
+        self._report = {role: _plain(report.get(role), names) for role, names in COLUMNS.items()}
         self._tables, self._attrs = dict(tables), dict(attrs)
         self.p_value, self.alpha = float(attrs["p_value"]), float(attrs["alpha"])
         ranked = self._report["checks"]
-        self.checks = ranked.drop(columns="rank")
+        self.checks = ranked.drop(columns=["seen", "rank"])
         first = ranked["rank"][ranked["rank"] > 0].sort_values().index
         self.findings = self.checks.loc[first].reset_index(drop=True)
         self.skipped, self.notes = self._report["skipped"], self._report["notes"]
@@ -117,6 +128,11 @@ def store_diagnosis(idata: Container, diagnosis: Diagnosis) -> None:
     write_groups(
         idata, {_REPORT: report.assign_attrs(diagnosis._attrs | GROUP_ATTRS), _VALUES: values}
     )
+
+
+def seen_by(diagnosis: Diagnosis) -> dict[tuple[str, str, str], str]:
+    """Return what each check saw, by variable, check and what it ran along."""
+    return diagnosis._report["checks"].set_index(["variable", "check", "along"])["seen"].to_dict()
 
 
 def tables_of(diagnosis: Diagnosis) -> Frames:

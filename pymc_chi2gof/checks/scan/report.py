@@ -16,7 +16,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.run import Reduced
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.likelihood.source import Source
-from pymc_chi2gof.report.diagnosis import Diagnosis
+from pymc_chi2gof.report.diagnosis import COLUMNS, Diagnosis
 
 _FEW_EFFECTIVE_DRAWS = 50
 # What a note of the likelihood means for the scan. One that is not here does not concern it.
@@ -85,14 +85,9 @@ class Report:
         notes = list(self._notes)
         if attrs.get("troubled"):
             notes += [(name, f"{attrs['troubled']} refits were poor") for name in self._aliases]
-        report = {
-            "checks": verdict.table(rows, p, adjusted, self._alpha),
-            "skipped": pd.DataFrame(
-                self._plan.skipped, columns=["variable", "check", "along", "reason"]
-            ),
-            "notes": pd.DataFrame(notes, columns=["variable", "note"]),
-            "variables": pd.DataFrame(self._aliases.items(), columns=["variable", "alias"]),
-        }
+        lists = {"skipped": self._plan.skipped, "notes": notes, "variables": self._aliases.items()}
+        report = {role: pd.DataFrame(own, columns=COLUMNS[role]) for role, own in lists.items()}
+        report["checks"] = verdict.table(rows, p, adjusted, self._alpha)
         overall = {"p_value": adjusted[scanned].min(initial=1.0), "alpha": float(self._alpha)}
         return Diagnosis(
             report, self._tables, {**attrs, **overall, "replicates": len(self._replicates)}

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_chi2gof.checks.scan.question import Answer
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.report.diagnosis import COLUMNS
 
 # Each kind of check gets this share of a variable's α, however many covariates it runs along.
 _WEIGHTS = {
@@ -82,11 +83,13 @@ def table(rows: Sequence[Row], p: Array, p_adjusted: Array, alpha: float) -> pd.
     records, first = [], rows[found[0]] if found else None
     for position, (variable, _, answer) in enumerate(rows):
         rank = found.index(position) + 1 if position in found else 0
-        reading = _reading(rows[position], first) if first and rank else "Nothing found."
+        seen = reading = "Nothing found."
+        if first and rank:
+            seen = f"{answer.seen[0].upper()}{answer.seen[1:]}."
+            reading = f"{seen} {_advice(rows[position], first)}"
         own = p[position], p_adjusted[position], float(answer.effect)
-        records.append((variable, answer.check, answer.along, *own, reading, rank))
-    columns = ["variable", "check", "along", "p", "p_adjusted", "effect", "reading", "rank"]
-    return pd.DataFrame(records, columns=columns)
+        records.append((variable, answer.check, answer.along, *own, reading, seen, rank))
+    return pd.DataFrame(records, columns=COLUMNS["checks"])
 
 
 def _rank(row: Row, findings: Sequence[Row]) -> tuple[int, float]:
@@ -121,13 +124,12 @@ def _is_echo(fitted: Row, findings: Sequence[Row]) -> bool:
     return any(row.answer.strength > least for row in rivals if row is not fitted)
 
 
-def _reading(row: Row, first: Row) -> str:
+def _advice(row: Row, first: Row) -> str:
     answer = row.answer
-    seen = f"{answer.seen[0].upper()}{answer.seen[1:]}."
     if abs(answer.effect) < _TOO_SMALL:
-        return f"{seen} It is real, but probably too small to matter."
+        return "It is real, but probably too small to matter."
     echo = (
         answer.check in ("rb", "shape", "outliers", "zeros", "serial") or answer.along == "fitted"
     )
     follows = row is not first and row.variable == first.variable and echo
-    return f"{seen} {answer.advice}{' This may follow from finding 1.' * follows}"
+    return f"{answer.advice}{' This may follow from finding 1.' * follows}"

@@ -1,13 +1,12 @@
 """A picture for each finding of `diagnose`, and the scores along any covariate."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 from arviz_plots import PlotCollection
 
-from pymc_chi2gof.report.diagnosis import Diagnosis, read_diagnosis
+from pymc_chi2gof.report.diagnosis import Diagnosis, read_diagnosis, seen_by
 from pymc_chi2gof.report.display import p_text, subject
 from pymc_chi2gof.report.plots import distribution, neighbours, patterns
 from pymc_chi2gof.report.plots.figure import Filter, Look, Names, documented, draw
@@ -70,12 +69,12 @@ def plot_diagnosis(
         if len(findings)
         else _main_checks(report.checks[report.checks["variable"].isin(names)])
     )
-    panels = []
+    panels, readings = [], seen_by(report)
     for place, row in zip(rows.index + 1, rows.itertuples(), strict=True):
         name = f"{row.variable}, {subject(row.check, row.along)}"
         shown = labeller.var_name_to_str(row.variable) if labeller else row.variable
         title = f"{shown}, {subject(row.check, row.along)} ({p_text(row.p_adjusted)})"
-        seen = re.split(r"(?<=\.) (?=Try |Look |See |It is )", row.reading)[0]
+        seen = readings[row.variable, row.check, row.along]
         panel = Panel(name, title=f"{f'{place}. ' * bool(len(findings))}{title}\n{seen}")
         _picture(panel, Scanned.of(report, row.variable, 0.05 / len(rows)), row.check, row.along)
         panels.append(panel)
