@@ -56,6 +56,8 @@ class Leaf(Law):
             self.discrete, self.logp = self._counts(self.logp, given), None
         if ends := self._quick(x, given):
             return ends
+        if not self.discrete:  # the quick way has just declined these very values
+            given = given._replace(pace=Pace.GENERAL)
         high = self.cdf(x, given)
         if self.discrete:
             return Interval(self.cdf(np.ceil(x) - 1, given), high)
