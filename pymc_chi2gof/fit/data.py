@@ -48,6 +48,13 @@ def input_names(model: pm.Model) -> dict[Variable, str]:
     return names | {model.dim_lengths[dim]: f"#dim {dim}" for dim in _resizable(model)}
 
 
+def own_graph(model: pm.Model, rv: Variable) -> Variable:
+    """Copy a variable's distribution, with a named input for each other variable and container."""
+    return isolate([rv], {var: name for var, name in input_names(model).items() if var is not rv})[
+        0
+    ]
+
+
 def fitted_data(model: pm.Model, trace: Trace) -> FittedData:
     """Read the trace's data groups, and refuse values that this model cannot have held."""
     observed_group, constant_group = trace["observed_data"], trace["constant_data"]

@@ -15,11 +15,11 @@ from pytensor.graph import Variable, ancestors
 from scipy import sparse
 
 from pymc_chi2gof.fit.covariate import Covariate
-from pymc_chi2gof.fit.data import input_names
+from pymc_chi2gof.fit.data import own_graph
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.labels import model_array
 from pymc_chi2gof.fit.layout import Layout
-from pymc_chi2gof.graph.isolate import is_random, isolate, made_by, viewed
+from pymc_chi2gof.graph.isolate import is_random, made_by, viewed
 from pymc_chi2gof.upstream import pymc as pymc_ops
 from pymc_chi2gof.upstream import pytensor as ops
 
@@ -46,8 +46,7 @@ class Predictors:
         self._free = {var.name for var in fit.model.free_RVs}
         self._responses = {var.name for var in ancestors([fit.model.rvs_to_values[rv]])}
         self.too_wide: list[str] = []
-        names = {var: name for var, name in input_names(fit.model).items() if var is not rv}
-        roots = list(_parameters(isolate([rv], names)[0]))
+        roots = list(_parameters(own_graph(fit.model, rv)))
         self._drawn = {var for var in ancestors(roots) if not var.owner and var.name in self._free}
         for node in ops.toposort(roots):
             if self._drawn & set(node.inputs) and not isinstance(node.op, ops.Shape):

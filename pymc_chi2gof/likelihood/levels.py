@@ -11,9 +11,9 @@ import pytensor.scalar as ps
 from pytensor.graph import Apply, Variable, ancestors
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.fit.data import input_names
+from pymc_chi2gof.fit.data import own_graph
 from pymc_chi2gof.fit.fit import Fit
-from pymc_chi2gof.graph.isolate import is_random, isolate, made_by, viewed
+from pymc_chi2gof.graph.isolate import is_random, made_by, viewed
 from pymc_chi2gof.likelihood.latent import FEWEST_VALUES, standardised_parent
 from pymc_chi2gof.upstream import pytensor as ops
 from pymc_chi2gof.upstream.pymc import location_of
@@ -42,12 +42,9 @@ class _Graph:
     """The parameters of all the model's distributions, as functions of its named variables."""
 
     def __init__(self, fit: Fit) -> None:
-        self._fit, names = fit, input_names(fit.model)
+        self._fit = fit
         self._free = {rv.name for rv in fit.model.free_RVs}
-        self._own = {
-            rv: isolate([rv], {var: name for var, name in names.items() if var is not rv})[0]
-            for rv in fit.model.basic_RVs
-        }
+        self._own = {rv: own_graph(fit.model, rv) for rv in fit.model.basic_RVs}
         self._users: dict[Variable, list[Apply]] = defaultdict(list)
         for node in ops.toposort(list(self._own.values())):
             for var in node.inputs:
