@@ -16,6 +16,7 @@ from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.covariates import Covariates, covariates_of
 from pymc_chi2gof.likelihood.source import Source
+from pymc_chi2gof.report.display import label_text
 
 _QUANTILE_GROUPS = 5
 # Numbers are labels if there are few of them, each with a fair share of the observations.
@@ -178,7 +179,7 @@ def _range_label(piece: pd.Series, digits: int) -> str:
     ends = [piece.min(), piece.max()]
     if piece.dtype.kind == "f":
         ends = [float(f"{end:.{digits}g}") for end in ends]
-    texts = [str(end).removesuffix(".0").removesuffix(" 00:00:00") for end in ends]
+    texts = [label_text(end).removesuffix(".0") for end in ends]
     return " to ".join(dict.fromkeys(texts))
 
 
