@@ -118,6 +118,8 @@ def _block_function(node: Apply, each: _EachDraw) -> Callable[..., Array | None]
         return partial(special.softmax, axis=tuple(axes + 1))
     if kind is ops.Join:
         return partial(_join, getattr(op, "axis", None))
+    if kind is ops.MakeVector and node.inputs:
+        return partial(_vector, working_dtype(node.outputs[0]))
     if kind is ops.Shape_i:
         return partial(_length, op.i)
     if moved := _moved_inputs(node):
@@ -155,8 +157,6 @@ def _moved_inputs(node: Apply) -> list[int]:
         return []
     if kind in (*ops.INDEXING, ops.Reshape):
         return [0]
-    if kind is ops.MakeVector:
-        return list(range(len(node.inputs)))
     return [0, 1] if kind in ops.UPDATING and node.op.set_instead_of_inc else []
 
 
@@ -190,6 +190,10 @@ def _join(axis: int | None, *parts: Any) -> Array | None:
     ]
     shape = sum(map(len, moved)), *moved[0].shape[1:]
     return np.moveaxis(np.concatenate(moved, out=np.empty(shape, np.result_type(*parts))), 0, axis)
+
+
+def _vector(dtype: str, *scalars: Array) -> Array:
+    return np.stack(np.broadcast_arrays(*scalars), axis=1).astype(dtype, copy=False)
 
 
 def _solve(b_ndim: int, a: Array, b: Array) -> Array:
