@@ -12,8 +12,8 @@ from pymc_chi2gof.fit.covariate import mid_ranks
 from pymc_chi2gof.fit.draws import Block, Draws
 
 _DRAWS = 24
-# Values whose ranks go with their positions by less than this are hardly sorted.
-_SORTED = 0.3
+# Values may be sorted if their ranks go with their positions by this many standard errors.
+_SORTED = 3
 
 
 def mean_rb(stream: Stream, draws: Draws, edges: Array) -> float:
@@ -31,7 +31,8 @@ def order_decides(stream: Stream, draws: Draws, probe: Block, edges: Array) -> b
     if not likelihood.law.joint or len(likelihood.layout.shape) != 1:
         return False
     ranks = mid_ranks(likelihood.values(probe)[0])
-    if not abs(np.corrcoef(ranks, np.arange(ranks.size))[0, 1]) > _SORTED:
+    correlation = np.corrcoef(ranks, np.arange(ranks.size))[0, 1]
+    if not abs(correlation) * np.sqrt(ranks.size - 1) > _SORTED:
         return False
     shuffled = replace(stream, likelihood=likelihood.shuffled(0))
     try:
