@@ -14,7 +14,7 @@ import xarray as xr
 from pytensor.graph import Variable, ancestors
 from scipy import sparse
 
-from pymc_chi2gof.fit.covariate import Covariate
+from pymc_chi2gof.fit.covariate import Covariate, mid_ranks
 from pymc_chi2gof.fit.data import own_graph
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.labels import model_array
@@ -83,6 +83,8 @@ class Predictors:
         value = self._value(var)
         if value is None:
             return []
+        if made_by(var, *ops.INDEXING) and _is_same(value, self._value(var.owner.inputs[0])):
+            return self._data(var.owner.inputs[0], beside)  # a slice of all, as of an HSGP's basis
         data = self._fit.data.containers | self._fit.data.observed
         if not var.owner and var.name in data:
             return [_Found(var.name, data[var.name])]
@@ -97,10 +99,11 @@ class Predictors:
         return [_Found(f"predictor of {parameters[0]}", value, labels and pd.Index(labels))]
 
     def _column_name(self, name: str, source: xr.DataArray, value: Any) -> str:
-        """Name part of a container after the column that it is, if it is one."""
-        if source.ndim == 2 and np.shape(value) == source.shape[:1]:
+        """Name part of a container after the column that it is, though perhaps in other units."""
+        if source.ndim == 2 and np.squeeze(value).shape == source.shape[:1]:
+            ranks = mid_ranks(np.ravel(value))
             for column in self._columns(_Found(name, source)):
-                if np.array_equal(column.values, value):
+                if column.is_ordered and np.array_equal(column.ranks, ranks, equal_nan=True):
                     return column.name
         return f"from {name}" if name in self._responses else name
 
@@ -224,6 +227,10 @@ def _parameters(rv: Variable) -> Iterator[Variable]:
     for var in inputs:
         if var is not size and hasattr(var, "ndim"):
             yield from _parameters(var)
+
+
+def _is_same(a: Any, b: Any) -> bool:
+    return isinstance(a, np.ndarray) and isinstance(b, np.ndarray) and np.array_equal(a, b)
 
 
 def _column(array: Any, position: int, axis: int) -> Any:

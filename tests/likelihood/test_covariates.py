@@ -185,3 +185,14 @@ def test_imputed_values_have_no_row():
     report = diagnose(jittered(model), model, data={"w": X[:, 1]})
     assert list(report.observations("y").index) == list(np.flatnonzero(~np.isnan(y)))
     assert along(report, "trend") == ["w", "x", "fitted"]
+
+
+@pytest.mark.parametrize("inputs", [1, 2])
+def test_an_hsgp_is_scanned_along_its_inputs_and_not_its_basis(rng, inputs):
+    x = rng.uniform(0, 10, (100, inputs))
+    with pm.Model() as model:
+        cov = pm.gp.cov.Matern52(inputs, pm.HalfNormal("length"))
+        f = pm.gp.HSGP(m=[6] * inputs, c=2.0, cov_func=cov).prior("f", pm.Data("x", x))
+        pm.Normal("y", f, observed=rng.normal(size=100))
+    report = diagnose(at(model, length=1.0, f_hsgp_coeffs=np.zeros(6**inputs)), model)
+    assert along(report, "trend") == (["x"] if inputs == 1 else ["x[0]", "x[1]"])
