@@ -14,7 +14,7 @@ import xarray as xr
 from pytensor.graph import Variable, ancestors
 from scipy import sparse
 
-from pymc_chi2gof.fit.covariate import Covariate, mid_ranks
+from pymc_chi2gof.fit.covariate import Covariate
 from pymc_chi2gof.fit.data import own_graph
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.labels import model_array
@@ -36,6 +36,8 @@ class _Found(NamedTuple):
     labels: pd.Index | None = None
     indexes: dict[str, int] | None = None
     aliases: tuple[str, ...] = ()
+    #: The covariate, if it has been lined up already.
+    ready: Covariate | None = None
 
 
 class Predictors:
@@ -51,7 +53,7 @@ class Predictors:
         for node in ops.toposort(roots):
             if self._drawn & set(node.inputs) and not isinstance(node.op, ops.Shape):
                 self._drawn.update(node.outputs)
-        self.covariates = self._aligned(list(self._walk(roots)))
+        self.covariates = self._aligned([*self._walk(roots), *self._matrices_above(roots)])
 
     def _walk(self, roots: list[Variable]) -> Iterator[_Found]:
         """Yield the data wherever they meet a parameter."""
@@ -69,6 +71,14 @@ class Predictors:
                     yield from self._index(var, node.inputs[0])
                 elif not isinstance(node.op, ops.UPDATING):
                     yield from self._data(var, drawn)
+
+    def _matrices_above(self, roots: list[Variable]) -> Iterator[_Found]:
+        """Yield the predictors that a parameter's own distribution is given whole, as BART's is."""
+        containers = self._fit.data.containers
+        for parameter in self._parameters_in(roots):
+            for var in self._fit.model[parameter.name].owner.inputs:
+                if var.name in containers and var.name not in self._responses and var.ndim == 2:
+                    yield _Found(var.name, containers[var.name])
 
     def _data(self, var: Variable, beside: list[Variable]) -> list[_Found]:
         """Prefer the arrays that an expression is made of, since they have the user's names."""
@@ -90,7 +100,7 @@ class Predictors:
             return [_Found(var.name, data[var.name])]
         sources = [v.name for v in ancestors([var]) if not v.owner and v.name in data]
         if sources:
-            return [_Found(self._column_name(sources[0], data[sources[0]], value), value)]
+            return self._derived(sources[0], data[sources[0]], value)
         parameters = [parameter.name for parameter in self._parameters_in(beside)]
         if len(parameters) != 1:
             return [_Found("an unnamed array", value)]
@@ -98,14 +108,19 @@ class Predictors:
         labels = self._fit.model.coords.get(dim)
         return [_Found(f"predictor of {parameters[0]}", value, labels and pd.Index(labels))]
 
-    def _column_name(self, name: str, source: xr.DataArray, value: Any) -> str:
-        """Name part of a container after the column that it is, though perhaps in other units."""
-        if source.ndim == 2 and np.squeeze(value).shape == source.shape[:1]:
-            ranks = mid_ranks(np.ravel(value))
-            for column in self._columns(_Found(name, source)):
-                if column.is_ordered and np.array_equal(column.ranks, ranks, equal_nan=True):
-                    return column.name
-        return f"from {name}" if name in self._responses else name
+    def _derived(self, name: str, source: xr.DataArray, value: Any) -> list[_Found]:
+        """Name what is picked from a container. Only its own columns go by their names."""
+        made = _Found(f"from {name}", value)
+        if name in self._responses:
+            return [made]
+        originals, columns = self._columns(_Found(name, source)), self._columns(made)
+        if not originals or not columns:  # its rows are not the variable's, as with data on groups
+            renumbered = np.ndim(value) > 1 and np.shape(value)[1:] != source.shape[1:]
+            return [made if renumbered else _Found(name, value)]
+        if len(originals) == 1 < len(columns):  # a basis, of which the input says more
+            return [_Found(name, source)]
+        matched = [next(filter(column.repeats, originals), column) for column in columns]
+        return [_Found(c.name, c.values, ready=c) for c in matched]
 
     def _index(self, var: Variable, base: Variable) -> Iterator[_Found]:
         codes, indexed = self._value(var), self._value(base)
@@ -152,7 +167,9 @@ class Predictors:
 
     def _columns(self, found: _Found) -> list[Covariate]:
         """Return an array as one covariate, a matrix as one for each column, or none."""
-        name, array, labels, indexes, aliases = found
+        name, array, labels, indexes, aliases, ready = found
+        if ready:
+            return [ready]
         if sparse.issparse(array):
             return self._dummies(name, sparse.csr_array(array))
         if np.size(array) < 2:

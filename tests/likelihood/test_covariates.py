@@ -196,3 +196,28 @@ def test_an_hsgp_is_scanned_along_its_inputs_and_not_its_basis(rng, inputs):
         pm.Normal("y", f, observed=rng.normal(size=100))
     report = diagnose(at(model, length=1.0, f_hsgp_coeffs=np.zeros(6**inputs)), model)
     assert along(report, "trend") == (["x"] if inputs == 1 else ["x[0]", "x[1]"])
+
+
+def test_what_is_picked_from_a_container_keeps_only_true_names(rng):
+    x, t = rng.normal(size=(80, 4)), rng.uniform(0, 9, (80, 1))
+    with pm.Model() as model:
+        table = pm.Data("X", x)
+        later = ((table - table.mean(axis=0)) / 2)[:, 2:] @ pm.Flat("b", shape=2)
+        lagged = pm.Flat("c") * table[np.arange(80) - 1, 0]
+        season = pm.gp.HSGPPeriodic(m=3, cov_func=pm.gp.cov.Periodic(1, 3, 1))
+        pm.Normal(
+            "y", later + lagged + season.prior("f", pm.Data("t", t)), observed=rng.normal(size=80)
+        )
+    report = diagnose(at(model, b=np.zeros(2), c=0.0, f_hsgp_coeffs_=np.zeros(5)), model)
+    assert set(along(report, "trend")) == {"X[2]", "X[3]", "from X", "t"}
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_bart_is_scanned_along_its_predictors(rng):
+    import pymc_bart
+
+    x, y = rng.normal(size=(80, 2)), rng.normal(size=80)
+    with pm.Model() as model:
+        pm.Normal("y", pymc_bart.BART("mu", pm.Data("X", x), y, m=5), observed=y)
+    report = diagnose(at(model, mu=np.zeros(80)), model, var_names="y")
+    assert along(report, "trend") == ["X[0]", "X[1]"]
