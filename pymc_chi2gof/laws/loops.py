@@ -95,16 +95,22 @@ def normal(z: Array, out: Array) -> None:
             cdf[i] = tail if values[i] < 0 else 1 - tail
 
 
+@part
+def _by_tiles(fill: Any, x: Array, a: Array, b: Array, work: Array, out: Array) -> None:
+    """Let `fill` compute `out` from three tables, a tile at a time. `work` is its scratch space."""
+    n = out.shape[1]
+    spare = np.empty((3, n))
+    for d in range(len(out)):
+        rows = row_of(x, d, spare[0]), row_of(a, d, spare[1]), row_of(b, d, spare[2])
+        for at in range(0, n, _TILE):
+            tile = slice(at, at + _TILE)
+            fill(rows[0][tile], rows[1][tile], rows[2][tile], work, out[d, tile])
+
+
 @compiled(TABLE, TABLE, TABLE, OUT)
 def gamma(x: Array, a: Array, first: Array, out: Array) -> None:
     """Sum the series of the incomplete gamma function, from x^a e^−x / Γ(a + 1)."""
-    n = out.shape[1]
-    spare, terms = np.empty((3, n)), np.empty(_TILE)
-    for d in range(len(out)):
-        rows = row_of(x, d, spare[0]), row_of(a, d, spare[1]), row_of(first, d, spare[2])
-        for at in range(0, n, _TILE):
-            tile = slice(at, at + _TILE)
-            _gamma_tile(rows[0][tile], rows[1][tile], rows[2][tile], terms, out[d, tile])
+    _by_tiles(_gamma_tile, x, a, first, np.empty(_TILE), out)
 
 
 @part
@@ -127,13 +133,7 @@ def _gamma_tile(x: Array, a: Array, first: Array, terms: Array, total: Array) ->
 @compiled(TABLE, TABLE, TABLE, OUT)
 def beta_fraction(x: Array, a: Array, b: Array, out: Array) -> None:
     """Evaluate the continued fraction of the incomplete beta function, for x below its mean."""
-    n = out.shape[1]
-    spare, convergents = np.empty((3, n)), np.empty((4, _TILE))
-    for d in range(len(out)):
-        rows = row_of(x, d, spare[0]), row_of(a, d, spare[1]), row_of(b, d, spare[2])
-        for at in range(0, n, _TILE):
-            tile = slice(at, at + _TILE)
-            _beta_tile(rows[0][tile], rows[1][tile], rows[2][tile], convergents, out[d, tile])
+    _by_tiles(_beta_tile, x, a, b, np.empty((4, _TILE)), out)
 
 
 @part
