@@ -35,6 +35,8 @@ def order_decides(stream: Stream, draws: Draws, probe: Block, edges: Array) -> b
     if not abs(correlation) * np.sqrt(ranks.size - 1) > _SORTED:
         return False
     shuffled = replace(stream, likelihood=likelihood.shuffled(0))
+    if shuffled.likelihood.law is likelihood.law:  # it has one order only, as a time series has
+        return False
     try:
         as_given, at_random = (mean_rb(each, draws, edges) for each in (stream, shuffled))
     except DrawError:
