@@ -72,5 +72,6 @@ class FixedRB(RB):
         expected = np.maximum(expected, self.least_expected)
         rows = {"counts": counts.astype("int32"), "expected": expected}
         rows["rb"] = pearson(counts, expected).sum(axis=-1)
-        rows["pooled"] = pearson(counts.sum(axis=1), expected.sum(axis=1))
+        if self.pooled is not None:
+            rows["pooled"] = pearson(counts.sum(axis=1), expected.sum(axis=1))
         return Reduced(rows)
