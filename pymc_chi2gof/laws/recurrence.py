@@ -26,8 +26,10 @@ class Terms(NamedTuple):
 
 
 def _poisson(y: Array, mu: Array) -> Terms | None:
+    if not _within(mu, np.inf):
+        return None
     first = np.negative(mu)
-    return Terms(np.exp(first, out=first), mu, np.ones(1), 0) if _within(mu, np.inf) else None
+    return Terms(np.exp(first, out=first), mu, np.ones(1), 0)
 
 
 def _binomial(y: Array, n: Array, p: Array) -> Terms | None:
