@@ -50,9 +50,8 @@ def input_names(model: pm.Model) -> dict[Variable, str]:
 
 def own_graph(model: pm.Model, rv: Variable) -> Variable:
     """Copy a variable's distribution, with a named input for each other variable and container."""
-    return isolate([rv], {var: name for var, name in input_names(model).items() if var is not rv})[
-        0
-    ]
+    others = {var: name for var, name in input_names(model).items() if var is not rv}
+    return isolate([rv], others)[0]
 
 
 def fitted_data(model: pm.Model, trace: Trace) -> FittedData:
