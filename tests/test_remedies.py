@@ -29,9 +29,7 @@ CDF = {"y": lambda value, draw: special.ndtr(value - draw["a"])}
 
 
 def refused(words, call, *arguments, **options):
-    with pytest.raises(
-        (ValueError, TypeError, KeyError, gof.UnsupportedLikelihoodError), match=words
-    ):
+    with pytest.raises((ValueError, TypeError), match=words):
         call(*arguments, **options)
 
 
@@ -39,8 +37,8 @@ def assert_u(expected, *arguments, **options):
     np.testing.assert_allclose(pit(*arguments, **options)[0, 0], expected, atol=1e-6)
 
 
-def assert_counted(result, n=60, name="y"):
-    assert result["chi2gof_counts"][name][0, 0].sum() == n
+def assert_counted(result):
+    assert result["chi2gof_counts"]["y"][0, 0].sum() == 60
 
 
 @pytest.fixture(scope="module")
