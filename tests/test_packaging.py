@@ -27,7 +27,6 @@ gof.plot_rb_qq(idata).savefig("qq.png")
 ORDER = [
     "errors",
     "core",
-    "machine_code",
     "upstream",
     "datasets",
     "report",
@@ -110,6 +109,6 @@ def test_the_manual_lists_every_part_in_that_order():
 
 
 def test_import_leaves_the_slow_libraries_for_later():
-    slow = {"arviz_plots", "scipy.stats", "pymc_chi2gof.machine_code"}
+    slow = {"arviz_plots", "scipy.stats", "pymc_chi2gof.laws.fast.machine_code"}
     before = "import sys, pymc; before = set(sys.modules); import pymc_chi2gof"
     run(sys.executable, "-c", f"{before}; assert not (set(sys.modules) - before) & {slow}")

@@ -9,8 +9,8 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import tally
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block
-from pymc_chi2gof.laws import standard
 from pymc_chi2gof.laws.base import Pace
+from pymc_chi2gof.laws.fast import location_scale
 
 #: Maps probability edges, each value's group and the number of groups to (draws, groups, bins).
 Counter = Callable[[Array, Array | None, int], Array]
@@ -22,7 +22,10 @@ def counter(stream: Stream, block: Block) -> Counter:
     # Bambi's Gamma reaches a shared shape by way of each row's mean, and so with rounding.
     if parts and all((s.max(axis=1) <= s.min(axis=1) * (1 + 1e-14)).all() for s in parts.shape):
         return partial(
-            _by_quantiles, standard.FAMILIES[name], parts, (block.size, stream.likelihood.layout.n)
+            _by_quantiles,
+            location_scale.FAMILIES[name],
+            parts,
+            (block.size, stream.likelihood.layout.n),
         )
     if stream.likelihood.pace is Pace.COMPILED:
         return _in_one_loop(stream, block)
@@ -34,8 +37,8 @@ def _by_u(u: Array, edges: Array, groups: Array | None, n_groups: int) -> Array:
 
 
 def _by_quantiles(
-    family: standard.Standard,
-    parts: standard.Standardised,
+    family: location_scale.Standard,
+    parts: location_scale.Standardised,
     shape: tuple[int, int],
     edges: Array,
     groups: Array | None,
@@ -52,7 +55,7 @@ def _by_quantiles(
 
 def _in_one_loop(stream: Stream, block: Block) -> Counter:
     """Check the intervals, place u in them and count it, all in one compiled pass."""
-    from pymc_chi2gof.checks import fused
+    from pymc_chi2gof.laws.fast import counting
 
     likelihood = stream.likelihood
     computed = likelihood.ends(block)
@@ -64,7 +67,7 @@ def _in_one_loop(stream: Stream, block: Block) -> Counter:
         counts = np.zeros((block.size, n_groups, len(edges) - 1), "int32")
         codes = np.atleast_2d(0 if groups is None else groups)
         codes = np.ascontiguousarray(np.broadcast_to(codes, (len(codes), v.shape[1])), np.uintp)
-        if fused.tally(*tables, edges, codes, likelihood.discrete, counts):
+        if counting.tally(*tables, edges, codes, likelihood.discrete, counts):
             return counts
         # Some interval is empty or out of range, and the stream knows what to say of that.
         return _by_u(stream.u(block, computed), edges, groups, n_groups)

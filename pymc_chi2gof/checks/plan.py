@@ -154,7 +154,7 @@ def plan_rb(
             )
     _note_weak_data(likelihood, probe, bool(groups), cutpoints is not None, caveats)
     kind = RB if cutpoints is None else FixedRB
-    stream = stream.hurried(source.draws.size)
+    stream = stream.with_fast_cdfs(source.draws.size)
     return kind(stream, limits, groups, pooled if groups else None, caveats.notes)
 
 

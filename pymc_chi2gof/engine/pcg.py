@@ -7,7 +7,7 @@ waits for the last. Here many states leap along the same stream side by side.
 import numpy as np
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.machine_code import OUT, WORDS, compiled, part
+from pymc_chi2gof.laws.fast.machine_code import OUT, WORDS, compiled, part
 
 Word = np.uint64
 

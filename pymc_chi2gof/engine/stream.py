@@ -35,7 +35,7 @@ class Stream:
         values = int(np.clip(width * draws // 100, *_BLOCK_VALUES))
         return cls(likelihood, seed, width, max(1, values // width))
 
-    def hurried(self, draws: int) -> "Stream":
+    def with_fast_cdfs(self, draws: int) -> "Stream":
         """Return the stream with quick CDFs, which are compiled if so many draws repay it."""
         large = self.likelihood.layout.n * draws >= _COMPILED_FROM
         return replace(

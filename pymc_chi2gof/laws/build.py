@@ -20,10 +20,11 @@ from pymc_chi2gof.graph.isolate import (
     without_random_shapes,
 )
 from pymc_chi2gof.graph.replay import replayed, scan_output
-from pymc_chi2gof.laws import cdfs, composite, leaves, series
+from pymc_chi2gof.laws import cdfs, composite, univariate
 from pymc_chi2gof.laws.base import Law
-from pymc_chi2gof.laws.build_joint import joint_law
 from pymc_chi2gof.laws.formulas import Expressions, Parameters
+from pymc_chi2gof.laws.joint import series
+from pymc_chi2gof.laws.joint.build import joint_law
 from pymc_chi2gof.laws.numeric import Numeric
 from pymc_chi2gof.laws.registry import has_pymc_cdf, registered_cdf
 from pymc_chi2gof.upstream import pymc as pymc_ops
@@ -75,7 +76,7 @@ class LawBuilder:
         if registered_cdf(op):
             return self._leaf(rv)
         if isinstance(op, pymc_ops.DiracDeltaRV):
-            return leaves.PointMass(self.add(inputs[-1], ndim))
+            return univariate.PointMass(self.add(inputs[-1], ndim))
         if isinstance(op, pymc_ops.MixtureRV):
             _, weights, *components = inputs
             return composite.Mixture(self.add(weights, ndim + 1), [*map(self.law, components)])
@@ -102,7 +103,7 @@ class LawBuilder:
         stock = own and (not registered or registered.cdf.__module__ == cdfs.__name__)
         params = op.dist_params(rv.owner)
         if stock and isinstance(op, ops.CategoricalRV) and (parts := _ordinal_parts(params[0])):
-            return leaves.OrderedLogistic(
+            return univariate.OrderedLogistic(
                 self.add(parts[0], rv.ndim), self.add(parts[1], rv.ndim + 1)
             )
         if registered and registered.parameters:
@@ -113,10 +114,10 @@ class LawBuilder:
         logp = None if own or discrete else expressions.logp()
         common = (positions, discrete, not own, title_of(op) if stock else "", mean, logp)
         if formula:
-            return leaves.GraphLeaf(*common, formula)
+            return univariate.GraphLeaf(*common, formula)
         assert registered
         checks = None if registered.parameters else expressions.checks()
-        return leaves.RegisteredLeaf(*common, registered.cdf, checks)
+        return univariate.RegisteredLeaf(*common, registered.cdf, checks)
 
     def _without_cdf(self, rv: Variable, expressions: Expressions) -> Law:
         op, title = rv.owner.op, title_of(rv.owner.op)

@@ -13,7 +13,7 @@ from scipy import special
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.graph.isolate import arguments_of, made_by
 from pymc_chi2gof.laws.base import require, require_weights
-from pymc_chi2gof.laws.recurrence import summed
+from pymc_chi2gof.laws.fast.recurrence import summed
 from pymc_chi2gof.laws.registry import register_cdf
 from pymc_chi2gof.upstream import pytensor as ops
 

@@ -11,10 +11,11 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.fit.layout import Layout
-from pymc_chi2gof.laws import search, standard
+from pymc_chi2gof.laws import quantiles
 from pymc_chi2gof.laws.base import Given, Interval, Law, Pace
 from pymc_chi2gof.laws.composite import Censored
-from pymc_chi2gof.laws.leaves import Leaf
+from pymc_chi2gof.laws.fast import location_scale
+from pymc_chi2gof.laws.univariate import Leaf
 
 # How far rounding may carry a CDF outside [0, 1], or make it fall.
 _ROUNDING = 1e-6
@@ -165,12 +166,12 @@ class Likelihood(ABC):
         law = self.law.base if isinstance(self.law, Censored) else self.law
         if not self._anchors:
             first = Given(given.y[:1], [value[:1] for value in given.params])
-            self._anchors.append(search.bisected(law, first, search.QUARTILES))
-        return search.quartiles_near(law, given, self._anchors[0], self.discrete)
+            self._anchors.append(quantiles.bisected(law, first, quantiles.QUARTILES))
+        return quantiles.quartiles_near(law, given, self._anchors[0], self.discrete)
 
     def quantiles(self, block: Block, levels: Sequence[float]) -> Array:
         """Return quantiles as (levels, draws, n)."""
-        found = search.bisected(self.law, self.given(block), levels)
+        found = quantiles.bisected(self.law, self.given(block), levels)
         return np.array([self.layout.flatten(each) for each in found])
 
     def censoring(self, block: Block) -> tuple[float, bool]:
@@ -187,14 +188,14 @@ class Likelihood(ABC):
         )
         return float(censored.mean()), from_data
 
-    def standardised(self, block: Block) -> tuple[str, standard.Standardised] | None:
+    def standardised(self, block: Block) -> tuple[str, location_scale.Standardised] | None:
         """Return a location-scale family's name and values, if they alone decide u.
 
         Each part is (draws or 1, n or 1).
         """
         law = self.law
         if self.is_rounded or not (
-            self.pace and isinstance(law, Leaf) and law.family in standard.FAMILIES
+            self.pace and isinstance(law, Leaf) and law.family in location_scale.FAMILIES
         ):
             return None
         given = self.given(block)
@@ -202,10 +203,10 @@ class Likelihood(ABC):
             v.reshape(-1, 1) if v[0].size == 1 else self.layout.flatten(v)
             for v in (given.y, *law.parameters(given))
         )
-        parts = standard.standardised(law.family, y, params)
+        parts = location_scale.standardised(law.family, y, params)
         if parts is None or not np.isfinite(parts.centred.sum()):
             return None
-        inside = not standard.FAMILIES[law.family].positive or parts.centred.min() > 0
+        inside = not location_scale.FAMILIES[law.family].positive or parts.centred.min() > 0
         return (law.family, parts) if inside else None
 
     def _probabilities(self, cdf: Array) -> tuple[Array, bool]:

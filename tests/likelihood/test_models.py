@@ -11,7 +11,7 @@ from scipy import sparse, special, stats
 
 import pymc_chi2gof as gof
 from pymc_chi2gof.fit.trace import Trace
-from pymc_chi2gof.laws.leaves import OrderedLogistic
+from pymc_chi2gof.laws.univariate import OrderedLogistic
 from pymc_chi2gof.likelihood.source import Source
 from tests.traces import PYMC5, assert_within, at, pit, rb, trace
 

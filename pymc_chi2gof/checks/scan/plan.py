@@ -113,7 +113,7 @@ class Plan:
         if stream is None:
             return
         likelihood = stream.likelihood if observed else stream.likelihood.shuffled(derive(0, name))
-        stream = Stream.of(likelihood, self._seed, probe, draws.size).hurried(draws.size)
+        stream = Stream.of(likelihood, self._seed, probe, draws.size).with_fast_cdfs(draws.size)
         covariates = Covariates(
             source, stream.likelihood, self._data, [] if observed else self._observed()
         )

@@ -9,7 +9,7 @@ from scipy import sparse, special
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.laws.base import Given, Interval, Law, require, require_weights
-from pymc_chi2gof.laws.joint import (
+from pymc_chi2gof.laws.joint.multivariate import (
     Elliptical,
     Shuffled,
     all_but_last,

@@ -10,8 +10,8 @@ from pytensor.graph import Variable
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.graph.interpreter import Interpreter
-from pymc_chi2gof.laws import quick
 from pymc_chi2gof.laws.base import Formula, Given, Interval, Law, Pace, require
+from pymc_chi2gof.laws.fast import cdfs as fast
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Leaf(Law):
     def cdf(self, x: Array, given: Given) -> Array:
         if self.discrete:
             x = np.floor(x)
-        if ends := self._quick(x, given):
+        if ends := self._fast(x, given):
             return ends.high
         infinite = np.isinf(x)
         if not infinite.any():
@@ -54,9 +54,9 @@ class Leaf(Law):
     def interval(self, x: Array, given: Given) -> Interval:
         if self.logp:
             self.discrete, self.logp = self._counts(self.logp, given), None
-        if ends := self._quick(x, given):
+        if ends := self._fast(x, given):
             return ends
-        if not self.discrete:  # the quick way has just declined these very values
+        if not self.discrete:  # the fast way has just declined these very values
             given = given._replace(pace=Pace.GENERAL)
         high = self.cdf(x, given)
         if self.discrete:
@@ -69,11 +69,11 @@ class Leaf(Law):
     def parameters(self, given: Given) -> list[Array]:
         return [np.asarray(given.params[i], float) for i in self.positions]
 
-    def _quick(self, x: Array, given: Given) -> Interval | None:
-        if not given.pace or self.family not in quick.FAMILIES:
+    def _fast(self, x: Array, given: Given) -> Interval | None:
+        if not given.pace or self.family not in fast.FAMILIES:
             return None
         compiled = given.pace is Pace.COMPILED
-        return quick.quick_interval(self.family, x, self.parameters(given), compiled)
+        return fast.fast_interval(self.family, x, self.parameters(given), compiled)
 
     def _counts(self, logp: Formula, given: Given) -> bool:
         """Tell whether the logp is a count's: the CDF's rise from one whole number to the next."""

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.laws import recurrence, standard
 from pymc_chi2gof.laws.base import Interval, as_tables
 from pymc_chi2gof.laws.cdfs import negative_binomial_cdf
+from pymc_chi2gof.laws.fast import location_scale, recurrence
 
 # The CDFs at whole numbers from 0 up, for the values that the recurrence leaves.
 _SPECIAL: dict[str, Callable[..., Array]] = {
@@ -20,15 +20,15 @@ _SPECIAL: dict[str, Callable[..., Array]] = {
     "Binomial": lambda k, n, p: np.where(k < n, special.betainc(n - k, k + 1, 1 - p), 1.0),
     "NegBinomial": negative_binomial_cdf,
 }
-FAMILIES = (*standard.FAMILIES, *recurrence.FAMILIES, "Bernoulli", "Beta")
+FAMILIES = (*location_scale.FAMILIES, *recurrence.FAMILIES, "Bernoulli", "Beta")
 
 
-def quick_interval(name: str, x: Array, params: Sequence[Array], compiled: bool) -> Interval | None:
+def fast_interval(name: str, x: Array, params: Sequence[Array], compiled: bool) -> Interval | None:
     """Return F(x⁻) and F(x) for one of the `FAMILIES`."""
     if not np.isfinite(x).all():
         return None
-    if name in standard.FAMILIES:
-        return _standard(name, x, params, compiled)
+    if name in location_scale.FAMILIES:
+        return _location_scale(name, x, params, compiled)
     if name == "Beta":
         valid = compiled and all(1e-3 < p.min() <= p.max() < 1e4 for p in params)
         return Interval.point(_beta(x.clip(0, 1), *params)) if valid else None
@@ -41,8 +41,10 @@ def quick_interval(name: str, x: Array, params: Sequence[Array], compiled: bool)
     return _counts(name, x, params, compiled)
 
 
-def _standard(name: str, x: Array, params: Sequence[Array], compiled: bool) -> Interval | None:
-    parts = standard.standardised(name, x, params)
+def _location_scale(
+    name: str, x: Array, params: Sequence[Array], compiled: bool
+) -> Interval | None:
+    parts = location_scale.standardised(name, x, params)
     if parts is None:
         return None
     z = parts.centred / parts.scale
@@ -54,8 +56,8 @@ def _standard(name: str, x: Array, params: Sequence[Array], compiled: bool) -> I
         tail = _beta(nu / (nu + z * z), nu / 2, np.full(1, 0.5)) / 2
         # Near the centre that argument rounds to 1, and SciPy must do.
         cdf = np.where(np.abs(z) < 1e-3, np.nan, np.where(z < 0, tail, 1 - tail))
-        return Interval.point(_mended(cdf, special.stdtr, nu, z))
-    return Interval.point(standard.FAMILIES[name].cdf(z, *parts.shape))
+        return Interval.point(_fill_with_scipy(cdf, special.stdtr, nu, z))
+    return Interval.point(location_scale.FAMILIES[name].cdf(z, *parts.shape))
 
 
 def _counts(name: str, y: Array, params: Sequence[Array], compiled: bool) -> Interval | None:
@@ -81,7 +83,7 @@ def _counts(name: str, y: Array, params: Sequence[Array], compiled: bool) -> Int
 
 
 def _summed(y: Array, terms: recurrence.Terms) -> Interval:
-    from pymc_chi2gof.laws import loops
+    from pymc_chi2gof.laws.fast import loops
 
     shape, (y, *tables) = as_tables(y, terms.first, terms.t, terms.a)
     low, high = _table(shape), _table(shape)
@@ -95,7 +97,7 @@ def _summed(y: Array, terms: recurrence.Terms) -> Interval:
 
 
 def _normal(z: Array) -> Array:
-    from pymc_chi2gof.laws import loops
+    from pymc_chi2gof.laws.fast import loops
 
     cdf = z * z  # it keeps the order in memory, which a mixture's components depend on for speed
     cdf *= -0.5
@@ -104,18 +106,18 @@ def _normal(z: Array) -> Array:
 
 
 def _gamma(z: Array, alpha: Array) -> Array:
-    from pymc_chi2gof.laws import loops
+    from pymc_chi2gof.laws.fast import loops
 
     first = alpha * np.log(z)
     first -= z
     first -= special.gammaln(alpha + 1)
     shape, tables = as_tables(z, alpha, np.exp(first, out=first))
     loops.gamma(*tables, cdf := _table(shape))
-    return _mended(cdf.reshape(shape), special.gammainc, alpha, z)
+    return _fill_with_scipy(cdf.reshape(shape), special.gammainc, alpha, z)
 
 
 def _beta(x: Array, a: Array, b: Array) -> Array:
-    from pymc_chi2gof.laws import loops
+    from pymc_chi2gof.laws.fast import loops
 
     # Above the mean the fraction converges slowly, so there it is taken from the other end.
     above = x * (a + b + 2) > a + 1
@@ -124,7 +126,7 @@ def _beta(x: Array, a: Array, b: Array) -> Array:
     loops.beta_fraction(*tables, fraction := _table(shape))
     logarithm = a * np.log(x) + b * np.log1p(-x) + _log_gamma(a + b) - _log_gamma(a) - _log_gamma(b)
     tail = np.exp(logarithm) * fraction.reshape(shape) / p
-    return _mended(np.where(above, 1 - tail, tail), special.betainc, a, b, x)
+    return _fill_with_scipy(np.where(above, 1 - tail, tail), special.betainc, a, b, x)
 
 
 def _log_gamma(x: Array) -> Array:
@@ -142,7 +144,7 @@ def _table(shape: tuple[int, ...]) -> Array:
     return np.empty(shape).reshape(shape[0], -1)
 
 
-def _mended(cdf: Array, function: Callable[..., Array], *arguments: Array) -> Array:
+def _fill_with_scipy(cdf: Array, function: Callable[..., Array], *arguments: Array) -> Array:
     """Fill the values that a loop has left."""
     if np.isnan(cdf.sum()):
         left = np.isnan(cdf)

@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.machine_code import OUT, TABLE, VECTOR, WORDS, compiled, part, row_of
+from pymc_chi2gof.laws.fast.machine_code import OUT, TABLE, VECTOR, WORDS, compiled, part, row_of
 
 #: The steps of the recurrence that one pass over the values takes.
 STEPS = 8

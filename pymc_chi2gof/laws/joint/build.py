@@ -10,8 +10,9 @@ from pytensor.graph import Variable
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.graph.isolate import made_by
-from pymc_chi2gof.laws import composite, joint, series, structured
+from pymc_chi2gof.laws import composite
 from pymc_chi2gof.laws.base import Law
+from pymc_chi2gof.laws.joint import multivariate, series, structured
 from pymc_chi2gof.upstream import pymc as pymc_ops
 from pymc_chi2gof.upstream import pytensor as ops
 
@@ -52,12 +53,14 @@ def _unknown(title: str) -> UnsupportedLikelihoodError:
 
 def _normal(rv: Variable, builder: Builder) -> Law:
     *_, mu, cov = rv.owner.inputs
-    return joint.MultivariateT(builder.add(mu, rv.ndim), builder.add(cov, rv.ndim + 1))
+    return multivariate.MultivariateT(builder.add(mu, rv.ndim), builder.add(cov, rv.ndim + 1))
 
 
 def _student(rv: Variable, builder: Builder) -> Law:
     (*_, nu, mu, scale), add = rv.owner.inputs, builder.add
-    return joint.MultivariateT(add(mu, rv.ndim), add(scale, rv.ndim + 1), add(nu, rv.ndim - 1))
+    return multivariate.MultivariateT(
+        add(mu, rv.ndim), add(scale, rv.ndim + 1), add(nu, rv.ndim - 1)
+    )
 
 
 def _matrix(rv: Variable, builder: Builder) -> Law:
@@ -65,17 +68,19 @@ def _matrix(rv: Variable, builder: Builder) -> Law:
 
 
 def _dirichlet(rv: Variable, builder: Builder) -> Law:
-    return joint.Dirichlet(builder.add(rv.owner.inputs[-1], rv.ndim))
+    return multivariate.Dirichlet(builder.add(rv.owner.inputs[-1], rv.ndim))
 
 
 def _multinomial(rv: Variable, builder: Builder) -> Law:
     *_, n, weights = rv.owner.inputs
     dirichlet = made_by(rv, pymc_ops.DirichletMultinomialRV)
-    return joint.Multinomial(builder.add(n, rv.ndim - 1), builder.add(weights, rv.ndim), dirichlet)
+    return multivariate.Multinomial(
+        builder.add(n, rv.ndim - 1), builder.add(weights, rv.ndim), dirichlet
+    )
 
 
 def _zero_sum(rv: Variable, builder: Builder) -> Law:
-    return joint.ZeroSum(builder.add(rv.owner.inputs[-2], rv.ndim), rv.owner.op.ndim_supp)
+    return multivariate.ZeroSum(builder.add(rv.owner.inputs[-2], rv.ndim), rv.owner.op.ndim_supp)
 
 
 def _car(rv: Variable, builder: Builder) -> Law:
@@ -94,7 +99,9 @@ def _icar(rv: Variable, builder: Builder) -> Law:
 
 def _mixture(rv: Variable, builder: Builder) -> Law:
     _, weights, *components = rv.owner.inputs
-    laws = [law for law in map(builder.law, components) if isinstance(law, joint.MultivariateT)]
+    laws = [
+        law for law in map(builder.law, components) if isinstance(law, multivariate.MultivariateT)
+    ]
     if len(laws) < len(components):
         raise _unknown(f"a Mixture of {pymc_ops.title_of(components[0].owner.op)}")
     return structured.JointMixture(builder.add(weights, rv.ndim), [*laws])
@@ -117,7 +124,7 @@ def _random_walk(rv: Variable, builder: Builder) -> Law:
     law = series.RandomWalk(_initial(first, builder), 1, builder.law(step))
     if not step.owner.op.ndim_supp:
         return law
-    if not isinstance(law.step, joint.MultivariateT):
+    if not isinstance(law.step, multivariate.MultivariateT):
         raise _unknown(f"a RandomWalk of {pymc_ops.title_of(step.owner.op)} steps")
     # The law has time last, and the variable has it before the vector.
     return composite.Transposed(law, (*range(rv.ndim - 2), rv.ndim - 1, rv.ndim - 2))

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from pymc_chi2gof.checks import fused
 from pymc_chi2gof.engine import stream
-from pymc_chi2gof.laws import leaves, quick
+from pymc_chi2gof.laws import univariate
+from pymc_chi2gof.laws.fast import cdfs, counting
 from tests.traces import counts, histogram, pit, rb, trace
 
 TRIALS = np.arange(300) % 40 + 1
@@ -68,7 +68,7 @@ def assert_same_counts(idata, model):
 
 
 def test_every_shortcut_is_covered():
-    assert set(FAMILIES) == set(quick.FAMILIES)
+    assert set(FAMILIES) == set(cdfs.FAMILIES)
 
 
 @pytest.mark.parametrize("name", FAMILIES | FORMS)
@@ -112,7 +112,7 @@ def test_same_counts_near_the_poisson_limit(alpha):
 def test_usual_case_takes_the_shortcut(name, pace, monkeypatch):
     idata, model = case(name, 1, 2, False, 0)
     paces = set()
-    for kind in (leaves.GraphLeaf, leaves.RegisteredLeaf):
+    for kind in (univariate.GraphLeaf, univariate.RegisteredLeaf):
 
         def spy(law, x, given, general=kind._evaluate):
             paces.add(given.pace)
@@ -132,9 +132,9 @@ def test_incomplete_functions_against_scipy(a, b, seed):
     z = np.append(rng.gamma(a[0, :55]), [0, 1e-30, 1, 299, 1e5])[None]
     with np.errstate(all="ignore"):
         found = [
-            quick.quick_interval("Beta", x, [a, b], True).high,
-            quick.quick_interval("Gamma", z, [a, np.ones(1)], True).high,
-            quick.quick_interval("StudentT", z - a, [b, np.zeros(1), a**0.5], True).high,
+            cdfs.fast_interval("Beta", x, [a, b], True).high,
+            cdfs.fast_interval("Gamma", z, [a, np.ones(1)], True).high,
+            cdfs.fast_interval("StudentT", z - a, [b, np.zeros(1), a**0.5], True).high,
         ]
     expected = [stats.beta.cdf(x, a, b), stats.gamma.cdf(z, a), stats.t.cdf(z - a, b, 0, a**0.5)]
     np.testing.assert_allclose(found, expected, atol=1e-9)
@@ -142,7 +142,7 @@ def test_incomplete_functions_against_scipy(a, b, seed):
 
 def test_normal_cdf_against_scipy_also_far_out():
     z = np.linspace(-37, 37, 6000).reshape(2, 3, -1).T  # not in C order, as in a mixture
-    found = quick.quick_interval("Normal", z, [np.zeros(1), np.ones(1)], True).high
+    found = cdfs.fast_interval("Normal", z, [np.zeros(1), np.ones(1)], True).high
     np.testing.assert_allclose(found, stats.norm.cdf(z), rtol=1e-12)
 
 
@@ -156,7 +156,7 @@ def test_counts_against_scipy_however_the_parameters_broadcast(pace, shape, othe
     rng = np.random.default_rng(seed)
     y = rng.integers(most + 1, size=(1, 4, 50)).astype(float)
     n, odds = rng.uniform(0.5, 9, other), rng.uniform(0.1, 20, shape)
-    low, high, _ = quick.quick_interval("NegBinomial", y, [n, odds], pace == "compiled")
+    low, high, _ = cdfs.fast_interval("NegBinomial", y, [n, odds], pace == "compiled")
     expected = [stats.nbinom.cdf(k, n, 1 / (1 + odds)) for k in (y - 1, y)]
     np.testing.assert_allclose([low, high], expected, atol=1e-12)
 
@@ -165,7 +165,7 @@ def test_values_on_an_edge_fall_in_the_lower_bin():
     edges = np.array([0, 1e-9, 2e-9, 0.25, 1 / 3, 1 - 1e-9, 1])
     u = np.concatenate([edges[1:-1], np.nextafter(edges[1:-1], 1)])[None]
     found = np.zeros((1, 1, 6), "int32")
-    assert fused.tally(u, u, u, edges, np.zeros(u.shape, np.uintp), False, found)
+    assert counting.tally(u, u, u, edges, np.zeros(u.shape, np.uintp), False, found)
     assert found.ravel().tolist() == [1, 2, 2, 2, 2, 1]
 
 

@@ -11,7 +11,7 @@ from scipy import special
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.laws.base import Given, Interval, Law, combined, require
-from pymc_chi2gof.laws.joint import Elliptical
+from pymc_chi2gof.laws.joint.multivariate import Elliptical
 
 
 @dataclass

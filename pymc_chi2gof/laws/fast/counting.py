@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.machine_code import TABLE, VECTOR, compiled, row_of
+from pymc_chi2gof.laws.fast.machine_code import TABLE, VECTOR, compiled, row_of
 
 _GROUPS = numba.types.Array(numba.uintp, 2, "C", readonly=True)
 # u's bin is looked up on a grid of this many cells, few of which hold an edge. Times a power of

@@ -1,0 +1,1 @@
+"""Every shortcut and compiled loop. Without them the package would only be slower."""

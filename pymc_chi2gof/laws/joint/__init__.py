@@ -1,0 +1,1 @@
+"""Multivariate laws and time series: each value's distribution given the earlier ones."""
