@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_chi2gof.checks.plan import plan, plan_pit, plan_rb
-from pymc_chi2gof.checks.rb import RB, FixedRB
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.memory import available_memory
 from pymc_chi2gof.engine.parallel import Workers
@@ -19,6 +17,8 @@ from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import warn
 from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.likelihood.source import Source
+from pymc_chi2gof.rb.plan import plan, plan_pit, plan_rb
+from pymc_chi2gof.rb.statistic import RB, FixedRB
 from pymc_chi2gof.refit.calibration import prepare_calibration
 from pymc_chi2gof.report import results
 from pymc_chi2gof.upstream.arviz import Container, empty_container

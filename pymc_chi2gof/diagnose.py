@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from pymc_chi2gof.checks.scan.plan import Plan
-from pymc_chi2gof.checks.scan.report import Report
 from pymc_chi2gof.core.scores import LEAST_VARIANCE
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.run import run
@@ -17,6 +15,8 @@ from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.refit.calibration import prepare_calibration
 from pymc_chi2gof.report.diagnosis import Diagnosis, store_diagnosis
+from pymc_chi2gof.scan.plan import Plan
+from pymc_chi2gof.scan.report import Report
 from pymc_chi2gof.upstream.arviz import Container
 
 

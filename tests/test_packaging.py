@@ -34,8 +34,10 @@ ORDER = [
     "laws",
     "fit",
     "likelihood",
+    "covariates",
     "engine",
-    "checks",
+    "rb",
+    "scan",
     "refit",
     "compute",
     "diagnose",
@@ -98,7 +100,15 @@ def test_imports_run_one_way():
                 elif part == "core":
                     assert package in ("numpy", "scipy", *sys.stdlib_module_names), path
                 elif package == "pytensor":
-                    assert part in ("upstream", "graph", "laws", "fit", "likelihood", "refit"), path
+                    assert part in (
+                        "upstream",
+                        "graph",
+                        "laws",
+                        "fit",
+                        "likelihood",
+                        "covariates",
+                        "refit",
+                    ), path
 
 
 def test_the_manual_lists_every_part_in_that_order():

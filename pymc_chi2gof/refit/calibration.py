@@ -16,11 +16,11 @@ from pymc_chi2gof.errors import UnsupportedLikelihoodError, warn
 from pymc_chi2gof.fit.draws import Draws
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.refit.chains import Sampler, Settings
+from pymc_chi2gof.refit.model_copy import ModelCopy
 from pymc_chi2gof.refit.nutpie import NutpieSampler
 from pymc_chi2gof.refit.replicates import ModelRefit, Outcome, Task, UserRefit
 from pymc_chi2gof.refit.simulate import Simulator
 from pymc_chi2gof.refit.steps import StepSampler, all_nuts
-from pymc_chi2gof.refit.twin import Twin
 
 _REPLICATES = 199
 # nutpie's draws are cheap, but it tunes in every replicate; PyMC's steps are tuned once.
@@ -133,7 +133,7 @@ def _model_calibration(
             f"{names}: the model has no free variable to refit, so R^B needs no calibration."
         )
     free = fit.require_draws([*(rv.name for rv in fit.model.free_RVs), *fit.data.lost], "calibrate")
-    twin = Twin(fit)
+    twin = ModelCopy(fit)
     sampler_name, settings = _settings(options, twin)
     steps = {
         name: c.stream.likelihood.resolution
@@ -158,7 +158,7 @@ def _model_calibration(
     return calibration
 
 
-def _settings(options: dict[str, Any], twin: Twin) -> tuple[str, Settings]:
+def _settings(options: dict[str, Any], twin: ModelCopy) -> tuple[str, Settings]:
     if unknown := [key for key in options if key not in _OPTIONS]:
         raise ValueError(
             f"refit_kwargs has the unknown keys {unknown}. Choose among {list(_OPTIONS)}."

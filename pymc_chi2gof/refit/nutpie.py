@@ -13,7 +13,7 @@ from pytensor.graph import graph_replace
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.graph.dims import like
 from pymc_chi2gof.refit.chains import Chain, Settings
-from pymc_chi2gof.refit.twin import Twin, container_name
+from pymc_chi2gof.refit.model_copy import ModelCopy, container_name
 from pymc_chi2gof.upstream.nutpie import raw_chain
 
 _COMPILING = threading.Lock()
@@ -27,7 +27,7 @@ class NutpieSampler:
 
     threads = True
 
-    def __init__(self, twin: Twin, start: Mapping[str, Array]) -> None:
+    def __init__(self, twin: ModelCopy, start: Mapping[str, Array]) -> None:
         self._shapes = {name: value.shape for name, value in start.items()}
         self._ends = np.cumsum([value.size for value in start.values()])
         self._logp, self._value_vars = twin.model.logp(), twin.model.value_vars

@@ -14,7 +14,7 @@ from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.fit.scales import Scales
 from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.refit.chains import Sampler, Settings, mixed
-from pymc_chi2gof.refit.twin import container_name
+from pymc_chi2gof.refit.model_copy import container_name
 
 _ATTEMPTS = 3
 

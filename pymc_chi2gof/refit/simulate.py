@@ -9,7 +9,7 @@ from pytensor.graph import ancestors, graph_inputs
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.graph.isolate import isolate, made_by, uses_minibatches
-from pymc_chi2gof.refit.twin import Twin
+from pymc_chi2gof.refit.model_copy import ModelCopy
 from pymc_chi2gof.upstream.pymc import CARRV, KALMAN_OPS
 from pymc_chi2gof.upstream.pytensor import Mode, is_named
 
@@ -17,7 +17,9 @@ from pymc_chi2gof.upstream.pytensor import Mode, is_named
 class Simulator:
     """Draws the checked variables, and all below them, given the rest."""
 
-    def __init__(self, twin: Twin, names: Sequence[str], resolutions: Mapping[str, float]) -> None:
+    def __init__(
+        self, twin: ModelCopy, names: Sequence[str], resolutions: Mapping[str, float]
+    ) -> None:
         model, self._twin, self._resolutions = twin.model, twin, resolutions
         fresh = twin.descendants(names)
         self._names = [rv.name for rv in fresh]

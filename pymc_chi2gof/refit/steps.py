@@ -9,7 +9,7 @@ import pymc as pm
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.refit.chains import Chain, Settings
-from pymc_chi2gof.refit.twin import Twin
+from pymc_chi2gof.refit.model_copy import ModelCopy
 from pymc_chi2gof.upstream.pymc import (
     CompoundStep,
     DualAverageAdaptation,
@@ -38,7 +38,7 @@ class StepSampler:
     threads = False
 
     def __init__(
-        self, twin: Twin, posterior: Mapping[str, Array], settings: Settings, seed: int
+        self, twin: ModelCopy, posterior: Mapping[str, Array], settings: Settings, seed: int
     ) -> None:
         self._model, self._containers, self._posterior = twin.model, twin.containers, posterior
         # A point whose keys are in another order would silently swap the parameters.

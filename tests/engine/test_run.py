@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from pymc_chi2gof.checks.plan import open_stream
+from pymc_chi2gof.engine.options import open_stream
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.run import Reduced, Statistic, run
 from pymc_chi2gof.fit.trace import Trace

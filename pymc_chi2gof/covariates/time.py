@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pymc_chi2gof.checks.scan.dependence import Serial
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.fit.covariate import Covariate
-from pymc_chi2gof.likelihood.covariates import Covariates
+from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.known import Covariates
 
 ROW_ORDER = "row order"
 _TIME_WORDS = re.compile(
@@ -60,8 +59,8 @@ def row_order(covariates: Covariates) -> Covariate:
     return Covariate(ROW_ORDER, pd.Series(layout.positions(int(np.argmax(layout.shape)))))
 
 
-def serial(time: Covariate, factors: Sequence[Covariate]) -> Serial | None:
-    """Return the check along `time`, within each series; None if there are too few steps."""
+def sites_in_time(time: Covariate, factors: Sequence[Covariate]) -> tuple[Array, Array] | None:
+    """Number the steps by series and then by time, and give each step's series; None if too few."""
     moments, known = np.unique(time.numbers, return_inverse=True)[1], ~np.isnan(time.numbers)
     series, span = _series(moments, known, factors), moments.max() + 1
     keys, positions = np.unique((series * span + moments)[known], return_inverse=True)
@@ -69,7 +68,7 @@ def serial(time: Covariate, factors: Sequence[Covariate]) -> Serial | None:
         return None
     sites = np.full(moments.size, -1)
     sites[known] = positions
-    return Serial(time.name, sites, keys // span, time.name == ROW_ORDER)
+    return sites, keys // span
 
 
 def _series(moments: Array, known: Array, factors: Sequence[Covariate]) -> Array:

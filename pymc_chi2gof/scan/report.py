@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.checks.scan import verdict
-from pymc_chi2gof.checks.scan.plan import Plan
-from pymc_chi2gof.checks.scan.prior import PriorScan
-from pymc_chi2gof.checks.scan.question import Answer
-from pymc_chi2gof.checks.scan.scan import Scan, replicate_ess
-from pymc_chi2gof.checks.scan.verdict import Row
+from pymc_chi2gof.scan import verdict
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.run import Reduced
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.report.diagnosis import COLUMNS, Diagnosis
+from pymc_chi2gof.scan.check import Answer
+from pymc_chi2gof.scan.checks.prior import PriorScan
+from pymc_chi2gof.scan.plan import Plan
+from pymc_chi2gof.scan.statistic import Scan, replicate_ess
+from pymc_chi2gof.scan.verdict import Row
 
 _FEW_EFFECTIVE_DRAWS = 50
 # What a note of the likelihood means for the scan. One that is not here does not concern it.

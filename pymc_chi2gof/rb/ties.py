@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_chi2gof.checks.trial import mean_rb
 from pymc_chi2gof.core import Array, statistic
 from pymc_chi2gof.core.ties import cell_bounds, grid_step
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.fit.draws import Block, Draws
+from pymc_chi2gof.rb.first_look import mean_rb
 
 # With fewer repeats than this share, the data were not rounded by much.
 _FEWEST_REPEATS = 0.1

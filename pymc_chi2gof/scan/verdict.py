@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.checks.scan.question import Answer
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.report.diagnosis import COLUMNS
+from pymc_chi2gof.scan.check import Answer
 
 # Each kind of check gets this share of a variable's α, however many covariates it runs along.
 _WEIGHTS = {

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.fit.labels import model_array
 from pymc_chi2gof.graph.program import Program
 from pymc_chi2gof.likelihood.base import Likelihood
-from pymc_chi2gof.likelihood.covariates import Covariates
 from pymc_chi2gof.likelihood.source import Source
 
 Key = Callable[[Likelihood, Block], Array]

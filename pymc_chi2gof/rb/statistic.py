@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_chi2gof.checks.counting import counter
-from pymc_chi2gof.checks.grouping import Groups
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import group_sums, tally
 from pymc_chi2gof.core.statistic import expected_counts, pearson
 from pymc_chi2gof.engine.run import Reduced, Statistic
 from pymc_chi2gof.errors import DrawError
 from pymc_chi2gof.fit.draws import Block
+from pymc_chi2gof.rb.counting import counter
+from pymc_chi2gof.rb.grouping import Groups
 
 
 @dataclass(frozen=True)

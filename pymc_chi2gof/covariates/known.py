@@ -11,8 +11,8 @@ import xarray as xr
 from pytensor.graph import ancestors
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.fit.covariate import Covariate
-from pymc_chi2gof.fit.predictors import MOST_COLUMNS, Predictors
+from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.predictors import MOST_COLUMNS, Predictors
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.upstream import bambi

@@ -14,7 +14,7 @@ import xarray as xr
 from pytensor.graph import Variable, ancestors
 from scipy import sparse
 
-from pymc_chi2gof.fit.covariate import Covariate
+from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.fit.data import own_graph
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.labels import model_array

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pymc_chi2gof.checks.scan.question import Answer, Each, Question, Values
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled, centred_within, joint_p, share_score
-from pymc_chi2gof.fit.covariate import Covariate
+from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.scan.check import Answer, Each, Question, Values
 
 
 class Contrasts:

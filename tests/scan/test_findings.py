@@ -11,7 +11,7 @@ from scipy import signal, sparse, stats
 from statsmodels.api import OLS, datasets
 
 import pymc_chi2gof as gof
-from pymc_chi2gof.checks.scan.dependence import Serial
+from pymc_chi2gof.scan.checks.serial import Serial
 from tests.benchmarks import designs
 from tests.benchmarks.posteriors import linear, normal_effects
 from tests.benchmarks.scan import scanned

@@ -27,7 +27,7 @@ def container_name(name: str) -> str:
     return f"{name}_replicate__"
 
 
-class Twin:
+class ModelCopy:
     """The model with the data of the fit, and each observed variable in a container."""
 
     def __init__(self, fit: Fit) -> None:

@@ -1,31 +1,35 @@
 """Reading the options, once and before any real work: one statistic for each variable."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from pymc_chi2gof.checks import grouping
-from pymc_chi2gof.checks.pit import Pit
-from pymc_chi2gof.checks.rb import RB, FixedRB
-from pymc_chi2gof.checks.rounding import rounded
-from pymc_chi2gof.checks.ties import find_ties
-from pymc_chi2gof.checks.trial import order_decides
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import data_cutpoints, default_edges, probability_edges
+from pymc_chi2gof.engine.options import (
+    open_stream,
+    option_of,
+    require_known,
+    require_some_use,
+    with_fitting_options,
+)
 from pymc_chi2gof.engine.run import naming
 from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.engine.stream import Stream
-from pymc_chi2gof.errors import Caveats, DrawError, OptionError, UnsupportedLikelihoodError, warn
+from pymc_chi2gof.errors import Caveats, UnsupportedLikelihoodError, warn
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.source import Source
+from pymc_chi2gof.rb import grouping
+from pymc_chi2gof.rb.first_look import order_decides
+from pymc_chi2gof.rb.pit import Pit
+from pymc_chi2gof.rb.statistic import RB, FixedRB
+from pymc_chi2gof.rb.ties import find_ties
 
 T = TypeVar("T", RB, Pit)
-U = TypeVar("U")
 _FEWEST_CONSTANT = 5
 
 
@@ -65,38 +69,6 @@ def plan(
             )
         built[position] = replace(built[position], notes=caveats.notes)
     return built
-
-
-def with_fitting_options(
-    build: Callable[..., U], name: str, options: Mapping[str, Any], alone: bool
-) -> tuple[U, dict[str, OptionError]]:
-    """Build for one variable, without any option that is meant for all and does not fit it."""
-    own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in options.items()}
-    unfit: dict[str, OptionError] = {}
-    while True:
-        try:
-            return build(**own), unfit
-        except OptionError as error:
-            if alone or isinstance(options[error.option], Mapping) or error.option in unfit:
-                raise
-            own[error.option], unfit[error.option] = None, error
-
-
-def require_some_use(unfit: Mapping[str, Mapping[str, OptionError]]) -> None:
-    """Refuse an option that fits none of the variables."""
-    for errors in unfit.values():
-        for option, error in errors.items():
-            if all(option in others for others in unfit.values()):
-                raise error
-
-
-def require_known(options: Mapping[str, Any], names: list[str]) -> None:
-    """Refuse options that are given by variable, for one that is not being checked."""
-    for option, value in options.items():
-        if isinstance(value, Mapping) and (unknown := [key for key in value if key not in names]):
-            raise ValueError(
-                f"{option} names {unknown}, but the variables being checked are {names}."
-            )
 
 
 def plan_pit(source: Source, name: str, seed: int, resolution: Any, interval: Any) -> Pit:
@@ -156,43 +128,6 @@ def plan_rb(
     kind = RB if cutpoints is None else FixedRB
     stream = stream.with_fast_cdfs(source.draws.size)
     return kind(stream, limits, groups, pooled if groups else None, caveats.notes)
-
-
-def open_stream(
-    source: Source,
-    name: str,
-    seed: int,
-    resolution: Any = None,
-    interval: Any = None,
-    with_means: bool = False,
-    fewest: int = 2,
-) -> tuple[Stream, Block]:
-    """Return a variable's stream, and the one draw on which it has been tried."""
-    likelihood, draws = source.likelihood(name, with_means), source.draws_of(name)
-    n = likelihood.layout.n
-    if n < fewest:
-        raise UnsupportedLikelihoodError(
-            f"it has {n} observation{'s' * (n != 1)}, too few to fill 2 bins. Observe it together "
-            "with others, or check another variable."
-        )
-    # One draw shows most faults at once, and what kind of data these are.
-    probe = draws.read(likelihood.needs, 0, 1)
-    with option_of(name):
-        likelihood = rounded(likelihood, probe, resolution, interval)
-    likelihood.intervals(probe, thorough=True)
-    return Stream.of(likelihood, seed, probe, draws.size), probe
-
-
-@contextmanager
-def option_of(name: str, option: str = "") -> Iterator[None]:
-    """Name the variable in errors about its options, and lay any other error on `option`."""
-    try:
-        yield
-    except (DrawError, UnsupportedLikelihoodError):
-        raise
-    except ValueError as error:
-        cause, option = f"{name!r}: {error}", getattr(error, "option", option)
-        raise (OptionError(option, cause) if option else ValueError(cause)) from None
 
 
 def _warn_of_ties(

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pymc_chi2gof.checks.scan.question import MAGNITUDE_SKEWNESS, Answer, Each, Question, Values
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import bin_index, group_sums
 from pymc_chi2gof.core.scores import Pooled, joint_p, polynomials, unskewed
-from pymc_chi2gof.fit.covariate import Covariate
+from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.scan.check import MAGNITUDE_SKEWNESS, Answer, Each, Question, Values
 
 # The weights of the polynomials of degree 1, 2 and 3.
 _TREND, _SPREAD = np.array([1.0, 1.0, 0.25]), np.array([1.0, 0.2])

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pymc_chi2gof.checks.scan.question import Answer
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.mixing import effective_draws
 from pymc_chi2gof.core.scores import LARGEST_Z, Pooled, value_p
 from pymc_chi2gof.engine.run import Reduced, Statistic
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.scan.check import Answer
 
 # Near a bound, a flat prior's tail shrinks in step with the distance to it: σ = 1 is far out in
 # HalfNormal(100), and no conflict. A tail must fall this many times faster to resist the data.

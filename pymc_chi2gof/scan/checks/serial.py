@@ -2,15 +2,13 @@
 
 import numpy as np
 import pandas as pd
-import scipy  # its slower parts load when they are first used
 from scipy import sparse
 
-from pymc_chi2gof.checks.scan.groups import Contrasts
-from pymc_chi2gof.checks.scan.question import Answer, Each, Question, Values
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled, joint_p, pair_moments, standardised, unskewed
+from pymc_chi2gof.scan.check import Answer, Each, Question, Values
+from pymc_chi2gof.scan.checks.groups import Contrasts
 
-_NEAREST = 6
 _LAGS = 12
 # The weights of a positive and a negative autocorrelation at lag 1, of all later ones together, and
 # of a drift.
@@ -126,14 +124,3 @@ class Spatial(Question):
                 {"I": scores.mean[[1]], "error": error, "skewness": self._skewness}
             )
         }
-
-
-def nearest_neighbours(places: Array) -> sparse.csr_array:
-    """Link each of these distinct places to the nearest few."""
-    count, k = len(places), min(_NEAREST, len(places) // 3)
-    nearest = scipy.spatial.KDTree(places).query(places, k + 1)[1][:, 1:].astype("int32")
-    starts = np.arange(count + 1, dtype="int32") * k
-    links = sparse.csr_array(
-        (np.ones(count * k, "float32"), nearest.ravel(), starts), (count, count)
-    )
-    return links + links.T

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.checks.plan import (
+from pymc_chi2gof.covariates.known import Covariates, observed_covariates
+from pymc_chi2gof.engine.options import (
     open_stream,
     option_of,
     require_known,
     require_some_use,
     with_fitting_options,
 )
-from pymc_chi2gof.checks.scan.design import Design
-from pymc_chi2gof.checks.scan.prior import PriorScan
 from pymc_chi2gof.engine.run import naming
 from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Draws
-from pymc_chi2gof.likelihood.covariates import Covariates, observed_covariates
 from pymc_chi2gof.likelihood.levels import latent_levels, parameters
 from pymc_chi2gof.likelihood.source import Source
+from pymc_chi2gof.scan.checks.prior import PriorScan
+from pymc_chi2gof.scan.design import Design
 
 # A longer vector with a fixed prior is not checked against it, since all its draws are held.
 _MOST_PRIOR_VALUES = 2000

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pymc_chi2gof.checks.scan.question import Answer, Each, Question, Values
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import LARGEST_Z, Pooled, joint_p, value_p
 from pymc_chi2gof.core.shapes import NAMES, shape_scores, shape_sums, weighted_dispersion
 from pymc_chi2gof.engine.seeds import derive, uniforms
 from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.scan.check import Answer, Each, Question, Values
 
 # The weights of a high and of a low score, in the order of NAMES. They follow how often each
 # fault is met: overdispersion and heavy tails, say, more often than their opposites.

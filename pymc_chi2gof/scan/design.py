@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.checks.scan import order
-from pymc_chi2gof.checks.scan.along import AlongCovariates, AlongFitted
-from pymc_chi2gof.checks.scan.groups import Groups
-from pymc_chi2gof.checks.scan.question import Question
-from pymc_chi2gof.checks.scan.scan import Scan
-from pymc_chi2gof.checks.scan.shape import Shape, Zeros
-from pymc_chi2gof.checks.scan.space import read_space
-from pymc_chi2gof.checks.ties import find_ties
 from pymc_chi2gof.core.bins import default_edges
+from pymc_chi2gof.covariates import time as order
+from pymc_chi2gof.covariates.covariate import Covariate, is_linear_in, mid_ranks, same_order
+from pymc_chi2gof.covariates.known import Covariates
+from pymc_chi2gof.covariates.space import read_space
 from pymc_chi2gof.engine.stream import Stream
-from pymc_chi2gof.fit.covariate import Covariate, is_linear_in, mid_ranks, same_order
 from pymc_chi2gof.fit.draws import Block, Draws
-from pymc_chi2gof.likelihood.covariates import Covariates
+from pymc_chi2gof.rb.ties import find_ties
+from pymc_chi2gof.scan.check import Question
+from pymc_chi2gof.scan.checks.groups import Groups
+from pymc_chi2gof.scan.checks.serial import Serial, Spatial
+from pymc_chi2gof.scan.checks.shape import Shape, Zeros
+from pymc_chi2gof.scan.checks.trend import AlongCovariates, AlongFitted
+from pymc_chi2gof.scan.statistic import Scan
 
 # With fewer values than this, no pattern can be told from chance.
 _FEWEST_FOR_PATTERNS = 8
@@ -153,8 +154,8 @@ class Design:
         elif found or rows_have_order:
             found = found or order.row_order(self.covariates)
             factors = [covariate for covariate in self.scanned if covariate.is_factor]
-            if question := order.serial(found, factors):
-                self.questions.append(question)
+            if steps := order.sites_in_time(found, factors):
+                self.questions.append(Serial(found.name, *steps, found.name == order.ROW_ORDER))
                 self.tables["time"] = pd.DataFrame({found.name: found.values})
             else:
                 self._skip("serial", along=found.name, reason="too few steps")
@@ -179,7 +180,7 @@ class Design:
             return
         self.used |= {"location", "neighbours"}
         self.tables |= space.tables
-        if space.question:
-            self.questions.append(space.question)
+        if space.linked:
+            self.questions.append(Spatial(*space.linked))
         else:
             self._skip("spatial", reason="too few sites or neighbours")

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.checks.drawn import drawn_key
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import default_bins
+from pymc_chi2gof.covariates.covariate import Covariate, is_linear_in
+from pymc_chi2gof.covariates.known import Covariates, covariates_of
 from pymc_chi2gof.errors import Caveats
-from pymc_chi2gof.fit.covariate import Covariate, is_linear_in
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.likelihood.base import Likelihood
-from pymc_chi2gof.likelihood.covariates import Covariates, covariates_of
 from pymc_chi2gof.likelihood.source import Source
+from pymc_chi2gof.rb.by_draw import drawn_key
 from pymc_chi2gof.report.display import label_text
 
 _QUANTILE_GROUPS = 5

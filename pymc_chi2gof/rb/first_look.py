@@ -6,9 +6,9 @@ import numpy as np
 
 from pymc_chi2gof.core import Array, statistic
 from pymc_chi2gof.core.bins import tally
+from pymc_chi2gof.covariates.covariate import mid_ranks
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import DrawError
-from pymc_chi2gof.fit.covariate import mid_ranks
 from pymc_chi2gof.fit.draws import Block, Draws
 
 _DRAWS = 24

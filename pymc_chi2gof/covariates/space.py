@@ -4,25 +4,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy  # its slower parts load when they are first used
 import xarray as xr
 from scipy import sparse
 
-from pymc_chi2gof.checks.scan.dependence import Spatial, nearest_neighbours
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.likelihood.covariates import Covariates
+from pymc_chi2gof.covariates.known import Covariates
 
 _FEWEST_SITES = 6
+_NEAREST = 6
 
 
 class Space(NamedTuple):
-    """The check, and each value's place on a map or else the links between the values' sites."""
+    """Each value's site with the weights between the sites, and what a map of them needs."""
 
-    question: Spatial | None
+    linked: tuple[Array, sparse.csr_array] | None
     tables: dict[str, pd.DataFrame]
 
 
 def read_space(location: Any, neighbours: Any, covariates: Covariates) -> Space | None:
-    """Return the spatial check, or None if neither argument fits the variable."""
+    """Return the sites, or None if neither argument fits the variable."""
     places = None if location is None else _places(location, covariates)
     linked = None if neighbours is None else _linked(neighbours, covariates)
     tables = {} if places is None else {"places": places}
@@ -51,7 +52,7 @@ def read_space(location: Any, neighbours: Any, covariates: Covariates) -> Space 
             "sites": pd.DataFrame({"site": sites}),
             "links": pd.DataFrame({"a": upper.row, "b": upper.col}),
         }
-    return Space(Spatial(sites, weights), tables)
+    return Space((sites, weights), tables)
 
 
 def _places(location: Any, covariates: Covariates) -> pd.DataFrame | None:
@@ -120,3 +121,14 @@ def _weights(neighbours: Any) -> sparse.csr_array:
     upper = sparse.triu(weights + weights.T, 1, "csr")
     upper.eliminate_zeros()
     return upper + upper.T
+
+
+def nearest_neighbours(places: Array) -> sparse.csr_array:
+    """Link each of these distinct places to the nearest few."""
+    count, k = len(places), min(_NEAREST, len(places) // 3)
+    nearest = scipy.spatial.KDTree(places).query(places, k + 1)[1][:, 1:].astype("int32")
+    starts = np.arange(count + 1, dtype="int32") * k
+    links = sparse.csr_array(
+        (np.ones(count * k, "float32"), nearest.ravel(), starts), (count, count)
+    )
+    return links + links.T

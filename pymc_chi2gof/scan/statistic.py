@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pymc_chi2gof.checks.scan.question import Answer, Each, Question, Values
 from pymc_chi2gof.core import Array, statistic
 from pymc_chi2gof.core.bins import default_bins, default_edges, tally
 from pymc_chi2gof.core.mixing import effective_draws
 from pymc_chi2gof.core.scores import LEAST_VARIANCE, Pooled, value_p
 from pymc_chi2gof.engine.run import Reduced, Statistic
 from pymc_chi2gof.fit.draws import Block
+from pymc_chi2gof.scan.check import Answer, Each, Question, Values
 
 
 def replicate_ess(draws: int) -> float:

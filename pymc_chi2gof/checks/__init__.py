@@ -1,1 +1,0 @@
-"""What to compute from a stream of u, and the options that shape it."""

@@ -1,0 +1,1 @@
+"""What is known of each value: columns, factors, time and place."""

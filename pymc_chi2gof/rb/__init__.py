@@ -1,0 +1,1 @@
+"""Johnson's statistic: its bins, groups and options."""
