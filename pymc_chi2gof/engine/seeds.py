@@ -35,12 +35,8 @@ def derive(seed: int, *labels: object) -> int:
     return int.from_bytes(hashlib.sha256(repr((seed, *labels)).encode()).digest()[:8]) >> 1
 
 
-def uniforms(seed: int, start: int, draws: int, n: int, compiled: bool = False) -> Array:
+def uniforms(seed: int, start: int, draws: int, n: int) -> Array:
     """Return rows `start` onward of an endless table of uniform numbers with `n` columns."""
     bits = np.random.PCG64(seed)
     bits.advance(start * n)
-    if compiled:
-        from pymc_chi2gof.engine import pcg
-
-        return pcg.random(bits, draws * n).reshape(draws, n)
     return np.random.Generator(bits).random((draws, n))

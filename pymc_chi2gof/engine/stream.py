@@ -67,5 +67,4 @@ class Stream:
     def uniforms(self, block: Block) -> Array:
         """Return the random numbers that place u inside its intervals."""
         seed = derive(self.seed, self.likelihood.name)
-        compiled = self.likelihood.pace is Pace.COMPILED
-        return uniforms(seed, block.start, block.size, self.likelihood.layout.n, compiled)
+        return uniforms(seed, block.start, block.size, self.likelihood.layout.n)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.scan import verdict
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.run import Reduced
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.report.diagnosis import COLUMNS, Diagnosis
+from pymc_chi2gof.scan import verdict
 from pymc_chi2gof.scan.check import Answer
 from pymc_chi2gof.scan.checks.prior import PriorScan
 from pymc_chi2gof.scan.plan import Plan
