@@ -7,9 +7,6 @@ import numpy as np
 
 from pymc_chi2gof.core import Array
 
-# Sorting a row beats one comparison per edge from about this many edges.
-_SORT_FROM = 14
-
 
 def default_bins(n: float) -> int:
     """Return the paper's rule of thumb, n^0.4 bins, and at least 2."""
@@ -79,12 +76,11 @@ def tally(values: Array, limits: Array, groups: Array | None = None, n_groups: i
     `values` is (draws, n). `limits` holds the K − 1 inner edges and `groups` a group number per
     value, each for all draws or with a row per draw. The result is (draws, n_groups, K).
     """
-    draws = len(values)
-    k = limits.shape[-1] + 1
-    limits = np.broadcast_to(limits, (draws, k - 1))
-    if groups is None and k > _SORT_FROM:
-        return _tally_sorted(values, limits)[:, None]
-    return tally_index(bin_index(values, limits), k, groups, n_groups)
+    draws, k = len(values), limits.shape[-1] + 1
+    cell = bin_index(values, np.atleast_2d(limits)) + np.arange(draws)[:, None] * (n_groups * k)
+    if groups is not None:
+        cell += groups * k
+    return np.bincount(cell.ravel(), minlength=draws * n_groups * k).reshape(draws, n_groups, k)
 
 
 def bin_index(values: Array, limits: Array) -> Array:
@@ -93,31 +89,6 @@ def bin_index(values: Array, limits: Array) -> Array:
     for edge in limits.T:
         index += values > edge[:, None]
     return index
-
-
-def _tally_sorted(values: Array, limits: Array) -> Array:
-    """Sort in single precision, which is faster, and settle exactly what that leaves in doubt."""
-    with np.errstate(over="ignore"):
-        ordered, coarse = values.astype(np.float32), limits.astype(np.float32)
-    ordered.sort(axis=1)
-    below = np.zeros((len(values), limits.shape[1] + 2), dtype=np.intp)
-    inner, below[:, -1] = below[:, 1:-1], values.shape[1]
-    for row in range(len(values)):
-        inner[row] = ordered[row].searchsorted(coarse[row], side="right")
-    # Rounding keeps the order, so only a value that rounds onto a limit can be misplaced.
-    last = ordered[np.arange(len(values))[:, None], inner - 1]
-    for row, k in zip(*np.nonzero(last == coarse), strict=True):
-        inner[row, k] = np.count_nonzero(values[row] <= limits[row, k])
-    return below[:, 1:] - below[:, :-1]
-
-
-def tally_index(index: Array, k: int, groups: Array | None, n_groups: int) -> Array:
-    """Count bin numbers, (draws, n), into (draws, n_groups, k)."""
-    draws = len(index)
-    cell = index + np.arange(draws)[:, None] * (n_groups * k)
-    if groups is not None:
-        cell += groups * k
-    return np.bincount(cell.ravel(), minlength=draws * n_groups * k).reshape(draws, n_groups, k)
 
 
 def group_sums(tables: Sequence[Array], groups: Array | None, n_groups: int) -> list[Array]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from pymc_chi2gof.core import Array
+from pymc_chi2gof.core import Array, bins
 from pymc_chi2gof.core.scores import LARGEST_Z
 from pymc_chi2gof.engine.seeds import derive, uniforms
 from pymc_chi2gof.fit.draws import Block
@@ -63,6 +63,16 @@ class Stream:
             )
         z = special.ndtri(self.u(block))
         return np.clip(z, -LARGEST_Z, LARGEST_Z, out=z)
+
+    def tally(
+        self, values: Array, limits: Array, groups: Array | None = None, n_groups: int = 1
+    ) -> Array:
+        """Count values into bins, by a compiled loop if the job repays it."""
+        if self.likelihood.pace is not Pace.COMPILED:
+            return bins.tally(values, limits, groups, n_groups)
+        from pymc_chi2gof.laws.fast import counting
+
+        return counting.tally(values, limits, groups, n_groups)
 
     def uniforms(self, block: Block) -> Array:
         """Return the random numbers that place u inside its intervals."""

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.bins import tally
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.laws.base import Pace
@@ -21,25 +20,21 @@ def counter(stream: Stream, block: Block) -> Counter:
     name, parts = stream.likelihood.standardised(block) or ("", None)
     # Bambi's Gamma reaches a shared shape by way of each row's mean, and so with rounding.
     if parts and all((s.max(axis=1) <= s.min(axis=1) * (1 + 1e-14)).all() for s in parts.shape):
-        return partial(
-            _by_quantiles,
-            location_scale.FAMILIES[name],
-            parts,
-            (block.size, stream.likelihood.layout.n),
-        )
+        return partial(_by_quantiles, stream, location_scale.FAMILIES[name], parts, block.size)
     if stream.likelihood.pace is Pace.COMPILED:
         return _in_one_loop(stream, block)
-    return partial(_by_u, stream.u(block))
+    return partial(_by_u, stream, stream.u(block))
 
 
-def _by_u(u: Array, edges: Array, groups: Array | None, n_groups: int) -> Array:
-    return tally(u, edges[1:-1], groups, n_groups)
+def _by_u(stream: Stream, u: Array, edges: Array, groups: Array | None, n_groups: int) -> Array:
+    return stream.tally(u, edges[1:-1], groups, n_groups)
 
 
 def _by_quantiles(
+    stream: Stream,
     family: location_scale.Standard,
     parts: location_scale.Standardised,
-    shape: tuple[int, int],
+    draws: int,
     edges: Array,
     groups: Array | None,
     n_groups: int,
@@ -50,7 +45,8 @@ def _by_quantiles(
         limits = limits * parts.scale
     else:
         z = z / parts.scale
-    return tally(np.broadcast_to(z, shape), limits, groups, n_groups)
+    z = np.broadcast_to(z, (draws, stream.likelihood.layout.n))
+    return stream.tally(z, limits, groups, n_groups)
 
 
 def _in_one_loop(stream: Stream, block: Block) -> Counter:
@@ -61,15 +57,14 @@ def _in_one_loop(stream: Stream, block: Block) -> Counter:
     computed = likelihood.ends(block)
     ends = computed.map(likelihood.layout.flatten)
     v = stream.uniforms(block) if ends.has_width else ends.high  # any numbers serve then
+    v = np.broadcast_to(v, (block.size, v.shape[1]))
     tables = [np.ascontiguousarray(values, float) for values in (ends.low, ends.high, v)]
 
     def count(edges: Array, groups: Array | None, n_groups: int) -> Array:
-        counts = np.zeros((block.size, n_groups, len(edges) - 1), "int32")
-        codes = np.atleast_2d(0 if groups is None else groups)
-        codes = np.ascontiguousarray(np.broadcast_to(codes, (len(codes), v.shape[1])), np.uintp)
-        if counting.tally(*tables, edges, codes, likelihood.discrete, counts):
+        counts = counting.tally_within(tables, likelihood.discrete, edges[1:-1], groups, n_groups)
+        if counts is not None:
             return counts
         # Some interval is empty or out of range, and the stream knows what to say of that.
-        return _by_u(stream.u(block, computed), edges, groups, n_groups)
+        return _by_u(stream, stream.u(block, computed), edges, groups, n_groups)
 
     return count

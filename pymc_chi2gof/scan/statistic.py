@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from pymc_chi2gof.core import Array, statistic
-from pymc_chi2gof.core.bins import default_bins, default_edges, tally
+from pymc_chi2gof.core.bins import default_bins, default_edges
 from pymc_chi2gof.core.mixing import effective_draws
 from pymc_chi2gof.core.scores import LEAST_VARIANCE, Pooled, value_p
 from pymc_chi2gof.engine.run import Reduced, Statistic
@@ -48,7 +48,7 @@ class Scan(Statistic):
         values = Values(self.stream, block)
         n = values.z.shape[1]
         edges = default_edges(n)
-        counts = tally(values.z, special.ndtri(edges[1:-1]))[:, 0]
+        counts = self.stream.tally(values.z, special.ndtri(edges[1:-1]))[:, 0]
         rows = {str(i): question.scores(values) for i, question in enumerate(self.questions)}
         rows["rb"] = statistic.pearson(counts, statistic.expected_counts(counts, edges))
         sums = {"signed": values.signed.sum(axis=0)}

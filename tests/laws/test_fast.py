@@ -164,9 +164,18 @@ def test_counts_against_scipy_however_the_parameters_broadcast(pace, shape, othe
 def test_values_on_an_edge_fall_in_the_lower_bin():
     edges = np.array([0, 1e-9, 2e-9, 0.25, 1 / 3, 1 - 1e-9, 1])
     u = np.concatenate([edges[1:-1], np.nextafter(edges[1:-1], 1)])[None]
-    found = np.zeros((1, 1, 6), "int32")
-    assert counting.tally(u, u, u, edges, np.zeros(u.shape, np.uintp), False, found)
+    found = counting.tally_within([u, u, u], False, edges[1:-1], None, 1)
     assert found.ravel().tolist() == [1, 2, 2, 2, 2, 1]
+
+
+@given(k=st.integers(1, 60), unit=st.floats(-200, 200), seed=st.integers(0, 1000))
+def test_compiled_counts_against_searchsorted_with_edges_for_each_draw(k, unit, seed):
+    rng = np.random.default_rng(seed)
+    limits = np.sort(rng.standard_cauchy((3, k)) ** 3) * 10**unit
+    far = np.tile([-np.inf, 0, np.inf], (3, 1))
+    values = np.hstack([limits, np.nextafter(limits, np.inf), limits * rng.normal(size=k), far])
+    for found, row, own in zip(counting.tally(values, limits), values, limits, strict=True):
+        np.testing.assert_array_equal(found[0], np.bincount(own.searchsorted(row), minlength=k + 1))
 
 
 def test_a_bad_draw_is_still_named(rng):
