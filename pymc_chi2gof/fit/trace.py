@@ -38,12 +38,13 @@ class Trace:
     @property
     def is_approximate(self) -> bool:
         """Tell whether the draws come from one of PyMC's approximations, and not from a sampler."""
-        attrs = self.draws.dataset.attrs
-        sampled = "sample_stats" in self.groups or "sampling_time" in attrs
+        attrs, stats = self.draws.dataset.attrs, self["sample_stats"]
+        # PyMC 6 writes that group empty for ADVI, and an older Pathfinder fills it.
+        if {"pathfinder", "optimizer_result"} & set(self.groups) or "lbfgs_niter_mean" in stats:
+            return True
+        sampled = bool(stats.data_vars) or "sampling_time" in attrs
         made_here = attrs.get("inference_library") == "pymc" and self.draws.shape[0] == 1
-        return bool({"pathfinder", "optimizer_result"} & set(self.groups)) or (
-            made_here and not sampled
-        )
+        return made_here and not sampled
 
     def __getitem__(self, name: str) -> xr.Dataset:
         return self.groups.get(name, xr.Dataset())
