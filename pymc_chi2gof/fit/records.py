@@ -19,7 +19,7 @@ from pymc_chi2gof.fit.scales import unconstrained
 from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.graph.compiled import Compiled
 from pymc_chi2gof.graph.interpreter import Interpreter
-from pymc_chi2gof.graph.isolate import deterministic, named_inputs, uses_minibatches
+from pymc_chi2gof.graph.isolate import deterministic, has_random, named_inputs, uses_minibatches
 from pymc_chi2gof.upstream.pymc import LOG_DENSITY_STATS, OTHER_STEPS_STATS
 
 _DRAWS = 8
@@ -119,12 +119,17 @@ def log_likelihood(fit: Fit, trace: Trace) -> Verdict:
 
 
 def drawn_variables(fit: Fit) -> Verdict:
-    """Look for draws of which the model knows nothing. A user may have derived them, though."""
-    others = [n for n in fit.draws.names if n not in fit.model.named_vars and n[-2:] != "__"]
+    """Look for draws of what the model lacks or holds fixed. A user may have derived them."""
+    model = fit.model
+    varying = {var.name for var in model.named_vars.values() if has_random([var])}
+    varying -= {rv.name for rv in model.observed_RVs if fit.draws.group == "posterior"}
+    others = [name for name in fit.draws.names if name not in varying and name[-2:] != "__"]
     others = [name for name in others if fit.draws.dataset[name].dtype.kind in "fi"]
-    values = fit.draws.spread(others, 2).values
+    values = fit.draws.spread(others, _DRAWS).values
     if unknown := [name for name in others if np.abs(np.diff(values[name], axis=0)).sum() > 0]:
-        return Verdict(Weight.DOUBTED, f"it holds draws of {unknown}, which the model lacks")
+        return Verdict(
+            Weight.DOUBTED, f"it holds draws of {unknown}, which the model does not draw"
+        )
     return Verdict()
 
 

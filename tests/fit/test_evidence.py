@@ -197,3 +197,13 @@ def test_potential_leaves_a_note_where_it_shares_a_parameter(rng):
 def test_log_density_without_its_constants_confirms():
     model = regression()
     assert_trusted(recorded(model, {"derived": 2 * B}, sample_stats={"lp": LP + 17}), model)
+
+
+@pytest.mark.parametrize("fix", [pm.do, pm.observe])
+def test_a_drawn_variable_that_the_model_holds_fixed_raises_doubt(fix, rng):
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("b"), pm.HalfNormal("s"), observed=rng.normal(size=30))
+    idata = trace(model, b=rng.normal(0, 0.2, (2, 9)), s=rng.gamma(30, 1 / 30, (2, 9)))
+    with pytest.warns(gof.Chi2GofWarning, match=r"\['b'\], which the model does not draw"):
+        result = rb(idata, fix(model, {"b": 0.0}), var_names="y")
+    assert "trace not verified" in result["chi2gof"]["y"].attrs["note"]
