@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pytensor
 import pytensor.scalar as ps
 import pytensor.tensor as pt
@@ -18,6 +19,15 @@ def scan_output(var: Variable) -> Variable | None:
     if made_by(var, *ops.INDEXING) and made_by(buffer := var.owner.inputs[0], ops.Scan):
         return buffer if var.ndim == buffer.ndim else None  # less its initial values
     return None
+
+
+def misread_lags(loop: ops.Loop, step: Variable) -> list[int]:
+    """Return the taps of the drawn series if PyMC's logp takes others: it mirrors their gaps."""
+    for taps, update in zip(loop.taps, loop.updates, strict=True):
+        gaps = np.diff([*sorted(taps), 0])
+        if update is step and (gaps != gaps[::-1]).any():
+            return sorted(taps)
+    return []
 
 
 def replayed(

@@ -19,7 +19,7 @@ from pymc_chi2gof.graph.isolate import (
     viewed,
     without_random_shapes,
 )
-from pymc_chi2gof.graph.replay import replayed, scan_output
+from pymc_chi2gof.graph.replay import misread_lags, replayed, scan_output
 from pymc_chi2gof.laws import cdfs, composite, univariate
 from pymc_chi2gof.laws.base import Law
 from pymc_chi2gof.laws.formulas import Expressions, Parameters
@@ -188,6 +188,13 @@ class LawBuilder:
     def _stepwise(self, output: Variable) -> Law:
         """Read a series that a Scan draws, one step at a time."""
         loop, inner = ops.loop_of(output.owner), Parameters(self._parameters.isolate)
+        if lags := misread_lags(loop, loop.outputs[output]):
+            raise UnsupportedLikelihoodError(
+                f"its Scan has the unevenly spaced taps {lags}, and PyMC's logp reads other lags "
+                "than those, so the draws belong to another model than was written. List every "
+                f"tap, as in taps={list(range(lags[0], 0))}, leave the extra ones unused, and "
+                "sample again."
+            )
         step, builder = loop.outputs[output], LawBuilder(inner, self._with_means, None)
         law = builder.law(step)
         self.numeric |= builder.numeric

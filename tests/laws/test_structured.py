@@ -274,3 +274,23 @@ def test_a_joint_level_listed_by_its_values_is_no_finding(name, rng):
     assert report.p_value > 0.01
     z = report.observations("a")["score"]
     assert z @ z == pytest.approx(field @ np.linalg.pinv(cov, 1e-9) @ field)
+
+
+@pytest.mark.parametrize("taps", [[-4, -1], [-4, -2], [-4, -3, -1], [-4, -3, -2, -1]])
+def test_a_scan_is_checked_as_pymc_samples_it_or_refused(taps, rng):
+    def step(*earlier_and_a):
+        return [pm.Normal.dist(earlier_and_a[-1] * earlier_and_a[-2] + 0.3 * earlier_and_a[0])]
+
+    def starts():
+        return [{"initial": pt.as_tensor(np.array([1.0, 2, -1, 0])), "taps": taps}]
+
+    with pm.Model() as model:
+        dist = looped(step, starts, 12)
+        pm.CustomDist("y", pm.Flat("a"), dist=dist, observed=rng.normal(size=12))
+    if taps == [-4, -1]:
+        with pytest.raises(gof.UnsupportedLikelihoodError, match=r"taps=\[-4, -3, -2, -1\]"):
+            pit(at(model, a=A), model)
+        return
+    logp = model.compile_fn(model.logp([model["y"]], sum=False), mode="FAST_COMPILE")
+    z = stats.norm.ppf(pit(at(model, a=A), model)[0, 0])
+    np.testing.assert_allclose(stats.norm.logpdf(z), logp({"a": A})[0], atol=1e-6)
