@@ -13,7 +13,7 @@ from scipy import special
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.graph.isolate import arguments_of, made_by
 from pymc_chi2gof.laws.base import require, require_weights
-from pymc_chi2gof.laws.fast.recurrence import summed
+from pymc_chi2gof.laws.fast.recurrence import NEARLY_ONE, summed
 from pymc_chi2gof.laws.registry import register_cdf
 from pymc_chi2gof.upstream import pytensor as ops
 
@@ -114,6 +114,21 @@ def _by_ratios(steps: Array, log_first: Array, ratio: Callable[[int], Array]) ->
     return total
 
 
+def _with_exact_tail(total: Array, family: str, value: Array, *params: Array) -> Array:
+    """Where a sum from below stalls short of 1, sum the terms above the value instead."""
+    far = total > NEARLY_ONE
+    if not far.any():
+        return total
+    k, *own = (np.broadcast_to(each, far.shape)[far][:, None] for each in (value, *params))
+    tail, steps = np.zeros(len(k)), np.arange(1, 33)
+    while True:
+        terms = np.exp(getattr(scipy.stats, family).logpmf(k + steps, *own))
+        tail, k = tail + terms.sum(axis=1), k + steps.size
+        if not terms[:, -1].max() > 1e-22:
+            total[far] = 1 - tail
+            return total
+
+
 @register_cdf(pm.BetaBinomial)
 def beta_binomial_cdf(value: Array, n: Array, alpha: Array, beta: Array) -> Array:
     """Return the beta-binomial CDF at whole numbers."""
@@ -121,9 +136,10 @@ def beta_binomial_cdf(value: Array, n: Array, alpha: Array, beta: Array) -> Arra
     steps = np.where(value < n, value, -1)
     if len(steps) == 1 and first.min() > -500:  # plain products do, and each value can stop early
         ends = summed(steps, np.exp(first), _beta_binomial_ratio, n, alpha, beta)
-        return np.where(value < n, np.where(value < 0, 0, ends.high), 1.0)
-    total = _by_ratios(steps, first, lambda k: _beta_binomial_ratio(k + 1, n, alpha, beta))
-    return np.where(value < n, total, 1.0)
+        total = np.where(value < 0, 0, ends.high)
+    else:
+        total = _by_ratios(steps, first, lambda k: _beta_binomial_ratio(k + 1, n, alpha, beta))
+    return np.where(value < n, _with_exact_tail(total, "betabinom", value, n, alpha, beta), 1.0)
 
 
 def _beta_binomial_ratio(k: int, n: Array, alpha: Array, beta: Array) -> Array:
@@ -139,9 +155,9 @@ def _hypergeometric(value: Array, good: Array, bad: Array, n: Array) -> Array:
         k = least + step
         return (good - k) * (n - k) / ((k + 1) * (bad - n + k + 1))
 
-    return np.where(
-        value < most, _by_ratios(np.where(value < most, value - least, -1), first, ratio), 1.0
-    )
+    total = _by_ratios(np.where(value < most, value - least, -1), first, ratio)
+    total = _with_exact_tail(total, "hypergeom", value, good + bad, good, n)
+    return np.where(value < most, total, 1.0)
 
 
 def _log_choose(n: Array, k: Array) -> Array:

@@ -6,12 +6,16 @@ import pytensor.tensor as pt
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pymc.distributions.shape_utils import change_dist_size
 from scipy import stats
 
 from pymc_chi2gof.engine import stream
+from pymc_chi2gof.engine.options import open_stream
+from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.laws import univariate
 from pymc_chi2gof.laws.fast import cdfs, counting
-from tests.traces import counts, histogram, pit, rb, trace
+from pymc_chi2gof.likelihood.source import Source
+from tests.traces import at, counts, histogram, pit, rb, trace
 
 TRIALS = np.arange(300) % 40 + 1
 # From a positive m for each row, and a positive shape s.
@@ -187,3 +191,29 @@ def test_a_bad_draw_is_still_named(rng):
         rb(trace(model, a=[[2, 2, -1.0]], top=[[30.0] * 3]), model)
     with pytest.raises(ValueError, match=r"draw 1: observation.*impossible"):
         rb(trace(model, a=[[2, 2, 2.0]], top=[[30, 1, 30.0]]), model)
+
+
+FAR = {
+    "Binomial": (lambda: pm.Binomial.dist(900_000, 5e-6), stats.binom(900_000, 5e-6)),
+    "Poisson": (lambda: pm.Poisson.dist(90), stats.poisson(90)),
+    "NegBinomial": (lambda: pm.NegativeBinomial.dist(n=900, p=0.95), stats.nbinom(900, 0.95)),
+    "BetaBinomial": (lambda: pm.BetaBinomial.dist(5000, 9, 9000), stats.betabinom(5000, 9, 9000)),
+    "HyperGeometric": (
+        lambda: pm.HyperGeometric.dist(90_000, 900, 900),
+        stats.hypergeom(90_000, 900, 900),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FAR)
+def test_a_summed_cdf_keeps_its_upper_tail(name):
+    dist, reference = FAR[name]
+    y = np.arange(1, 250)
+    with pm.Model() as model:
+        model.register_rv(change_dist_size(dist(), y.size), "y", observed=y)
+    source = Source(Trace.open(at(model)), model, None)
+    opened, probe = open_stream(source, "y", 1)
+    with np.errstate(all="ignore"):
+        low = opened.with_fast_cdfs(4).likelihood.intervals(probe).low[0]
+    tail = np.cumsum(reference.pmf(np.arange(1, 900))[::-1])[::-1][: y.size]
+    np.testing.assert_allclose(1 - low, tail, rtol=0.02, atol=3e-16)

@@ -72,8 +72,9 @@ def _counts(name: str, y: Array, params: Sequence[Array], compiled: bool) -> Int
         low, high, _ = recurrence.summed(
             steps, terms.first, lambda k, t, a: t * (a / k + b), terms.t, terms.a
         )
-    if large.any() or not terms.first.min() > recurrence.LEAST_FIRST:
-        left = np.broadcast_to(large | (terms.first <= recurrence.LEAST_FIRST), low.shape)
+    least, most = recurrence.LEAST_FIRST, recurrence.NEARLY_ONE
+    if large.any() or not terms.first.min() > least or low.max() > most:
+        left = large | (terms.first <= least) | (low > most)
         k, *own = (np.broadcast_to(values, low.shape)[left] for values in (y, *params))
         low[left], high[left] = (
             np.where(k > 0, _SPECIAL[name](k - 1, *own), 0),
@@ -113,6 +114,7 @@ def _gamma(z: Array, alpha: Array) -> Array:
     first -= special.gammaln(alpha + 1)
     shape, tables = as_tables(z, alpha, np.exp(first, out=first))
     loops.gamma(*tables, cdf := _table(shape))
+    cdf[cdf > recurrence.NEARLY_ONE] = np.nan
     return _fill_with_scipy(cdf.reshape(shape), special.gammainc, alpha, z)
 
 

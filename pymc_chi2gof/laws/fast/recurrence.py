@@ -14,6 +14,10 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.laws.base import Interval, as_tables
 
 LARGEST, LEAST_FIRST = 250, 1e-250
+#: What is left of 1 above a sum this large is mostly the rounding of its terms.
+NEARLY_ONE = 1 - 1e-8
+# log1p costs twice as much as log, and only so large a power brings out the rounding of 1 + x.
+_LARGE_POWER = 1000
 
 
 class Terms(NamedTuple):
@@ -36,7 +40,7 @@ def _binomial(y: Array, n: Array, p: Array) -> Terms | None:
     if not (_within(p, 1) and (y <= n).all() and n.max() < 1e6):
         return None
     q = 1 - p
-    first = n * np.log(q)
+    first = n * (np.log(q) if n.max() < _LARGE_POWER else np.log1p(-p))
     return Terms(np.exp(first, out=first), np.divide(p, q, out=q), n + 1, -1)
 
 
@@ -44,8 +48,7 @@ def _negative_binomial(y: Array, n: Array, odds: Array) -> Terms | None:
     if not (_within(n, np.inf) and _within(odds, np.inf)):
         return None
     total = 1 + odds
-    # log1p costs twice as much as log, and only a large power brings out the rounding of the sum.
-    first = -n * (np.log(total) if n.max() < 1000 else np.log1p(odds))
+    first = -n * (np.log(total) if n.max() < _LARGE_POWER else np.log1p(odds))
     return Terms(np.exp(first, out=first), np.divide(odds, total, out=total), n - 1, 1)
 
 
