@@ -1,10 +1,9 @@
-"""How the package's loops are compiled. Importing this loads Numba, so only large jobs do.
+"""How the package's loops are compiled. Importing this loads Numba, so only large jobs do."""
 
-Numba's disk cache looks only at a loop's own file, so touch those after changing `row_of`.
-"""
-
+import hashlib
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -31,13 +30,20 @@ def compiled(*types: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
         @cache
         def machine_code() -> Any:
             try:
+                # The cache is filed by name, and sees no change outside a loop's own file.
+                loop.__qualname__ = f"{loop.__name__}_{_source_digest()}"
                 return numba.njit(signature, cache=True, nogil=True, **_ARITHMETIC)(loop)
-            except RuntimeError:  # there is no folder to cache in
+            except Exception:  # the cache is damaged, or cannot be written
                 return numba.njit(signature, nogil=True, **_ARITHMETIC)(loop)
 
         return lambda *arguments: machine_code()(*arguments)
 
     return decorate
+
+
+def _source_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
 
 @part
