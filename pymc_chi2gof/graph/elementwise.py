@@ -55,6 +55,10 @@ def _switch(condition: Array, yes: Array, no: Array) -> Array:
     return np.broadcast_to(yes if condition.any() else no, shape)
 
 
+def _clip(x: Array, lower: Array, upper: Array) -> Array:
+    return np.where(x < lower, lower, np.where(x > upper, upper, x))  # np.clip, unless they cross
+
+
 def _second(like: Array, x: Array) -> Array:
     return np.broadcast_to(x, (len(x), *np.broadcast_shapes(like.shape[1:], x.shape[1:])))
 
@@ -75,7 +79,7 @@ def _log1mexp(x: Array) -> Array:
 
 
 _ELEMENTWISE: dict[type, Any] = {
-    ps.Clip: np.clip,
+    ps.Clip: _clip,
     ps.Identity: np.asarray,
     ps.Log1mexp: _log1mexp,
     ps.Second: _second,
