@@ -294,3 +294,22 @@ def test_a_scan_is_checked_as_pymc_samples_it_or_refused(taps, rng):
     logp = model.compile_fn(model.logp([model["y"]], sum=False), mode="FAST_COMPILE")
     z = stats.norm.ppf(pit(at(model, a=A), model)[0, 0])
     np.testing.assert_allclose(stats.norm.logpdf(z), logp({"a": A})[0], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_filter_without_joint_predictions_is_refused_with_its_remedy(rng):
+    from pymc_extras.statespace import structural
+
+    names = {"observed_state_names": ["a", "b"]}
+    parts = structural.LevelTrend(order=1, innovations_order=1, **names)
+    parts += structural.MeasurementError(name="e", **names)
+    space = parts.build(verbose=False, filter_type="univariate")
+    data = pd.DataFrame(rng.normal(size=(20, 2)), pd.date_range("2020", periods=20), ["a", "b"])
+    with pytensor.config.change_flags(mode="FAST_COMPILE"), pm.Model(coords=space.coords) as model:
+        s = pm.HalfNormal("s")
+        for name, info in space.param_info.items():
+            value = np.eye(2) if name == "P0" else np.ones(info["shape"])
+            pm.Deterministic(name, s * value, dims=space.param_dims[name])
+        space.build_statespace_graph(data)
+        with pytest.raises(gof.UnsupportedLikelihoodError, match="filter_type='standard'"):
+            rb(at(model, s=0.7), model)

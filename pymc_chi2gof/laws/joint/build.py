@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.graph import Variable
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.errors import UnsupportedLikelihoodError
+from pymc_chi2gof.errors import EvaluationError, UnsupportedLikelihoodError
 from pymc_chi2gof.graph.isolate import made_by
 from pymc_chi2gof.laws import composite
 from pymc_chi2gof.laws.base import Law
@@ -147,6 +147,12 @@ def _diffusion(rv: Variable, builder: Builder) -> Law:
 def _kalman(rv: Variable, builder: Builder) -> Law:
     mu, cov, logp, _ = rv.owner.inputs
     present = ~np.isin(builder.evaluate(builder.values()), pymc_ops.missing_markers(mu))
+    if present.shape[-1] > 1:  # a filter that takes the series in turn has no joint prediction
+        try:
+            builder.evaluate(cov)
+        except EvaluationError:
+            builder.evaluate(logp)  # if this fails too, the fault lies with the draws or the data
+            raise UnsupportedLikelihoodError(structured.OTHER_FILTER) from None
     return structured.KalmanFilter(builder.add(mu), builder.add(cov), builder.add(logp), present)
 
 

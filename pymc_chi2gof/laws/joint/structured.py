@@ -19,6 +19,11 @@ from pymc_chi2gof.laws.joint.multivariate import (
     sum_before,
 )
 
+OTHER_FILTER = (
+    "its Kalman filter's predictions do not give its own likelihood. Build the state-space model "
+    "with filter_type='standard'."
+)
+
 
 def _diagonal(matrices: Array) -> Array:
     return np.diagonal(matrices, axis1=-2, axis2=-1)
@@ -122,10 +127,7 @@ class KalmanFilter(Elliptical):
         ours = -(white**2 / 2 + np.log(scale)).sum(axis=-1)
         gap = (ours - given.params[self.logp].reshape(ours.shape))[:, complete]
         if gap.size and np.median(np.abs(gap - np.median(gap))) > 1e-3:
-            raise UnsupportedLikelihoodError(
-                "its Kalman filter's predictions do not give its own likelihood. Build the "
-                "state-space model with filter_type='standard'."
-            )
+            raise UnsupportedLikelihoodError(OTHER_FILTER)
         return given.y - scale * white, scale, None
 
     def counted(self, shape: tuple[int, ...]) -> Array:
