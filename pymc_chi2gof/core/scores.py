@@ -7,7 +7,7 @@ variance v, and by the law of total variance m has variance 1 − v under a true
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from pymc_chi2gof.core import Array
 
@@ -44,20 +44,18 @@ class Pooled(NamedTuple):
         """How far the fit leaves each score free to show a fault, from near 0 to 1."""
         return np.clip((1 - self.variance) / 0.3, 0.05, 1)
 
-    def pick(self, columns: slice | Array) -> "Pooled":
-        return Pooled(*(part[columns] for part in self))
 
-
-def joint_p(z: Array, upper: Array, lower: Array) -> float:
-    """Join the scores of one check: the harmonic mean of their one-sided p-values, so weighted.
+def joint_p(z: Array, upper: Array | float, lower: Array | float) -> Array:
+    """Join scores along the last axis: the harmonic mean of their one-sided p-values, so weighted.
 
     Unlike Bonferroni's bound, it charges little for scores that say the same. Its tail is a little
     heavier than a p-value's, by up to a quarter at the levels that matter, which is put back.
     """
-    tails = np.maximum(special.ndtr([-z, z]), 1e-300)
-    shares = (upper + lower) / (upper + lower).sum()
-    harmonic = (upper + lower).sum() / (np.array([upper, lower]) / tails).max(axis=0).sum()
-    return float(min(1, harmonic * (1 + (1 - shares @ shares) / 4)))
+    above, below = np.maximum(special.ndtr([-z, z]), 1e-300)
+    weights = np.atleast_1d(upper + lower)
+    harmonic = weights.sum() / np.maximum(upper / above, lower / below).sum(axis=-1)
+    shares = weights / weights.sum()
+    return np.minimum(1, harmonic * (1 + (1 - shares @ shares) / 4))
 
 
 def standardised(values: Array) -> Array:
@@ -121,6 +119,15 @@ def centred_within(x: Array, codes: Array) -> Array:
     return np.where(known & (np.abs(centred) > 1e-10 * np.abs(x)), centred, 0.0)
 
 
+def unit_rows(codes: Array, weights: Array) -> tuple[sparse.csc_array, Array]:
+    """Return each group's weights as a row of length 1, and the norms. A norm of 0 has no row."""
+    rows = np.flatnonzero((codes >= 0) & (weights != 0))
+    norms = np.sqrt(np.bincount(codes[rows], weights[rows] ** 2))
+    entries = (weights[rows] / norms[codes[rows]]).astype("float32")
+    places = (np.cumsum(norms > 0) - 1)[codes[rows]].astype("int32"), rows.astype("int32")
+    return sparse.csc_array((entries, places), (np.count_nonzero(norms), codes.size)), norms
+
+
 def value_p(score: Array) -> Array:
     """Return each value's two-sided p-value, adjusted for how many there are."""
-    return np.minimum(1, 2 * score.size * special.ndtr(-np.abs(score)))
+    return np.minimum(1, 2 * score.shape[-1] * special.ndtr(-np.abs(score)))

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.scores import polynomials
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,14 @@ class Covariate:
     def ranks(self) -> Array:
         """Return the mid-ranks, with NaN for entries that are missing."""
         return mid_ranks(self.numbers)
+
+    @cached_property
+    def polynomials(self) -> Array:
+        """Return three orthonormal ones in its normal scores, which no outlier can dominate."""
+        known = ~np.isnan(self.ranks)
+        normal = special.ndtri((self.ranks.astype(float) - 0.5) / known.sum())
+        # Single precision halves the memory, and a score needs few digits.
+        return polynomials(np.nan_to_num(normal), known * 1.0, 3).T.astype("float32", order="C")
 
     @cached_property
     def categories(self) -> pd.Categorical:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,15 @@ _TIME_WORDS = re.compile(
 _LOG_CHANCE = np.log(1e-4)
 # A file sorted within groups that we do not know still runs one way for most of its steps.
 _ONE_WAY = 0.85
+
+
+class Time(NamedTuple):
+    """Each value's time and step, and each step's series. Steps run by series, then by time."""
+
+    name: str
+    values: pd.Series
+    steps: Array
+    series: Array
 
 
 def time_coordinate(covariates: Covariates) -> Covariate | None:
@@ -59,8 +69,8 @@ def row_order(covariates: Covariates) -> Covariate:
     return Covariate(ROW_ORDER, pd.Series(layout.positions(int(np.argmax(layout.shape)))))
 
 
-def sites_in_time(time: Covariate, factors: Sequence[Covariate]) -> tuple[Array, Array] | None:
-    """Number the steps by series and then by time, and give each step's series; None if too few."""
+def in_series(time: Covariate, factors: Sequence[Covariate]) -> Time | None:
+    """Put the values in order within each series; None if there are too few steps."""
     moments, known = np.unique(time.numbers, return_inverse=True)[1], ~np.isnan(time.numbers)
     series, span = _series(moments, known, factors), moments.max() + 1
     keys, positions = np.unique((series * span + moments)[known], return_inverse=True)
@@ -68,7 +78,7 @@ def sites_in_time(time: Covariate, factors: Sequence[Covariate]) -> tuple[Array,
         return None
     sites = np.full(moments.size, -1)
     sites[known] = positions
-    return sites, keys // span
+    return Time(time.name, time.values, sites, keys // span)
 
 
 def _series(moments: Array, known: Array, factors: Sequence[Covariate]) -> Array:

@@ -1,79 +1,71 @@
-"""What a question of the scan sees, and what it answers."""
+"""What every check of the scan offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import ClassVar, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import Pooled, standardised
-from pymc_chi2gof.engine.stream import Stream
-from pymc_chi2gof.fit.draws import Block
+from pymc_chi2gof.core.scores import Pooled
+from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.values import Residuals, Values
 
-# One wild value must not pass for a pattern, so patterns are sought in z cut off here.
-_CUT = 3.0
-#: The skewness of `Values.magnitudes`.
-MAGNITUDE_SKEWNESS = 1.64
+Scores = Mapping[str, Pooled]
 
 
-class Values:
-    """One block's z = Φ⁻¹(u) in the forms that questions use, each (draws, n)."""
-
-    def __init__(self, stream: Stream, block: Block) -> None:
-        self.stream, self.block, self.z = stream, block, stream.z(block)
-        cut = np.clip(self.z, -_CUT, _CUT, dtype="float32")
-        self.signed = standardised(cut)
-        size = np.abs(cut)
-        size *= np.sqrt(size)
-        #: |z|^1.5, which is nearly as keen as z² to a change of scale, and far less skewed.
-        self.magnitudes = standardised(size)
-
-
-class Each(NamedTuple):
-    """What the scan has learnt of each value of a variable."""
-
-    score: Array
-    #: Like the score, but normal under a true model even for discrete data.
-    residual: Array
-    labels: pd.Index
-    latent: bool
-    #: The means over the draws of "signed", "magnitudes" and, where it is scanned, "fitted".
-    means: Mapping[str, Array]
-
-
-@dataclass(frozen=True)
-class Answer:
-    """One row of the report. `effect` is a correlation or the like, but a score for outliers."""
+class Skipped(NamedTuple):
+    """A check that cannot be made, what it would have run along, and why."""
 
     check: str
     along: str
-    p: float
-    #: The leading score, by which findings too strong for their p-values are ranked.
-    strength: float
+    reason: str
+
+
+class Reading(NamedTuple):
+    """What a check saw. `effect` is a correlation or the like, but a score for outliers."""
+
     effect: float
     seen: str
     advice: str
-    #: How far the fit leaves this check free to show a fault.
-    freedom: float = 1.0
+    #: The leading score, by which findings too strong for their p-values are ranked.
+    strength: float
     #: The share of the variance of z that a pattern accounts for, or that is in excess.
     share: float = 0.0
     #: Whether it should be ranked ahead of the other checks of its kind.
     leads: bool = False
 
 
-class Question(ABC):
-    """Some scores for each draw, and the checks that they answer."""
+class Check(ABC):
+    """One row of the report. It must be picklable."""
+
+    name: ClassVar[str]
+    #: The share of a variable's α that all the checks of this name get together.
+    weight: ClassVar[float]
+    #: This one's part of that share, beside the others of its name.
+    part = 1.0
+    along = ""
+
+    @classmethod
+    @abstractmethod
+    def of(cls, subject: Subject) -> Iterator["Check | Skipped"]:
+        """Yield the checks of this kind that apply to a variable."""
+
+    def scores(self, values: Values) -> dict[str, Array]:
+        """Return arrays with a row for each draw. Those that `p` reads are standard normal."""
+        return {}
 
     @abstractmethod
-    def scores(self, values: Values) -> Array:
-        """Return (draws, scores), each standard normal at the true parameter."""
+    def p(self, scores: Scores, residuals: Residuals) -> Array:
+        """Return the p-value, from the scores over all the draws."""
+
+    def freedom(self, scores: Scores) -> float:
+        """Tell how far the fit leaves this check free to show a fault, from near 0 to 1."""
+        return 1.0
 
     @abstractmethod
-    def answers(self, scores: Pooled, each: Each) -> list[Answer]: ...
+    def reading(self, scores: Scores, residuals: Residuals) -> Reading: ...
 
-    def curves(self, scores: Pooled, each: Each) -> dict[str, pd.DataFrame]:
+    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
         """Return what a plot needs beyond each value's score."""
         return {}

@@ -1,4 +1,4 @@
-"""Choosing the questions for one variable, and saying why any are left out."""
+"""Choosing the checks for one variable, and saying why any are left out."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,55 +10,70 @@ from pymc_chi2gof.core.bins import default_edges
 from pymc_chi2gof.covariates import time as order
 from pymc_chi2gof.covariates.covariate import Covariate, is_linear_in, mid_ranks, same_order
 from pymc_chi2gof.covariates.known import Covariates
-from pymc_chi2gof.covariates.space import read_space
+from pymc_chi2gof.covariates.space import Space, read_space
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block, Draws
 from pymc_chi2gof.rb.ties import find_ties
-from pymc_chi2gof.scan.check import Question
-from pymc_chi2gof.scan.checks.groups import Groups
-from pymc_chi2gof.scan.checks.serial import Serial, Spatial
-from pymc_chi2gof.scan.checks.shape import Shape, Zeros
-from pymc_chi2gof.scan.checks.trend import AlongCovariates, AlongFitted
+from pymc_chi2gof.scan.check import Check, Skipped
+from pymc_chi2gof.scan.checks import CHECKS
+from pymc_chi2gof.scan.fitted import FittedBins
 from pymc_chi2gof.scan.statistic import Scan
-
-# With fewer values than this, no pattern can be told from chance.
-_FEWEST_FOR_PATTERNS = 8
-_MOST_SLOPES = 250
+from pymc_chi2gof.scan.subject import FEWEST_FOR_PATTERNS, Subject
 
 
 class Design:
-    """The questions that suit a variable."""
+    """The checks that suit a variable."""
 
-    def __init__(self, stream: Stream, draws: Draws, probe: Block, covariates: Covariates) -> None:
+    def __init__(
+        self,
+        stream: Stream,
+        draws: Draws,
+        probe: Block,
+        covariates: Covariates,
+        rows_have_order: bool,
+        time: Any,
+        location: Any,
+        neighbours: Any,
+    ) -> None:
         self.stream, self.covariates, self._likelihood = stream, covariates, stream.likelihood
         self._y, self._n = self._likelihood.values(probe)[0], stream.likelihood.layout.n
-        self.questions: list[Question] = []
         self.notes: list[str] = []
-        #: The check, what it would have run along, and why it does not.
-        self.skipped = [("trend", name, why) for name, why in covariates.left_out.items()]
+        self.skipped = [Skipped("trend", name, why) for name, why in covariates.left_out.items()]
         #: What the plots need beyond the results.
         self.tables: dict[str, pd.DataFrame] = {}
         #: Those of `time`, `location` and `neighbours` that fit this variable.
         self.used: set[str] = set()
-        self._with_rb, self._with_fitted = True, False
         self.is_sorted = self._is_sorted()
         if self.is_sorted:  # a joint law would take each value given the smaller ones
             self._likelihood = self._likelihood.shuffled(0)
             self.stream = replace(stream, likelihood=self._likelihood)
         self.scanned = [covariate for covariate in covariates.all if self._is_usable(covariate)]
-        if self._n < _FEWEST_FOR_PATTERNS:
-            self._skip("trend", "spread", "groups", reason="too few values")
-        else:
-            self._ask_along_covariates()
-            self._ask_along_fitted(draws)
-        self._ask_of_distribution(draws, probe)
+        if ties := find_ties(self.stream, draws, probe, default_edges(self._n)):
+            self.stream = ties.unrounded
+            self.notes.append("it has many ties, so its values are taken to be rounded")
+        usable = self.scanned if self._n >= FEWEST_FOR_PATTERNS else []
+        self.subject = Subject(
+            y=self._y,
+            latent=self._likelihood.latent,
+            counts=self._likelihood.is_count(probe),
+            joint=self._likelihood.law.joint,
+            rounded=self.stream.likelihood.is_rounded,
+            ties=ties.advice if ties else "",
+            covariates=[covariate for covariate in usable if covariate.is_ordered],
+            factors=[covariate for covariate in usable if covariate.is_factor],
+            fitted=self._fitted(draws),
+            time=self._time(time, rows_have_order),
+            space=self._space(location, neighbours),
+        )
+        found = [each for kind in CHECKS for each in kind.of(self.subject)]
+        self.checks = tuple(each for each in found if isinstance(each, Check))
+        self.skipped += [each for each in found if isinstance(each, Skipped)]
 
     def scan(self, least_variance: float) -> Scan:
-        questions = tuple(self.questions)
-        return Scan(self.stream, questions, self._with_rb, self._with_fitted, least_variance)
+        return Scan(self.stream, self.checks, self.subject.fitted is not None, least_variance)
 
     def _skip(self, *checks: str, along: str = "", reason: str) -> None:
-        self.skipped += [(check, along, reason) for check in checks]
+        self.skipped += [Skipped(check, along, reason) for check in checks]
 
     def _is_sorted(self) -> bool:
         if (
@@ -100,50 +115,15 @@ class Design:
         linear = is_linear_in(x, self._y)  # a predictor may order the response perfectly
         return "it is the response, or is made from it" if linear or not covariate.used else ""
 
-    def _ask_of_distribution(self, draws: Draws, probe: Block) -> None:
-        likelihood, y = self._likelihood, self._y
-        counts = likelihood.is_count(probe)
-        if ties := find_ties(self.stream, draws, probe, default_edges(self._n)):
-            self.stream, self._with_rb = ties.unrounded, False
-            self._skip("rb", reason=f"the data have many ties: {ties.advice}")
-            self.notes.append("it has many ties, so its values are taken to be rounded")
-        several = counts and not likelihood.latent and bool(y.max() > 1)
-        shape = Shape(
-            self._n, counts, self.stream.likelihood.is_rounded, several and self._with_fitted
-        )
-        self.questions[:0] = [shape, Zeros(self._n)] if several else [shape]
-
-    def _ask_along_covariates(self) -> None:
-        ordered = [covariate for covariate in self.scanned if covariate.is_ordered]
-        factors = [covariate for covariate in self.scanned if covariate.is_factor]
-        if ordered:
-            self.questions.append(AlongCovariates(ordered, self._n))
-        elif not self._likelihood.latent:
-            self._skip("trend", reason="no covariate was found: pass data=")
-        if not factors and not self._likelihood.latent:
-            self._skip("groups", "slopes", reason="no factor was found: pass data=")
-        room = _MOST_SLOPES
-        for factor in factors:
-            others = [c for c in ordered if c is not factor]
-            if len(others) > room:
-                self._skip("slopes", along=factor.name, reason=f"more than {_MOST_SLOPES} slopes")
-                others = []
-            room -= len(others)
-            self.questions.append(Groups(factor, others, spread=not factor.is_ordered))
-
-    def _ask_along_fitted(self, draws: Draws) -> None:
+    def _fitted(self, draws: Draws) -> FittedBins | None:
         likelihood = self._likelihood
-        if likelihood.latent:
-            return
-        centres = likelihood.centres(draws.spread(likelihood.needs, 3))
-        if (np.ptp(centres, axis=1) <= 1e-9 * np.abs(centres).max()).all():
-            return
-        if likelihood.law.joint:
-            self._skip("trend", along="fitted", reason="it follows the earlier values")
-        self._with_fitted = True
-        self.questions.append(AlongFitted.of(centres, with_trend=not likelihood.law.joint))
+        if likelihood.latent or self._n < FEWEST_FOR_PATTERNS:
+            return None
+        fitted = likelihood.centres(draws.spread(likelihood.needs, 3))
+        constant = (np.ptp(fitted, axis=1) <= 1e-9 * np.abs(fitted).max()).all()
+        return None if constant else FittedBins(fitted)
 
-    def ask_of_time(self, time: Any, rows_have_order: bool) -> None:
+    def _time(self, time: Any, rows_have_order: bool) -> order.Time | None:
         """Check along `time` if it fits, or a time coordinate, or else the order of the rows."""
         found = None if time is None else self._read_time(time)
         if found:
@@ -154,11 +134,11 @@ class Design:
         elif found or rows_have_order:
             found = found or order.row_order(self.covariates)
             factors = [covariate for covariate in self.scanned if covariate.is_factor]
-            if steps := order.sites_in_time(found, factors):
-                self.questions.append(Serial(found.name, *steps, found.name == order.ROW_ORDER))
+            if in_order := order.in_series(found, factors):
                 self.tables["time"] = pd.DataFrame({found.name: found.values})
-            else:
-                self._skip("serial", along=found.name, reason="too few steps")
+                return in_order
+            self._skip("serial", along=found.name, reason="too few steps")
+        return None
 
     def _read_time(self, time: Any) -> Covariate | None:
         if isinstance(time, str):
@@ -168,7 +148,7 @@ class Design:
             name, values = str(getattr(time, "name", None) or "time"), self.covariates.spread(time)
         return None if values is None else Covariate(name, order.as_times(values))
 
-    def ask_of_space(self, location: Any, neighbours: Any) -> None:
+    def _space(self, location: Any, neighbours: Any) -> Space | None:
         space = read_space(location, neighbours, self.covariates)
         if space is None:
             if not self._likelihood.latent:
@@ -177,10 +157,7 @@ class Design:
                     "spatial",
                     reason="the sites do not fit it" if given else "pass location= or neighbours=",
                 )
-            return
+            return None
         self.used |= {"location", "neighbours"}
         self.tables |= space.tables
-        if space.linked:
-            self.questions.append(Spatial(*space.linked))
-        else:
-            self._skip("spatial", reason="too few sites or neighbours")
+        return space

@@ -120,9 +120,8 @@ class Plan:
         if observed:
             self._below[name] = covariates
         with naming(name, source.draws), option_of(name):
-            design = Design(stream, draws, probe, covariates)
-            design.ask_of_time(time, observed or self._has_order(stream, covariates))
-            design.ask_of_space(location, neighbours)
+            in_order = observed or self._has_order(stream, covariates)
+            design = Design(stream, draws, probe, covariates, in_order, time, location, neighbours)
         self.designs[name] = design
         self.skipped += [(name, *row) for row in design.skipped]
 

@@ -12,8 +12,10 @@ from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.report.diagnosis import COLUMNS, Diagnosis
 from pymc_chi2gof.scan import verdict
-from pymc_chi2gof.scan.check import Answer
-from pymc_chi2gof.scan.checks.prior import PriorScan
+from pymc_chi2gof.scan.check import Check
+from pymc_chi2gof.scan.checks.outliers import stand_alone
+from pymc_chi2gof.scan.checks.prior import SHARE, PriorScan
+from pymc_chi2gof.scan.checks.shape import Shape
 from pymc_chi2gof.scan.plan import Plan
 from pymc_chi2gof.scan.statistic import Scan, replicate_ess
 from pymc_chi2gof.scan.verdict import Row
@@ -32,8 +34,10 @@ class Report:
     def __init__(self, plan: Plan, source: Source, alpha: float) -> None:
         self._plan, self._source, self._alpha = plan, source, alpha
         self._rows: list[Row] = []
-        self._priors: list[Row] = []
-        self._replicates: dict[int, list[Row]] = {}
+        self._checks: list[tuple[str, bool, Check]] = []
+        self._priors: list[tuple[Row, float]] = []
+        #: For each variable, p-values and freedom: (data and replicates, 2, checks).
+        self._results: list[Array] = []
         self._tables: dict[tuple[str, str], pd.DataFrame] = {}
         self._notes: list[tuple[str, str]] = []
         self._aliases: dict[str, str] = {}
@@ -43,19 +47,27 @@ class Report:
         name: str,
         scan: Scan,
         reduced: Reduced,
-        replicates: Sequence[tuple[Array, list[Answer]]],
+        replicates: Sequence[tuple[Array, Array]],
     ) -> None:
-        """Add a variable. Each replicate is its R^B draws and its answers."""
+        """Add a variable. Each replicate is its R^B draws and its p-values."""
         design, likelihood = self._plan.designs[name], scan.stream.likelihood
         most_ess = replicate_ess(len(replicates[0][0])) if replicates else None
         outcome = scan.outcome(reduced, self._plan.draws(name).shape[0], most_ess)
-        self._rows += [Row(name, likelihood.latent, answer) for answer in outcome.answers]
-        for number, (_, answers) in enumerate(replicates):
-            rows = [Row(name, likelihood.latent, answer) for answer in answers]
-            self._replicates.setdefault(number, []).extend(rows)
+        self._results.append(np.array([scan.p_values(outcome), *(own for _, own in replicates)]))
+        residuals, alone = outcome.residuals, False
+        for check, scores in zip(scan.checks, outcome.scores, strict=True):
+            reading = check.reading(scores, residuals)
+            if isinstance(check, Shape):
+                alone = stand_alone(check, scores, residuals)
+            if check.name == "outliers":
+                reading = reading._replace(leads=alone)
+            self._rows.append(Row(name, likelihood.latent, check.name, check.along, reading))
+            self._checks.append((name, likelihood.latent, check))
+            for role, table in check.tables(scores, residuals).items():
+                self._tables[name, role] = table
         covariates = {c.name: c.values if c.is_ordered else c.categories for c in design.scanned}
         tables = {"values": outcome.values, "covariates": pd.DataFrame(covariates, copy=False)}
-        for role, table in (tables | outcome.curves | design.tables).items():
+        for role, table in (tables | design.tables).items():
             self._tables[name, role] = table
         self._aliases[name] = self._source.variable(name).name if likelihood.latent else name
         notes = [_NOTES[note] for note in likelihood.notes if note in _NOTES] + design.notes
@@ -67,21 +79,24 @@ class Report:
 
     def add_prior(self, name: str, prior: PriorScan, reduced: Reduced) -> None:
         draws = self._plan.draws(name)
-        answer, at = prior.answer(reduced, draws.shape[0])
-        if answer.p <= self._alpha:
+        p, answer, at = prior.answer(reduced, draws.shape[0])
+        if p <= self._alpha:
             few = draws.spread(prior.stream.likelihood.needs, 10)
             self._tables[name, "prior"] = prior.curve(reduced, few, at)
-        self._priors.append(Row(name, True, answer))
+        self._priors.append((Row(name, True, "prior", "", answer), p))
 
     def diagnosis(self, attrs: Mapping[str, Any]) -> Diagnosis:
-        rows, scanned = [*self._rows, *self._priors], slice(len(self._rows))
+        rows, scanned = [*self._rows, *(row for row, _ in self._priors)], slice(len(self._rows))
         if not rows:
             raise UnsupportedLikelihoodError(self._plan.refusals())
-        p, adjusted = np.array([row.answer.p for row in rows]), verdict.adjusted(rows)
-        if self._replicates:
-            p[scanned], adjusted[scanned] = verdict.calibrated(
-                self._rows, list(self._replicates.values())
-            )
+        results = np.concatenate(self._results or [np.empty((1, 2, 0))], axis=-1)
+        weighted = np.array([p / verdict.shares(self._checks, freedom) for p, freedom in results])
+        p, adjusted = results[0, 0], weighted[0]
+        if len(results) > 1:
+            p, adjusted = verdict.calibrated(results[:, 0], weighted)
+        priors = np.array([own for _, own in self._priors])
+        p = np.append(p, priors)
+        adjusted = np.minimum(1, np.append(adjusted, priors * priors.size / SHARE))
         notes = list(self._notes)
         if attrs.get("troubled"):
             notes += [(name, f"{attrs['troubled']} refits were poor") for name in self._aliases]
@@ -89,6 +104,4 @@ class Report:
         report = {role: pd.DataFrame(own, columns=COLUMNS[role]) for role, own in lists.items()}
         report["checks"] = verdict.table(rows, p, adjusted, self._alpha)
         overall = {"p_value": adjusted[scanned].min(initial=1.0), "alpha": float(self._alpha)}
-        return Diagnosis(
-            report, self._tables, {**attrs, **overall, "replicates": len(self._replicates)}
-        )
+        return Diagnosis(report, self._tables, {**attrs, **overall, "replicates": len(results) - 1})

@@ -1,19 +1,26 @@
 """The scan of one variable, as a statistic of its stream of u."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from pymc_chi2gof.core import Array, statistic
-from pymc_chi2gof.core.bins import default_bins, default_edges
+from pymc_chi2gof.core.bins import default_edges
 from pymc_chi2gof.core.mixing import effective_draws
 from pymc_chi2gof.core.scores import LEAST_VARIANCE, Pooled, value_p
 from pymc_chi2gof.engine.run import Reduced, Statistic
 from pymc_chi2gof.fit.draws import Block
-from pymc_chi2gof.scan.check import Answer, Each, Question, Values
+from pymc_chi2gof.scan.check import Check, Scores
+from pymc_chi2gof.scan.values import Residuals, Values
+
+# Where a tenth of the values' z vary more than this between draws, most of z is random.
+_MOSTLY_RANDOM = 0.3
+# A plot never takes the mean of a value's z to be surer than this.
+_LEAST_PLOTTED_VARIANCE = 0.05
 
 
 def replicate_ess(draws: int) -> float:
@@ -21,77 +28,73 @@ def replicate_ess(draws: int) -> float:
     return draws / 2
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """A scan's answers, and what lies behind them."""
+class Outcome(NamedTuple):
+    """Each check's scores over all the draws, and what is known of each value."""
 
-    answers: list[Answer]
-    #: A row for each value, and the tables that the questions keep for their plots.
+    scores: list[Scores]
+    residuals: Residuals
+    #: A row for each value, as it is stored.
     values: pd.DataFrame
-    curves: dict[str, pd.DataFrame]
     ess: float
 
 
 @dataclass(frozen=True)
 class Scan(Statistic):
-    """R^B, each question's scores at every draw, and the moments of each value's z."""
+    """R^B, each check's scores at every draw, and the moments of each value's z."""
 
     arrays = 30
 
-    questions: tuple[Question, ...]
-    with_rb: bool = True
+    checks: tuple[Check, ...]
     with_fitted: bool = False
     #: See `Pooled.of`.
     least_variance: float = LEAST_VARIANCE
 
     def reduce(self, block: Block) -> Reduced:
         values = Values(self.stream, block)
-        n = values.z.shape[1]
-        edges = default_edges(n)
+        edges = default_edges(values.z.shape[1])
         counts = self.stream.tally(values.z, special.ndtri(edges[1:-1]))[:, 0]
-        rows = {str(i): question.scores(values) for i, question in enumerate(self.questions)}
-        rows["rb"] = statistic.pearson(counts, statistic.expected_counts(counts, edges))
+        rows = {"rb": statistic.pearson(counts, statistic.expected_counts(counts, edges))}
+        for position, check in enumerate(self.checks):
+            rows |= {f"{position}/{name}": own for name, own in check.scores(values).items()}
         sums = {"signed": values.signed.sum(axis=0)}
         for key, table in (("z", values.z), ("magnitudes", values.magnitudes)):
             sums[key], sums[f"{key}²"] = table.sum(axis=0), np.einsum("ij,ij->j", table, table)
         if self.with_fitted:
-            centres = self.stream.likelihood.centres(block)
-            sums["fitted"] = centres.sum(axis=0) * (block.size / len(centres))
+            fitted = values.fitted()
+            sums["fitted"] = fitted.sum(axis=0) * (block.size / len(fitted))
         if not block.start:
             sums["first z"] = values.z[0].copy()
         return Reduced(rows, sums)
 
     def outcome(self, reduced: Reduced, chains: int, most_ess: float | None = None) -> Outcome:
-        """Answer the questions. With no `chains`, every score has `most_ess` effective draws."""
-        rb, pooled = reduced.rows["rb"], []
-        sizes: list[float] = []
-        for i in range(len(self.questions)):
-            rows = reduced.rows[str(i)].astype(float)
-            ess = np.full(rows.shape[1], most_ess or len(rb), float)
+        """Pool the draws. With no `chains`, every score has `most_ess` effective draws."""
+        rb, sizes = reduced.rows["rb"], []
+        scores: list[dict[str, Pooled]] = [{} for _ in self.checks]
+        for key in [key for key in reduced.rows if key != "rb"]:
+            rows, (position, name) = reduced.rows[key].astype(float), key.split("/")
+            ess = np.full(rows.shape[1:], most_ess or len(rb), float)
             if chains:
-                ess = np.minimum(ess, effective_draws(rows.reshape(chains, len(rb) // chains, -1)))
-            pooled.append(Pooled.of(rows.mean(axis=0), rows.var(axis=0), ess, self.least_variance))
-            sizes.extend(ess)
+                mixing = effective_draws(rows.reshape(chains, len(rb) // chains, -1))
+                ess = np.minimum(ess, mixing.reshape(ess.shape))
+            pooled = Pooled.of(rows.mean(axis=0), rows.var(axis=0), ess, self.least_variance)
+            scores[int(position)][name] = pooled
+            sizes.append(np.ravel(ess))
         # Single values mix about as well as the slower of the scores that sum over them.
-        typical = float(np.quantile(sizes, 0.25)) if sizes else float(len(rb))
+        typical = float(np.quantile(np.concatenate(sizes), 0.25))
         means = {key: total.astype(float) / len(rb) for key, total in reduced.sums.items()}
         values = self._values(means, reduced.sums["first z"], typical)
-        each = Each(
-            values["score"].to_numpy(),
-            values["residual"].to_numpy(),
-            values.index,
-            self.stream.likelihood.latent,
-            means,
+        residuals = Residuals(
+            values["score"].to_numpy(), values["residual"].to_numpy(), values.index, means, rb
         )
-        answers = list(self._rb(rb, len(values)))
-        curves: dict[str, pd.DataFrame] = {}
-        for question, scores in zip(self.questions, pooled, strict=True):
-            answers += question.answers(scores, each)
-            curves |= question.curves(scores, each)
-        return Outcome(answers, values, curves, typical)
+        return Outcome([*scores], residuals, values, typical)
 
-    def digest(self, reduced: Reduced) -> list[Answer]:
-        return self.outcome(reduced, 0, replicate_ess(len(reduced.rows["rb"]))).answers
+    def p_values(self, outcome: Outcome) -> Array:
+        """Return each check's p-value and its freedom, as two rows."""
+        pairs = zip(self.checks, outcome.scores, strict=True)
+        return np.array([(c.p(own, outcome.residuals), c.freedom(own)) for c, own in pairs]).T
+
+    def digest(self, reduced: Reduced) -> Array:
+        return self.p_values(self.outcome(reduced, 0, replicate_ess(len(reduced.rows["rb"]))))
 
     def _values(self, means: Mapping[str, Array], first: Array, ess: float) -> pd.DataFrame:
         z, magnitude = (
@@ -99,25 +102,14 @@ class Scan(Statistic):
             for key in ("z", "magnitudes")
         )
         # Where most of z is random, its mean is not normal, but any one draw's z is.
-        noisy = self.stream.likelihood.discrete or np.quantile(z.variance, 0.9) > 0.3
+        noisy = self.stream.likelihood.discrete or np.quantile(z.variance, 0.9) > _MOSTLY_RANDOM
         table = {"score": z.z, "residual": np.where(noisy & (value_p(z.z) > 0.05), first, z.z)}
         # Unlike the scores, these are unbiased for discrete data too, so plots can average them.
         for key, own, pooled in (("mean", "signed", z), ("spread", "magnitudes", magnitude)):
             table[key] = means[own].astype("float32")
             table[f"{key}_variance"] = (
-                np.maximum(1 - pooled.variance, 0.05) + pooled.variance / ess
+                np.maximum(1 - pooled.variance, _LEAST_PLOTTED_VARIANCE) + pooled.variance / ess
             ).astype("float32")
         if self.with_fitted:
             table["fitted"] = means["fitted"]
         return pd.DataFrame(table, self.stream.likelihood.shown.index())
-
-    def _rb(self, rb: Array, n: int) -> Iterator[Answer]:
-        if self.with_rb:
-            dof = default_bins(n) - 1
-            p, effect = statistic.p_min(rb, dof), statistic.effect_size(rb, dof, n)
-            seen = (
-                f"the u values are not uniform, R^B = {rb.mean():.3g} on {dof} degrees of freedom"
-            )
-            yield Answer(
-                "rb", "", p, 0.0, effect, seen, "See its shape with compute_rb and plot_rb_bins."
-            )

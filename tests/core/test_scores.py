@@ -48,7 +48,7 @@ def test_polynomials_are_orthonormal_or_zero(x):
 @pytest.mark.parametrize("count", [1, 5])
 def test_joint_p_holds_its_level(count, rng):
     weights = np.ones(count)
-    p = np.array([scores.joint_p(z, weights, weights) for z in rng.normal(size=(20_000, count))])
+    p = scores.joint_p(rng.normal(size=(20_000, count)), weights, weights)
     assert 0.015 < np.mean(p <= 0.02) < 0.024
 
 

@@ -11,6 +11,7 @@ from scipy import signal, sparse, stats
 from statsmodels.api import OLS, datasets
 
 import pymc_chi2gof as gof
+from pymc_chi2gof.covariates.time import Time
 from pymc_chi2gof.scan.checks.serial import Serial
 from tests.benchmarks import designs
 from tests.benchmarks.posteriors import linear, normal_effects
@@ -183,15 +184,15 @@ def test_a_true_joint_law_whose_values_are_sorted_raises_no_alarm(rng, latent):
 
 
 def test_the_score_of_a_drift_is_normal_far_out_and_beats_one_lag(rng):
-    question = Serial("time", np.arange(100), np.zeros(100, int), False)
+    question = Serial(Time("time", None, np.arange(100), np.zeros(100, int)))
 
     def scores(z):
         return question.scores(SimpleNamespace(signed=stats.zscore(z, axis=1, ddof=1)))
 
-    drift = scores(rng.normal(size=(100_000, 100)))[:, -1]
+    drift = scores(rng.normal(size=(100_000, 100)))["drift"]
     for level in (0.05, 0.005, 0.001):
         assert (drift > stats.norm.isf(level)).mean() < 1.3 * level
     assert drift.std() == pytest.approx(1, abs=0.1)
     slow = signal.lfilter([0.3], [1, -0.85], rng.normal(size=(1000, 100)))
-    found = scores(slow + rng.normal(size=slow.shape)).mean(axis=0)
-    assert found[-1] > 1.1 * found[0]
+    found = scores(slow + rng.normal(size=slow.shape))
+    assert found["drift"].mean() > 1.1 * found["lags"][:, 0].mean()

@@ -1,1 +1,30 @@
 """One file a check: when it applies, its scores, its weight and its words."""
+
+from pymc_chi2gof.scan.check import Check
+from pymc_chi2gof.scan.checks import (
+    groups,
+    outliers,
+    rb,
+    serial,
+    shape,
+    slopes,
+    spatial,
+    spread,
+    trend,
+    zeros,
+)
+
+#: In the order of the report. Priors are checked apart, by `prior.py`.
+CHECKS: list[type[Check]] = [
+    rb.RB,
+    shape.Shape,
+    outliers.Outliers,
+    zeros.Zeros,
+    trend.Trend,
+    spread.Spread,
+    groups.Groups,
+    spread.SpreadByGroup,
+    slopes.Slopes,
+    serial.Serial,
+    spatial.Spatial,
+]

@@ -12,11 +12,14 @@ from pymc_chi2gof.core.scores import LARGEST_Z, Pooled, value_p
 from pymc_chi2gof.engine.run import Reduced, Statistic
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.check import Answer
+from pymc_chi2gof.scan.check import Reading
+from pymc_chi2gof.scan.checks.outliers import distance
 
 # Near a bound, a flat prior's tail shrinks in step with the distance to it: σ = 1 is far out in
 # HalfNormal(100), and no conflict. A tail must fall this many times faster to resist the data.
 _STEEP = 1.5
+#: Priors are judged apart from the rest, at this fraction of α.
+SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,8 @@ class PriorScan(Statistic):
         tables = {"z": z, "tail": special.log_ndtr(-np.abs(z)), "x": x}
         return Reduced({key: np.asarray(table, float) for key, table in tables.items()})
 
-    def answer(self, reduced: Reduced, chains: int) -> tuple[Answer, int]:
-        """Return the check of the element that is farthest out, and that element's position."""
+    def answer(self, reduced: Reduced, chains: int) -> tuple[float, Reading, int]:
+        """Return the p-value and reading of the element that is farthest out, and its position."""
         z, tail, x = (reduced.rows[key] for key in ("z", "tail", "x"))
         pooled = Pooled.of(
             z.mean(axis=0), z.var(axis=0), effective_draws(z.reshape(chains, -1, z.shape[1]))
@@ -45,16 +48,20 @@ class PriorScan(Statistic):
         depth = abs(pooled.mean[at])
         seen = (
             f"the posterior{which}, near {np.median(x[:, at]):.3g}, lies "
-            f"{'at least ' * bool(depth > 8)}{depth:.1f} sd into the "
+            f"{distance(depth)} into the "
             f"{'upper' if pooled.mean[at] > 0 else 'lower'} tail of the prior"
         )
         advice = "Look at the prior's units, or widen it."
         # With normal shapes, this is how many of its own sd the prior has moved the posterior.
         pull = np.inf if depth > 8 else depth * np.sqrt(pooled.variance[at])
-        p = value_p(score)[at]
-        return Answer(
-            "prior", "", p, abs(score[at]), pooled.mean[at], seen, advice, leads=pull > 1
-        ), at
+        reading = Reading(
+            effect=pooled.mean[at],
+            seen=seen,
+            advice=advice,
+            strength=abs(score[at]),
+            leads=pull > 1,
+        )
+        return value_p(score)[at], reading, at
 
     def curve(self, reduced: Reduced, few: Block, at: int) -> pd.DataFrame:
         """Return the densities of one element's prior and posterior, in cells that cover both."""

@@ -1,0 +1,39 @@
+"""Whether anything is wrong with the distribution of u, by Johnson's R^B."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pymc_chi2gof.core import Array, statistic
+from pymc_chi2gof.core.bins import default_bins
+from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
+from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.values import Residuals
+
+
+class RB(Check):
+    """The bound p_min over the draws. It gets little, since `shape` asks more keenly."""
+
+    name, weight = "rb", 0.2
+
+    def __init__(self, n: int) -> None:
+        self._n, self._dof = n, default_bins(n) - 1
+
+    @classmethod
+    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+        if subject.ties:
+            yield Skipped(cls.name, "", f"the data have many ties: {subject.ties}")
+        else:
+            yield cls(subject.n)
+
+    def p(self, scores: Scores, residuals: Residuals) -> Array:
+        return np.array(statistic.p_min(residuals.rb, self._dof))
+
+    def reading(self, scores: Scores, residuals: Residuals) -> Reading:
+        rb, dof = residuals.rb, self._dof
+        return Reading(
+            effect=statistic.effect_size(rb, dof, self._n),
+            seen=f"the u values are not uniform, R^B = {rb.mean():.3g} on {dof} degrees of freedom",
+            advice="See its shape with compute_rb and plot_rb_bins.",
+            strength=0.0,
+        )

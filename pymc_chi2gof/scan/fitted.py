@@ -1,0 +1,57 @@
+"""Scores along each draw's own conditional mean, in bins between fixed knots.
+
+The fit pulls a mean toward its value, so along posterior means a true hierarchical model shows a
+trend. Draw by draw it does not, but then many parameters under vague priors show the opposite one.
+Only what both ways show is counted.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.bins import bin_index, group_sums
+from pymc_chi2gof.core.scores import Pooled, polynomials, unskewed
+from pymc_chi2gof.scan.values import MAGNITUDE_SKEWNESS, Residuals, Values
+
+# The fitted values are cut where their normal scores pass these.
+_EDGES = np.linspace(-2.2, 2.2, 12)
+_MIDDLES = np.linspace(-2.4, 2.4, 13)
+
+
+class FittedBins:
+    """The knots, from the conditional means at a few draws."""
+
+    def __init__(self, fitted: Array) -> None:
+        self._knots = np.quantile(fitted, special.ndtr(_EDGES))
+
+    def scores(self, values: Values) -> dict[str, Array]:
+        """Return the polynomials' scores for the trend and the spread, and each bin's own."""
+        fitted = np.broadcast_to(values.fitted(), values.z.shape)
+        return self._scores(fitted, values.signed, values.magnitudes)
+
+    def agreed(self, scores: Mapping[str, Pooled], residuals: Residuals, key: str) -> Pooled:
+        """Take whichever of the two ways is nearer to zero, and zero if their signs differ."""
+        means = (residuals.means[name][None] for name in ("fitted", "signed", "magnitudes"))
+        by_draw, of_means = scores[key].mean, self._scores(*means)[key][0]
+        return scores[key]._replace(mean=np.median([0 * by_draw, by_draw, of_means], axis=0))
+
+    def _scores(self, fitted: Array, signed: Array, magnitudes: Array) -> dict[str, Array]:
+        bins = bin_index(fitted, self._knots[None])
+        sizes, places, signed, magnitudes = group_sums(
+            [np.ones(bins.shape), fitted, signed, magnitudes], bins, _MIDDLES.size
+        )
+        root = np.sqrt(np.maximum(sizes, 1))
+        signed, magnitudes = signed / root, magnitudes / root
+        cubic = polynomials(_MIDDLES, sizes, 3)
+        quadratic = cubic[..., :2]
+        skewness = MAGNITUDE_SKEWNESS * (quadratic**3 / root[..., None]).sum(axis=1)
+        return {
+            "trend": np.einsum("dk,dkj->dj", signed, cubic),
+            "spread": unskewed(np.einsum("dk,dkj->dj", magnitudes, quadratic), skewness),
+            "bin means": signed,
+            "bin spreads": unskewed(magnitudes, MAGNITUDE_SKEWNESS / root) * (sizes > 0),
+            "bin sizes": sizes,
+            "bin sums": places,
+        }

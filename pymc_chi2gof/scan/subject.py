@@ -1,0 +1,41 @@
+"""All that decides which checks apply to a variable."""
+
+from dataclasses import dataclass
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.space import Space
+from pymc_chi2gof.covariates.time import Time
+from pymc_chi2gof.scan.fitted import FittedBins
+
+#: With fewer values than this, no pattern can be told from chance.
+FEWEST_FOR_PATTERNS = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subject:
+    """A variable's values, what kind they are, and what is known of each."""
+
+    y: Array
+    latent: bool
+    #: Whether the values are whole numbers, for which the law has mass from 0 upward.
+    counts: bool
+    #: Whether each value's distribution is taken given the earlier values.
+    joint: bool
+    #: Whether u is spread over bounds that the fit did not see.
+    rounded: bool
+    #: What to do about ties, if they are so many that the values are taken to be rounded.
+    ties: str
+    covariates: list[Covariate]
+    factors: list[Covariate]
+    fitted: FittedBins | None
+    time: Time | None
+    space: Space | None
+
+    @property
+    def n(self) -> int:
+        return self.y.size
+
+    @property
+    def counts_beyond_one(self) -> bool:
+        return self.counts and not self.latent and bool(self.y.max() > 1)
