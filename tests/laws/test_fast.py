@@ -197,7 +197,7 @@ FAR = {
     "Binomial": (lambda: pm.Binomial.dist(900_000, 5e-6), stats.binom(900_000, 5e-6)),
     "Poisson": (lambda: pm.Poisson.dist(90), stats.poisson(90)),
     "NegBinomial": (lambda: pm.NegativeBinomial.dist(n=900, p=0.95), stats.nbinom(900, 0.95)),
-    "BetaBinomial": (lambda: pm.BetaBinomial.dist(5000, 9, 9000), stats.betabinom(5000, 9, 9000)),
+    "BetaBinomial": (lambda: pm.BetaBinomial.dist(9, 9000, n=5000), stats.betabinom(5000, 9, 9000)),
     "HyperGeometric": (
         lambda: pm.HyperGeometric.dist(90_000, 900, 900),
         stats.hypergeom(90_000, 900, 900),
