@@ -68,12 +68,12 @@ class Source:
 
     def draws_of(self, name: str) -> Draws:
         """Return the draws as the likelihood of `name` expects them."""
-        return self.fit.draws if self.fit and name not in self.cdf else self.draws
+        return self.fit.draws if self.fit and self.from_model(name) else self.draws
 
     def warmup_of(self, name: str) -> Draws | None:
         """Return the warm-up draws that go with `draws_of`, if the trace has any."""
         warmup = self.trace.warmup
-        if warmup and self.fit and name not in self.cdf:
+        if warmup and self.fit and self.from_model(name):
             model = self.fit.model
             return in_model_order(model, raw_draws(model, warmup) if self.bambi_model else warmup)
         return warmup
@@ -175,7 +175,7 @@ class Source:
 
     def responses(self, name: str) -> Collection[str]:
         """Return the names that stand for the values of `name`, or that follow from them."""
-        if not self.fit or name in self.cdf:
+        if not (self.fit and self.from_model(name)):
             return {name}
         model, rv = self.fit.model, self.variable(name)
         below = [var for var in model.observed_RVs if rv in set(ancestors([var]))]
