@@ -1,8 +1,7 @@
-"""How much memory there is, and how to keep it between blocks."""
+"""How much memory there is."""
 
 import os
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +19,3 @@ def available_memory() -> float:
     with suppress(OSError, ValueError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return min(limits)
-
-
-@cache
-def keep_heap() -> None:
-    """Free one large array, after which glibc stops returning each block's memory to the system."""
-    np.empty(16 * 2**20, dtype=np.uint8)

@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.engine.memory import keep_heap
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.progress import progress
 from pymc_chi2gof.engine.stream import Stream
@@ -81,8 +80,6 @@ def run(statistic: Statistic, draws: Draws, workers: Workers, progressbar: bool)
     size = stream.block_size * max(1, min(_TASK_VALUES // width, _TASK_DRAWS) // stream.block_size)
     small = draws.size * width < _TASK_VALUES // 10
     most = 1 if small else max(1, _MEMORY // (8 * statistic.arrays * width))
-    if draws.size * width > 2 * _TASK_VALUES:
-        keep_heap()
     # A task that waits holds its draws, and one that is done may hold a few sums for each value.
     task_bytes = 8 * (size * draws.values_per_draw(needs) + 4 * stream.likelihood.layout.n)
     ahead = max(2, min(256, _MEMORY // 2 // max(1, task_bytes)))

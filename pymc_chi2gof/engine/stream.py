@@ -55,12 +55,6 @@ class Stream:
 
     def z(self, block: Block) -> Array:
         """Return Φ⁻¹(u)."""
-        name, parts = self.likelihood.standardised(block) or ("", None)
-        if parts and name in ("Normal", "LogNormal"):
-            z = parts.centred / parts.scale
-            return np.broadcast_to(
-                z.clip(-LARGEST_Z, LARGEST_Z), (block.size, self.likelihood.layout.n)
-            )
         z = special.ndtri(self.u(block))
         return np.clip(z, -LARGEST_Z, LARGEST_Z, out=z)
 

@@ -63,13 +63,6 @@ def _second(like: Array, x: Array) -> Array:
     return np.broadcast_to(x, (len(x), *np.broadcast_shapes(like.shape[1:], x.shape[1:])))
 
 
-def _sigmoid(x: Array) -> Array:
-    result = np.negative(x)  # NumPy's vectorised exp makes this faster than scipy.special.expit
-    np.exp(result, out=result)
-    result += 1
-    return np.reciprocal(result, out=result)
-
-
 def _softplus(x: Array) -> Array:
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
@@ -83,7 +76,6 @@ _ELEMENTWISE: dict[type, Any] = {
     ps.Identity: np.asarray,
     ps.Log1mexp: _log1mexp,
     ps.Second: _second,
-    ps.Sigmoid: _sigmoid,
     ps.Softplus: _softplus,
     ps.Switch: _switch,
 }

@@ -109,7 +109,7 @@ def _block_function(node: Apply, each: _EachDraw) -> Callable[..., Array | None]
     kind = type(op.core_op if isinstance(op, ops.Blockwise) else op)
     dense = all(type(var.type) is TensorType for var in node.inputs)
     if kind is ops.Dot and dense and all(var.ndim >= 2 for var in node.inputs):
-        return _matmul
+        return np.matmul
     if isinstance(op, ops.Blockwise):
         general = kind is ops.Solve and op.core_op.assume_a == "gen"
         return partial(_solve, op.core_op.b_ndim) if general else None
@@ -139,15 +139,6 @@ def _shuffle(order: Sequence[Any], x: Array) -> Array:
     dropped = [axis for axis in range(1, x.ndim) if axis not in kept]
     shape = [1 if axis == "x" else x.shape[axis + 1] for axis in order]
     return x.transpose(0, *kept, *dropped).reshape(len(x), *shape)
-
-
-def _matmul(a: Array, b: Array) -> Array:
-    # A design matrix times each draw's coefficients is one product of matrices.
-    if a.ndim == 3 and len(a) == 1 and b.shape[2] == 1:
-        return (b[:, :, 0] @ a[0].T)[:, :, None]
-    if b.ndim == 3 and len(b) == 1 and a.shape[1] == 1:
-        return (a[:, 0] @ b[0])[:, None]
-    return a @ b
 
 
 def _moved_inputs(node: Apply) -> list[int]:

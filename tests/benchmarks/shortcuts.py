@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from pymc_chi2gof.core import bins
-from pymc_chi2gof.graph import elementwise, kernels
+from pymc_chi2gof.graph import kernels
 from pymc_chi2gof.laws import build
 from pymc_chi2gof.laws.base import Interval
 from pymc_chi2gof.laws.fast import cdfs, counting, recurrence
@@ -44,7 +44,6 @@ def scipy_t(name, x, params, compiled, fast=cdfs._location_scale):
 
 SHORTCUTS = {
     "quantiles in place of a CDF": ("StudentT", patch(Likelihood, "standardised", lambda *_: None)),
-    "z of a normal, without Φ": ("Normal", patch(Likelihood, "standardised", lambda *_: None)),
     "compiled counting": ("Normal", patch(counting, "tally", bins.tally)),
     "u placed and counted in one loop": (
         "Bernoulli",
@@ -61,13 +60,7 @@ SHORTCUTS = {
     ),
     "compiled beta CDF": ("Beta regression", general("Beta")),
     "Student-t by that beta": ("StudentT", patch(cdfs, "_location_scale", scipy_t)),
-    "Stirling's log Γ": ("Beta regression", patch(cdfs, "_log_gamma", special.gammaln)),
     "two cutpoints a value": ("ordered logistic", patch(build, "_ordinal_parts", lambda _: None)),
-    "sigmoid by exp": (
-        "Bernoulli",
-        mock.patch.dict(elementwise._ELEMENTWISE, {elementwise.ps.Sigmoid: special.expit}),
-    ),
-    "one product for a block": ("Normal", patch(kernels, "_matmul", np.matmul)),
     "indexing a whole block": ("Normal", patch(kernels, "_moved_inputs", lambda _: [])),
     "joining with each part whole": (
         "mixture of two normals",

@@ -126,19 +126,10 @@ def _beta(x: Array, a: Array, b: Array) -> Array:
     p = np.where(above, b, a)
     shape, tables = as_tables(np.where(above, 1 - x, x), p, np.where(above, a, b))
     loops.beta_fraction(*tables, fraction := _table(shape))
-    logarithm = a * np.log(x) + b * np.log1p(-x) + _log_gamma(a + b) - _log_gamma(a) - _log_gamma(b)
+    logarithm = a * np.log(x) + b * np.log1p(-x)
+    logarithm = logarithm + special.gammaln(a + b) - special.gammaln(a) - special.gammaln(b)
     tail = np.exp(logarithm) * fraction.reshape(shape) / p
     return _fill_with_scipy(np.where(above, 1 - tail, tail), special.betainc, a, b, x)
-
-
-def _log_gamma(x: Array) -> Array:
-    """Stirling's series, after eight steps up. NumPy's logarithm is far quicker than SciPy's Γ."""
-    y = x + 8
-    pair = x * (y - 1)  # the factors from both ends of x (x + 1) ... (x + 7)
-    rising = pair * (pair + 6) * (pair + 10) * (pair + 12)
-    r = 1 / (y * y)
-    series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / y
-    return (y - 0.5) * np.log(y) - y + np.log(2 * np.pi) / 2 + series - np.log(rising)
 
 
 def _table(shape: tuple[int, ...]) -> Array:
