@@ -9,6 +9,7 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import polynomials
+from pymc_chi2gof.report.frames import as_numbers
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,7 @@ class Covariate:
     @cached_property
     def numbers(self) -> Array:
         """Return the entries as floats, with NaN for those that are missing."""
-        if self.values.dtype.kind in "mM":
-            return (self.values - self.values.min()).dt.total_seconds().to_numpy()
-        return self.values.to_numpy(float, na_value=np.nan)
+        return as_numbers(self.values)
 
     @cached_property
     def ranks(self) -> Array:

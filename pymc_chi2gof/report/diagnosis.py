@@ -13,6 +13,9 @@ from pymc_chi2gof.report.results import GROUP_ATTRS, read_checked
 from pymc_chi2gof.upstream.arviz import Container, write_groups
 
 _REPORT, _VALUES = "chi2gof_diagnosis", "chi2gof_scores"
+# Version 1 lacks some tables and columns, which are read as empty.
+_FORMAT_VERSION = 2
+_ATTRS = GROUP_ATTRS | {"format_version": _FORMAT_VERSION}
 #: The tables of a report. `seen` is a reading without its advice, and `rank` a finding's place.
 COLUMNS = {
     "checks": [
@@ -114,20 +117,20 @@ def read_diagnosis(idata: Container) -> Diagnosis:
     -------
     Diagnosis
     """
-    report = read_checked(idata, _REPORT)
+    report = read_checked(idata, _REPORT, _FORMAT_VERSION)
     if not report.data_vars:
         raise ValueError("idata holds no diagnosis. Call diagnose(idata) first.")
     frames = {role: frame for (_, role), frame in from_dataset(report).items()}
-    return Diagnosis(frames, from_dataset(read_checked(idata, _VALUES)), report.attrs)
+    return Diagnosis(
+        frames, from_dataset(read_checked(idata, _VALUES, _FORMAT_VERSION)), report.attrs
+    )
 
 
 def store_diagnosis(idata: Container, diagnosis: Diagnosis) -> None:
     """Replace any earlier diagnosis. The groups of `compute_rb` are left alone."""
     report = to_dataset({("all", role): frame for role, frame in diagnosis._report.items()})
-    values = to_dataset(diagnosis._tables).assign_attrs(GROUP_ATTRS)
-    write_groups(
-        idata, {_REPORT: report.assign_attrs(diagnosis._attrs | GROUP_ATTRS), _VALUES: values}
-    )
+    values = to_dataset(diagnosis._tables).assign_attrs(_ATTRS)
+    write_groups(idata, {_REPORT: report.assign_attrs(diagnosis._attrs | _ATTRS), _VALUES: values})
 
 
 def seen_by(diagnosis: Diagnosis) -> dict[tuple[str, str, str], str]:

@@ -160,4 +160,5 @@ def _table(rows: pd.DataFrame) -> str:
 def label_text(label: Any) -> str:
     """Write a value's label, which may be a date or have several parts."""
     parts = label if isinstance(label, tuple) else (label,)
-    return ", ".join(str(part).removesuffix(" 00:00:00") for part in parts)
+    local = (part.tz_localize(None) if isinstance(part, pd.Timestamp) else part for part in parts)
+    return ", ".join(str(part).removesuffix(" 00:00:00") for part in local)

@@ -131,14 +131,14 @@ def _stored_names(idata: Container) -> list[str]:
     return [str(name) for name in read_checked(idata, _GROUPS["rb"]).data_vars]
 
 
-def read_checked(idata: Container, group: str) -> xr.Dataset:
+def read_checked(idata: Container, group: str, newest: int = FORMAT_VERSION) -> xr.Dataset:
     """Read a group, and refuse one that a later release wrote."""
     dataset = read_group(idata, group)
     found = int(dataset.attrs.get("format_version", FORMAT_VERSION))
-    if found > FORMAT_VERSION:
+    if found > newest:
         raise ValueError(
             f"The group {group!r} has format version {found}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade pymc_chi2gof."
+            f"{newest}. Upgrade pymc_chi2gof."
         )
     return dataset
 

@@ -7,6 +7,7 @@ from scipy import special, stats
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import centred_within, unskewed
 from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.frames import as_numbers
 from pymc_chi2gof.report.plots.panel import DATA, FAINT, KEY, REFERENCE, Panel, shortened
 from pymc_chi2gof.report.plots.scanned import Scanned, against_band, some_of
 
@@ -70,7 +71,7 @@ def groups(panel: Panel, scanned: Scanned, name: str, check: str) -> None:
         )
     factor = pd.Categorical(covariates[name])
     if check == "slopes":
-        weights = centred_within(_numbers(covariates[covariate]), factor.codes)
+        weights = centred_within(as_numbers(covariates[covariate]), factor.codes)
     rows = (factor.codes >= 0) & (weights != 0)
     sums, squares, cubes, noise = (
         np.bincount(factor.codes[rows], terms[rows])
@@ -137,18 +138,13 @@ def _as_ratio(spread: Array) -> Array:
     return np.maximum(1 + 1.05 * spread, 0) ** (2 / 3)
 
 
-def _numbers(values: pd.Series) -> Array:
-    if values.dtype.kind in "mM":
-        return ((values - values.min()) / pd.Timedelta(days=1)).to_numpy(float)
-    return values.to_numpy(float)
-
-
 def _on_axis(panel: Panel, values: pd.Series) -> Array:
     """Return positions for the x axis, and label it if they are dates."""
-    x = _numbers(values)
+    x = as_numbers(values)
     if values.dtype.kind == "M":
         days = np.linspace(0.08, 0.92, 4) * np.nanmax(x)
-        dates = values.min() + pd.to_timedelta(days, "D")
+        first = values.min().tz_localize(None).as_unit("s").to_numpy()
+        dates = pd.DatetimeIndex(first + (days * 86_400).astype("timedelta64[s]"))
         panel.ticks(
             days, list(dates.strftime("%Y-%m-%d" if days[-1] > 4 else "%d %b %H:%M")), room=100
         )
