@@ -121,7 +121,9 @@ def log_likelihood(fit: Fit, trace: Trace) -> Verdict:
 def drawn_variables(fit: Fit) -> Verdict:
     """Look for draws of what the model lacks or holds fixed. A user may have derived them."""
     model = fit.model
-    varying = {var.name for var in model.named_vars.values() if has_random([var])}
+    drawn = set(model.basic_RVs)
+    varying = {name for name, var in model.named_vars.items() if drawn & set(ancestors([var]))}
+    varying |= {var.name for var in model.deterministics if has_random([var])}
     varying -= {rv.name for rv in model.observed_RVs if fit.draws.group == "posterior"}
     others = [name for name in fit.draws.names if name not in varying and name[-2:] != "__"]
     others = [name for name in others if fit.draws.dataset[name].dtype.kind in "fi"]
