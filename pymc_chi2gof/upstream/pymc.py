@@ -1,6 +1,7 @@
 """PyMC's private names, its Ops, and the differences between PyMC 5 and 6."""
 
 import copy
+import re
 from typing import Any
 
 import numpy as np
@@ -132,3 +133,16 @@ def missing_markers(predictions: Variable) -> list[float]:
                         float(get_underlying_scalar_constant_value(tests[ps.EQ].owner.inputs[1]))
                     )
     return markers
+
+
+def gaussian_processes(model: pm.Model) -> dict[str, Variable]:
+    """Return the graph of each Gaussian process, by the helper variables that PyMC gives them."""
+    found = {}
+    for rv in model.free_RVs:
+        name = re.sub(r"_(hsgp_coeffs_?|rotated_)$", "", rv.name)
+        if name != rv.name and name in model.named_vars:
+            found[name] = model[name]
+    for rv in model.basic_RVs:
+        if title_of(rv.owner.op) == "MvNormal":
+            found[rv.name] = rv.owner.inputs[-1]
+    return found
