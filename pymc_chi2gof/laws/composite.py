@@ -114,6 +114,21 @@ class Truncated(_Bounded):
         return Interval(np.where(thin, tail[0], scaled.low), np.where(thin, tail[1], scaled.high))
 
 
+class EventTime(_Derived):
+    """A Poisson count of 0 or 1 whose exposure ended at the event, read as the time that it is.
+
+    The chance of no event so far is uniform at an event, and above a uniform number without one
+    (Cox and Snell, 1968).
+    """
+
+    def interval(self, x: Array, given: Given) -> Interval:
+        survival = self.base.cdf(np.zeros_like(x), given)
+        return Interval(np.where(x > 0, survival, 0.0), survival)
+
+    def mean(self, given: Given) -> Array:
+        return self.base.mean(given)
+
+
 # For y = f(base): the function, and its inverse extended to all the real line.
 INCREASING: dict[type, tuple[Any, Any]] = {
     ps.Exp: (np.exp, lambda y: np.log(np.maximum(y, 0))),
