@@ -27,6 +27,7 @@ def diagnose(
     var_names: str | Iterable[str] | None = None,
     data: Any = None,
     time: Any = None,
+    series: Any = None,
     location: Any = None,
     neighbours: Any = None,
     resolution: float | Mapping[str, float] | None = None,
@@ -60,10 +61,13 @@ def diagnose(
         By default every observed variable, every latent level and every other prior.
     data : DataFrame or dict of array_like, optional
         More covariates and factors, also ones that the model does not use. They are matched by
-        label where both sides have labels. Leave out columns that were made from the response.
+        labels or key columns where there are any. Columns that recode an outcome are skipped.
     time : array_like, str or dict, optional
-        Each value's time, or its name. By default a date or time coordinate, or else the order
-        of the rows.
+        Each value's time, its name, or ``"rows"`` for the order of the rows. By default a date, a
+        name such as "year", or the order in which the model takes the values.
+    series : array_like, str, list of str or dict, optional
+        Each value's series, such as its subject, or the names of factors that together give it.
+        By default it is inferred, and the report says what was taken.
     location : array_like, list of str or dict, optional
         Coordinates, (n, d), or their names.
     neighbours : array_like, sparse matrix or dict, optional
@@ -110,6 +114,7 @@ def diagnose(
         "resolution": resolution,
         "interval": interval,
         "time": time,
+        "series": series,
         "location": location,
         "neighbours": neighbours,
     }
@@ -117,6 +122,8 @@ def diagnose(
     # An approximation may miss the mean of any direction, so none is taken to be fitted.
     least = 1.0 if source.trace.is_approximate else LEAST_VARIANCE
     scans = {name: design.scan(least) for name, design in plan.designs.items()}
+    if calibrate:
+        plan.require_simulable()
     calibration = prepare_calibration(calibrate, refit_kwargs, source, list(scans.values()), seed)
     source.warn_of_doubts()
     reduced = {}

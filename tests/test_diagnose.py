@@ -60,7 +60,7 @@ def test_report(fit):
         "effect",
         "reading",
     ]
-    assert first_finding(report) == ("$y$", "serial", "date")
+    assert first_finding(report) == ("$y$", "groups", "date")
     assert len(report.findings) == (report.checks["p_adjusted"] <= 0.05).sum()
     assert (report.checks["p_adjusted"] >= report.checks["p"]).all()
     assert report.observations("$y$").index[7] == (pd.Timestamp("2020-01-02"), "b")

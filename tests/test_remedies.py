@@ -127,7 +127,7 @@ def test_what_the_report_asks_for_brings_the_skipped_checks():
     skipped = diagnose(*fit).skipped.set_index("check")["reason"]
     assert {check: why.split("pass ")[1] for check, why in skipped.items()} == {
         **dict.fromkeys(("trend", "groups", "slopes"), "data="),
-        "serial": "time=",
+        "serial": 'time=, or time="rows" if the rows are in time order',
         "spatial": "location= or neighbours=",
     }
     data = {"x": X, "g": list("abc") * 20}

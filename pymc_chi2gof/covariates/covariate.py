@@ -1,6 +1,6 @@
 """A covariate: something known of each value, along which a variable can be checked."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,17 +11,25 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import polynomials
 from pymc_chi2gof.report.frames import as_numbers
 
+# Whole numbers or dates are also labels if they take this many values, each this many times.
+_FEWEST_GROUPS, _FEWEST_REPEATS = 3, 3
+
 
 @dataclass(frozen=True)
 class Covariate:
-    """`values` has an entry for each value of a variable that counts."""
+    """`values` is plain, and has an entry for each value of a variable that counts."""
 
     name: str
     values: pd.Series
+    _: KW_ONLY
     #: Whether its entries are labels although they may be numbers, as those of an index are.
     labels: bool = False
-    #: Whether the model uses it.
+    #: Whether the model uses it, has a curve in it, and has it as an offset or exposure.
     used: bool = False
+    curved: bool = False
+    offset: bool = False
+    #: Whether the name is ours, and only says what the model does with it.
+    unnamed: bool = False
     aliases: tuple[str, ...] = ()
     #: For an index: each value's position, and the length of the axis in each variable it indexes.
     codes: Array | None = None
@@ -32,15 +40,23 @@ class Covariate:
         """Whether it holds numbers or dates that mean something as such."""
         return not self.labels and self.values.dtype.kind in "biufmM"
 
-    @property
+    @cached_property
     def is_factor(self) -> bool:
-        """Whole numbers that repeat may be labels too, unless the model computes with them."""
+        """Dates that repeat are labels too. So are whole numbers that the model does not use."""
         if not self.is_ordered:
             return True
-        if self.used or self.values.dtype.kind in "mM":
-            return False
         numbers = self.numbers[np.isfinite(self.numbers)]
-        return bool((numbers % 1 == 0).all() and 3 <= np.unique(numbers).size <= numbers.size / 3)
+        whole = self.values.dtype.kind == "M" or (not self.used and (numbers % 1 == 0).all())
+        return bool(whole and self.is_shared)
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether many values share each of its entries."""
+        return _FEWEST_GROUPS <= self.distinct <= self.values.count() / _FEWEST_REPEATS
+
+    @cached_property
+    def distinct(self) -> int:
+        return self.values.nunique()
 
     @cached_property
     def numbers(self) -> Array:
@@ -62,35 +78,30 @@ class Covariate:
 
     @cached_property
     def categories(self) -> pd.Categorical:
-        values = self.values
-        return pd.Categorical(
-            values.astype(str).where(values.notna()) if values.dtype == object else values
-        ).remove_unused_categories()
+        return pd.Categorical(self.values).remove_unused_categories()
+
+    @cached_property
+    def marks(self) -> dict[str, int]:
+        """Return digests of how it orders the values, up to a reversal, and how it groups them."""
+        marks = {}
+        if self.is_ordered:
+            centred = self.ranks - (self.values.count() + 1) / 2
+            known = np.nan_to_num(centred)
+            known *= np.sign(known[np.argmax(known != 0)])
+            marks["order"] = hash((known + 0.0).tobytes() + np.isnan(centred).tobytes())
+        if self.is_factor:
+            marks["groups"] = hash(pd.factorize(self.categories.codes)[0].tobytes())
+        return marks
 
     def repeats(self, other: "Covariate") -> bool:
         """Tell whether the two order, or group, the values in the same way."""
-        if self.is_ordered and other.is_ordered:
-            return same_order(self.ranks, other.ranks)
-        if not (self.is_factor and other.is_factor):
-            return False  # numbers that the model computes with are scanned beside their index
-        mine, theirs = self.categories, other.categories
-        return len(mine.categories) == len(theirs.categories) and np.array_equal(
-            pd.factorize(mine.codes)[0], pd.factorize(theirs.codes)[0]
-        )
+        kind = "order" if self.is_ordered and other.is_ordered else "groups"
+        return kind in self.marks and self.marks[kind] == other.marks.get(kind)
 
 
 def mid_ranks(values: Array) -> Array:
     """Rank from 1, with NaN for what is missing."""
     return pd.Series(values).rank().to_numpy("float32")
-
-
-def same_order(a: Array, b: Array) -> bool:
-    """Tell whether two arrays of mid-ranks are the same, or each other's reverse."""
-
-    def agree(a: Array, b: Array) -> bool:
-        return np.array_equal(a, b, equal_nan=True) or bool(np.ptp(a + b) == 0)
-
-    return agree(a[:32], b[:32]) and agree(a, b)  # the first few settle most pairs at once
 
 
 def is_linear_in(x: Array, y: Array) -> bool:

@@ -1,21 +1,51 @@
 """All the covariates of one variable: the model's, its coordinates, and those that a user adds."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pytensor.graph import ancestors
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.covariates.bases import without_bases
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.covariates.predictors import MOST_COLUMNS, Predictors
-from pymc_chi2gof.likelihood.base import Likelihood
-from pymc_chi2gof.likelihood.source import Source
-from pymc_chi2gof.upstream import bambi
+from pymc_chi2gof.covariates.lining import AmbiguousError, Lining
+from pymc_chi2gof.covariates.plain import UnusableError, plain, with_text_as_dates
+from pymc_chi2gof.fit.layout import Layout
+
+
+class Data:
+    """The columns of `data=`, any of which may be a key that says where its row belongs."""
+
+    def __init__(self, data: Any = None) -> None:
+        if isinstance(data, pd.Series) and data.name is not None:
+            data = data.to_frame()
+        if not isinstance(data, pd.DataFrame | Mapping | None):
+            raise TypeError(
+                f"data is a {type(data).__name__}. Pass a DataFrame, or a dict of arrays by name."
+            )
+        self.columns = {} if data is None else {str(name): own for name, own in data.items()}
+        self.index = data.index if isinstance(data, pd.DataFrame) else None
+        self._keys: dict[tuple[Any, ...], dict[str, pd.Series]] = {}
+
+    def keys(self, values: Any, dims: tuple[Any, ...]) -> dict[str, pd.Series]:
+        """Return the columns of the same length as `values` that may hold labels of `dims`."""
+        length = _length(values)
+        if (length, dims) not in self._keys:
+            same = {n: pd.Series(c) for n, c in self.columns.items() if _length(c) == length > 0}
+            self._keys[length, dims] = {
+                name: own
+                for name, own in same.items()
+                if name in dims or own.dtype.kind == "M" or isinstance(own.iloc[0], str)
+            }
+        return self._keys[length, dims]
+
+    def has_rows_of(self, values: Any) -> bool:
+        index = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
+        return index is not None and self.index is not None and index.equals(self.index)
 
 
 @dataclass(frozen=True)
@@ -29,76 +59,138 @@ class Link:
 
 
 class Covariates:
-    """What is known of each value of a variable. A level inherits from the variables `below`."""
+    """What is known of each value of a variable. A level inherits through its `links`."""
 
     def __init__(
         self,
-        source: Source,
-        likelihood: Likelihood,
-        data: Mapping[str, Any] | None = None,
-        below: Sequence["Covariates"] = (),
+        name: str,
+        layout: Layout,
+        data: Data,
+        stored: Callable[[str], Any],
+        *,
+        links: Sequence[Link] = (),
+        unlabelled: frozenset[Any] = frozenset(),
+        kept: pd.Series | None = None,
     ) -> None:
-        self.name, self.layout, self._source = likelihood.name, likelihood.shown, source
-        self._rv = source.variable(self.name) if source.from_model(self.name) else None
-        self._latent = likelihood.latent
-        self.links = [link for each in below if (link := self._link(each))]
-        #: Why some arrays are not among the covariates, by name.
+        """`kept` marks the rows of a Bambi model's DataFrame that were fitted."""
+        self.name, self.layout, self.links, self.data = name, layout, list(links), data
+        self._stored, self._kept, self.lining = stored, kept, Lining(layout, unlabelled)
+        self.all: list[Covariate] = []
+        #: Why some arrays are not scanned, by name.
         self.left_out: dict[str, str] = {}
-        given = [Covariate(str(key), self.spread(values)) for key, values in (data or {}).items()]
-        #: The names in `data` that fit this variable.
-        self.given = [covariate.name for covariate in given if covariate.values is not None]
-        found = [
-            *self._formula_terms(),
-            *(covariate for covariate in given if covariate.values is not None),
-            *self._predictors(),
-            *self._coordinates(),
-            *self._inherited(),
-        ]
-        self.all = _merged(found)
+        #: Why some are not scanned as factors, though they may be as numbers.
+        self.not_factors: dict[str, str] = {}
+        #: The names in `data` that fit this variable, and the names of all that are outcomes.
+        self.given: set[str] = set()
+        self.outcomes: set[str] = set()
 
-    def spread(self, values: Any) -> pd.Series | None:
+    def gather(self, formula: Iterable[Covariate], predictors: Iterable[Covariate]) -> None:
+        """Collect the covariates. Where several say the same, the best name comes first."""
+        found = [*formula, *self._columns(), *predictors, *self._coordinates(), *self._inherited()]
+        found.sort(key=lambda covariate: covariate.unnamed)
+        self.all = without_bases(_merged(found))
+
+    def line_up(self, values: Any, name: str, keys: Any = None) -> pd.Series | None:
         """Line an array up with the variable, or with the rows below it if it is a level."""
-        model = self._source.bambi_model
-        if model is not None and model.dropna and np.shape(values) == (len(model.data),):
-            values = pd.Series(values).iloc[bambi.used_rows(model)]
-        if (own := self.layout.spread(values)) is not None:
-            return own
-        for link in self.links:
-            if (lower := link.below.spread(values)) is not None:
-                return self._by_group(lower, link)
-        return None
+        if keys is None and self.data.has_rows_of(values):
+            keys = self.data.keys(values, self._dims())
+        try:
+            found = self._lined_up(values, keys or {}, lenient=False)
+            return self._lined_up(values, keys or {}, lenient=True) if found is None else found
+        except AmbiguousError as error:
+            raise ValueError(f"{name} {error}") from None
+
+    def spread(self, values: Any, name: str, keys: Any = None) -> pd.Series | None:
+        """Line an array up, and make it plain."""
+        try:
+            lined = self.line_up(values, name, keys)
+            return None if lined is None else plain(lined)
+        except UnusableError as error:
+            raise UnusableError(
+                f"{name} cannot be used: {error}. Pass numbers or labels."
+            ) from error
 
     def named(self, name: str) -> Covariate | None:
         """Look a name up, also among the data that the model holds but does not use here."""
         for covariate in self.all:
             if covariate.name == name:
                 return covariate
-        stored = self._source.stored(name)
-        if name in self.layout.dims or name in self.layout.coords:
+        stored, keys = self._stored(name), None
+        if name in self.given:
+            stored = self.data.columns[name]
+            keys = self.data.keys(stored, self._dims())
+        elif name in self.layout.dims or name in self.layout.coords:
             stored = self._coordinate(name)
-        values = None if stored is None else self.spread(stored)
+        values = None if stored is None else self.spread(stored, repr(name), keys)
         for covariate in self.all:
             if name in covariate.aliases and (values is None or covariate.labels):
                 return covariate
         return None if values is None else Covariate(name, values)
 
-    def _formula_terms(self) -> Iterator[Covariate]:
-        model = self._source.bambi_model
-        if model is not None and not self._latent:
-            for column in bambi.predictor_columns(model):
-                if (values := self.spread(model.data[column].reset_index(drop=True))) is not None:
-                    labels = bambi.is_grouping(model, column)
-                    yield Covariate(column, values, labels, used=True)
+    def labels(self) -> pd.Index:
+        """Return the user's label for each value: the model's, or else that of their rows."""
+        index = self.layout.index()
+        if self._kept is not None and len(index) == self._kept.sum():
+            return self._kept.index[self._kept.to_numpy()].to_flat_index().rename(index.name)
+        counts = len(self.layout.shape) == 1 and self.layout.dims[0] in self.lining.unlabelled
+        rows = self.data.index
+        if counts and rows is not None and rows.is_unique and len(rows) == self.layout.shape[0]:
+            in_order = self.line_up(pd.Series(range(len(rows)), rows), "data")
+            return index if in_order is None else rows.to_flat_index()[in_order].rename(index.name)
+        return index
 
-    def _predictors(self) -> list[Covariate]:
-        if self._rv is None or self._source.fit is None:
-            return []
-        found = Predictors(self._source.fit, self._rv, self.layout)
-        if self._source.bambi_model is not None:  # its formula names the rest better
-            return [covariate for covariate in found.covariates if covariate.indexes]
-        reason = f"it has more columns than rows, or more than {MOST_COLUMNS}"
-        self.left_out |= dict.fromkeys(found.too_wide, reason)
-        return found.covariates
+    def keys_among(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
+        """Return the columns that are named after a dimension."""
+        return {name: frame[name] for name in frame if name in self._dims()}
+
+    def by_group(self, values: pd.Series, link: Link) -> pd.Series | None:
+        """Return a value for each group, if all the rows of each group share one."""
+        groups = self.layout.positions(link.axis)
+        member = np.full(max(groups.max(), link.rows.max()) + 1, -1)
+        member[link.rows] = np.arange(len(values))
+        if not values.iloc[member[link.rows]].reset_index(drop=True).equals(values):
+            return None
+        return values.reindex(member[groups]).reset_index(drop=True)
+
+    def _dims(self) -> tuple[Any, ...]:
+        return (*self.layout.dims, *(dim for link in self.links for dim in link.below.layout.dims))
+
+    def _lined_up(self, values: Any, keys: Any, lenient: bool) -> pd.Series | None:
+        for link in self.links:  # a column with a row for each observation is theirs
+            size = np.prod(link.below.layout.shape)
+            if link.axis is not None and self.layout.shape[link.axis] == _length(values) != size:
+                continue
+            if (lower := link.below._lined_up(values, keys, lenient)) is not None:
+                own = self.by_group(lower, link)
+                if own is not None or _length(values) != np.prod(self.layout.shape):
+                    return own
+        if self._kept is not None and _length(values) == len(self._kept):
+            return self._fitted_rows(values)
+        return self.lining(values, keys, lenient)
+
+    def _fitted_rows(self, values: Any) -> pd.Series | None:
+        assert self._kept is not None
+        values, rows = pd.Series(values), self._kept.index
+        shuffled = not values.index.equals(pd.RangeIndex(len(rows))) and values.index.is_unique
+        if shuffled and rows.is_unique and rows.isin(values.index).all():
+            values = values.loc[rows]
+        return self.lining(values[self._kept.to_numpy()].reset_index(drop=True))
+
+    def _columns(self) -> Iterator[Covariate]:
+        below = {name for link in self.links for name in link.below.outcomes}
+        for name, column in self.data.columns.items():
+            try:
+                values = self.spread(
+                    column, f"data[{name!r}]", self.data.keys(column, self._dims())
+                )
+            except UnusableError as error:
+                self.given.add(name)
+                self.left_out[name] = str(error.__cause__)
+                continue
+            if values is not None:
+                self.given.add(name)
+                if name not in below:
+                    yield Covariate(name, with_text_as_dates(values))
 
     def _coordinate(self, name: Any) -> xr.DataArray:
         if name in self.layout.coords:
@@ -110,99 +202,74 @@ class Covariates:
         layout = self.layout
         for name in dict.fromkeys([*layout.dims, *layout.coords]):
             array = self._coordinate(name)
-            values = layout.spread(array)
+            values = self.lining(array)
             if values is None:
                 continue
-            covariate = Covariate(str(name), values)
+            covariate = Covariate(str(name), with_text_as_dates(plain(values)))
             counter = array.dtype.kind in "iu" and array[0] <= 1 and (np.diff(array) == 1).all()
             if covariate.is_ordered and not counter:
                 yield covariate
-            elif values.nunique() < len(values):
+            elif covariate.distinct < len(values):
                 yield replace(covariate, labels=True)
-
-    def _link(self, below: "Covariates") -> Link | None:
-        """Find the groups by the model's index, by their labels, or else by the shapes alone."""
-        rv, lower, shape = self._rv, below.layout, self.layout.shape
-        if rv is None or below._rv is None or rv not in set(ancestors([below._rv])):
-            return None
-        for covariate in below.all:
-            if covariate.codes is not None and covariate.indexes.get(rv.name) in shape:
-                return Link(below, covariate.codes, shape.index(covariate.indexes[rv.name]))
-        if lower.shape == shape:
-            return Link(below, lower.positions(None), None)
-        for axis, dim in enumerate(self.layout.dims):
-            labels = self.layout.labels(dim).astype(str)
-            if dim in lower.dims:
-                return Link(below, lower.positions(lower.dims.index(dim)), axis)
-            for covariate in below.all:
-                if covariate.is_factor and dim in self.layout.coords and labels.is_unique:
-                    own = labels.get_indexer(covariate.categories.categories.astype(str))
-                    if len(own) == len(labels) and own.min() >= 0:
-                        return Link(below, own[covariate.categories.codes], axis)
-        for axis, size in enumerate(shape):
-            if lower.shape.count(size) == 1:
-                return Link(below, lower.positions(lower.shape.index(size)), axis)
-        return None
-
-    def _by_group(self, values: pd.Series, link: Link) -> pd.Series | None:
-        """Return a value for each group, if all the rows of each group share one."""
-        groups = self.layout.positions(link.axis)
-        member = np.full(max(groups.max(), link.rows.max()) + 1, -1)
-        member[link.rows] = np.arange(len(values))
-        values = values.reset_index(drop=True)
-        if not values.iloc[member[link.rows]].reset_index(drop=True).equals(values):
-            return None
-        return values.reindex(member[groups]).reset_index(drop=True)
 
     def _inherited(self) -> Iterator[Covariate]:
         for link in self.links:
             for covariate in link.below.all:
-                values = self._by_group(covariate.values, link)
-                if values is not None:
+                values = self.by_group(covariate.values, link)
+                if values is not None and covariate.name not in link.below.outcomes:
                     yield replace(covariate, values=values, codes=None, indexes={})
 
 
-def covariates_of(source: Source, likelihood: Likelihood) -> Covariates:
-    """Return a variable's covariates, and for a level those that it inherits too."""
-    return Covariates(
-        source, likelihood, None, observed_covariates(source) if likelihood.latent else []
-    )
-
-
-def observed_covariates(
-    source: Source, data: Mapping[str, Any] | None = None, known: Collection[str] = ()
-) -> list[Covariates]:
-    """Return the covariates of every observed variable that can be checked and is not `known`."""
-    found = []
-    for name in source.observed_names():
-        with suppress(ValueError):
-            found += [] if name in known else [Covariates(source, source.likelihood(name), data)]
-    return found
+def _length(values: Any) -> int:
+    """Return the length of a vector, and 0 for anything else."""
+    if isinstance(values, list | tuple):
+        return len(values) if len(values) and np.ndim(values[0]) == 0 else 0
+    return len(values) if np.ndim(values) == 1 else 0
 
 
 def _merged(found: list[Covariate]) -> list[Covariate]:
     """Join covariates that say the same, under the first one's name, and tell the rest apart."""
     kept: list[Covariate] = []
+    alike, taken = defaultdict(list), {"fitted"}
     for new in found:
-        for position, old in enumerate(kept):
-            if old.repeats(new):
-                kept[position] = _joined(old, new)
-                break
-        else:
-            taken, name, number = {"fitted", *(old.name for old in kept)}, new.name, 1
-            while name in taken:
-                name, number = f"{new.name} ({number + 1})", number + 1
-            kept.append(new if name == new.name else replace(new, name=name))
+        candidates = sorted({at for mark in new.marks.items() for at in alike[mark]})
+        at = next((at for at in candidates if _say_the_same(kept[at], new)), None)
+        if at is not None:
+            kept[at] = _joined(kept[at], new)
+            continue
+        name, number = new.name, 1
+        while name in taken:
+            name, number = f"{new.name} ({number + 1})", number + 1
+        taken.add(name)
+        for mark in new.marks.items():
+            alike[mark].append(len(kept))
+        kept.append(new if name == new.name else replace(new, name=name))
     return kept
 
 
+def _say_the_same(a: Covariate, b: Covariate) -> bool:
+    """Numbers that are constant within a factor's groups are its codes only if they look so."""
+    if a.is_ordered == b.is_ordered or not a.repeats(b):
+        return a.repeats(b)
+    numbers, labels = (a, b) if a.is_ordered else (b, a)
+    if numbers.values.dtype.kind == "M":
+        return False
+    texts = set(labels.categories.categories.astype(str))
+    dense = np.nanmax(numbers.numbers) - np.nanmin(numbers.numbers) < 2 * numbers.distinct
+    sorted_codes = numbers.repeats(Covariate("", pd.Series(labels.categories.codes)))
+    return dense or sorted_codes or texts == set(numbers.values.astype(str))
+
+
 def _joined(old: Covariate, new: Covariate) -> Covariate:
-    aliases = tuple(dict.fromkeys([*old.aliases, new.name, *new.aliases]))
     codes: Any = new.codes if old.codes is None else old.codes
-    indexes = old.indexes | (
-        new.indexes if new.codes is not None and np.array_equal(codes, new.codes) else {}
-    )
-    labels = old.labels or new.labels
+    same_codes = new.codes is not None and np.array_equal(codes, new.codes)
     return replace(
-        old, labels=labels, used=old.used or new.used, aliases=aliases, codes=codes, indexes=indexes
+        old,
+        labels=old.labels or new.labels,
+        used=old.used or new.used,
+        curved=old.curved or new.curved,
+        offset=old.offset or new.offset,
+        aliases=tuple(dict.fromkeys([*old.aliases, new.name, *new.aliases])),
+        codes=codes,
+        indexes=old.indexes | (new.indexes if same_codes else {}),
     )

@@ -5,16 +5,21 @@ a true model u is independent of any array that was not made from the response.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pytensor.scalar as ps
 import xarray as xr
-from pytensor.graph import Variable, ancestors
+from pytensor.graph import Apply, Variable, ancestors
 from scipy import sparse
 
+from pymc_chi2gof.covariates.bases import spline_position
 from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.lining import Lining
+from pymc_chi2gof.covariates.plain import plain
+from pymc_chi2gof.covariates.roles import OFFSET, Roles
 from pymc_chi2gof.fit.data import own_graph
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.labels import model_array
@@ -36,30 +41,30 @@ class _Found(NamedTuple):
     labels: pd.Index | None = None
     indexes: dict[str, int] | None = None
     aliases: tuple[str, ...] = ()
-    #: The covariate, if it has been lined up already.
-    ready: Covariate | None = None
+    unnamed: bool = False
+    offset: bool = False
 
 
 class Predictors:
     """The covariates that the distribution of `rv` uses, and the arrays too wide to be such."""
 
     def __init__(self, fit: Fit, rv: Variable, layout: Layout) -> None:
-        self._fit, self._layout = fit, layout
-        self._free = {var.name for var in fit.model.free_RVs}
+        self._fit, self._layout, self._lining = fit, layout, Lining(layout)
+        self._roles = Roles(fit.model, self._value)
         self._responses = {var.name for var in ancestors([fit.model.rvs_to_values[rv]])}
         self.too_wide: list[str] = []
         roots = list(_parameters(own_graph(fit.model, rv)))
-        self._drawn = {var for var in ancestors(roots) if not var.owner and var.name in self._free}
+        self._drawn = set(self._roles.parameters_in(roots))
         for node in ops.toposort(roots):
             if self._drawn & set(node.inputs) and not isinstance(node.op, ops.Shape):
                 self._drawn.update(node.outputs)
-        self.covariates = self._aligned([*self._walk(roots), *self._matrices_above(roots)])
+        self.covariates = self._aligned(list(self._walk(roots)))
 
     def _walk(self, roots: list[Variable]) -> Iterator[_Found]:
-        """Yield the data wherever they meet a parameter."""
+        """Yield the data wherever they meet a parameter, or are given whole to one, as to BART."""
         for root in roots:
             if root not in self._drawn:
-                yield from self._data(root, [])
+                yield from self._data(root, None, [])
         for node in ops.toposort(roots):
             if node.outputs[0] not in self._drawn:
                 continue
@@ -70,43 +75,39 @@ class Predictors:
                 if isinstance(node.op, ops.INDEXING) and node.inputs[0] in self._drawn:
                     yield from self._index(var, node.inputs[0])
                 elif not isinstance(node.op, ops.UPDATING):
-                    yield from self._data(var, drawn)
-
-    def _matrices_above(self, roots: list[Variable]) -> Iterator[_Found]:
-        """Yield the predictors that a parameter's own distribution is given whole, as BART's is."""
+                    yield from self._data(var, node, drawn)
         containers = self._fit.data.containers
-        for parameter in self._parameters_in(roots):
+        for parameter in self._roles.parameters_in(roots):
             for var in self._fit.model[parameter.name].owner.inputs:
                 if var.name in containers and var.name not in self._responses and var.ndim == 2:
                     yield _Found(var.name, containers[var.name])
 
-    def _data(self, var: Variable, beside: list[Variable]) -> list[_Found]:
+    def _data(self, var: Variable, node: Apply | None, beside: list[Variable]) -> list[_Found]:
         """Prefer the arrays that an expression is made of, since they have the user's names."""
         if not getattr(var, "ndim", 0) or made_by(var, ops.Shape):
             return []
         if not var.owner and var.name and var.name in self._responses:
             return []
         if var.owner and not made_by(var, *ops.INDEXING):
-            parts = [found for arg in var.owner.inputs for found in self._data(arg, beside)]
+            parts = [found for arg in var.owner.inputs for found in self._data(arg, node, beside)]
             if not parts or any(self._columns(found) for found in parts):
                 return parts
         value = self._value(var)
-        if value is None:
+        if value is None or np.prod(np.shape(value)) < 2:
             return []
         if made_by(var, *ops.INDEXING) and _is_same(value, self._value(var.owner.inputs[0])):
-            return self._data(var.owner.inputs[0], beside)  # a slice of all, as of an HSGP's basis
-        data = self._fit.data.containers | self._fit.data.observed
+            return self._data(var.owner.inputs[0], node, beside)  # a slice of all, as of a basis
+        data, role = (
+            self._fit.data.containers | self._fit.data.observed,
+            self._roles.of(var, node, beside),
+        )
+        offset = role.name == OFFSET
         if not var.owner and var.name in data:
-            return [_Found(var.name, data[var.name])]
+            return [_Found(var.name, data[var.name], role.labels, offset=offset)]
         sources = [v.name for v in ancestors([var]) if not v.owner and v.name in data]
         if sources:
             return self._derived(sources[0], data[sources[0]], value)
-        parameters = [parameter.name for parameter in self._parameters_in(beside)]
-        if len(parameters) != 1:
-            return [_Found("an unnamed array", value)]
-        dim = (self._fit.model.named_vars_to_dims.get(parameters[0]) or [None])[0]
-        labels = self._fit.model.coords.get(dim)
-        return [_Found(f"predictor of {parameters[0]}", value, labels and pd.Index(labels))]
+        return [_Found(role.name, value, role.labels, unnamed=not role.is_label, offset=offset)]
 
     def _derived(self, name: str, source: xr.DataArray, value: Any) -> list[_Found]:
         """Name what is picked from a container. Only its own columns go by their names."""
@@ -120,7 +121,7 @@ class Predictors:
         if len(originals) == 1 < len(columns):  # a basis, of which the input says more
             return [_Found(name, source)]
         matched = [next(filter(column.repeats, originals), column) for column in columns]
-        return [_Found(c.name, c.values, ready=c) for c in matched]
+        return [_Found(own.name, own.values.to_numpy(), aliases=own.aliases) for own in matched]
 
     def _index(self, var: Variable, base: Variable) -> Iterator[_Found]:
         codes, indexed = self._value(var), self._value(base)
@@ -128,22 +129,21 @@ class Predictors:
             return
         length = min((size for size in indexed.shape if size > codes.max()), default=0)
         indexes, dims = {}, []
-        for parameter in self._parameters_in([base]):
-            name = parameter.name
-            one = model_array(self._fit.model, name, np.asarray(self._value(parameter)))
-            if length in one.shape:
-                indexes[name] = length
-                dims += [one[dim] for dim in one.coords if one.sizes[dim] == length]
+        for parameter in self._roles.parameters_in([base]):
+            for name in dict.fromkeys([parameter.name, self._roles.shown_name(parameter.name)]):
+                one = model_array(self._fit.model, name, np.asarray(self._value(parameter)))
+                if length in one.shape:
+                    indexes[parameter.name] = length
+                    dims += [one[dim] for dim in one.coords if one.sizes[dim] == length]
         sources = [
             v.name for v in ancestors([var]) if not v.owner and v.name in self._fit.data.containers
         ]
         names = [*sources[:1], *(str(dim.name) for dim in dims[:1])]
-        names += [f"index of {name}" for name in list(indexes)[:1]] or ["index"]
+        unnamed, first = not names, next(iter(indexes), None)
+        names.append(f"group of {self._roles.shown_name(first)}" if first else "group")
         labels = pd.Index(dims[0].values, tupleize_cols=False) if dims else pd.RangeIndex(length)
-        yield _Found(names[0], codes % max(length, 1), labels, indexes, tuple(names[1:]))
-
-    def _parameters_in(self, graphs: list[Variable]) -> list[Variable]:
-        return [var for var in ancestors(graphs) if not var.owner and var.name in self._free]
+        aliases = (*names[1:], f"index of {first}")
+        yield _Found(names[0], codes % max(length, 1), labels, indexes, aliases, unnamed)
 
     def _value(self, var: Variable) -> Any:
         values = self._fit.glance(var)
@@ -167,64 +167,73 @@ class Predictors:
 
     def _columns(self, found: _Found) -> list[Covariate]:
         """Return an array as one covariate, a matrix as one for each column, or none."""
-        name, array, labels, indexes, aliases, ready = found
-        if ready:
-            return [ready]
+        name, array, labels, indexes, aliases, unnamed, offset = found
+        one = partial(Covariate, name, used=True, aliases=aliases, unnamed=unnamed)
         if sparse.issparse(array):
-            return self._dummies(name, sparse.csr_array(array))
+            codes = self._dummies(sparse.csr_array(array))
+            return [] if codes is None else [one(codes, labels=True)]
         if np.size(array) < 2:
             return []
         values = self._spread(array)
         if values is not None and indexes is not None:
             codes = values.to_numpy()
-            named = pd.Series(pd.Categorical.from_codes(codes, _distinct(labels)))
-            return [Covariate(name, named, True, True, aliases, codes, indexes)]
-        if values is not None:
-            return [Covariate(name, values, used=True)]
+            named = plain(pd.Series(pd.Categorical.from_codes(codes, _distinct(labels))))
+            return [one(named, labels=True, codes=codes, indexes=indexes)]
+        if values is not None and not (np.ndim(array) == 2 and len(self._layout.shape) == 1):
+            return [one(values, offset=offset)]
         for axis in (-1, 0) if np.ndim(array) > 1 and indexes is None else ():
-            count = array.shape[axis]
-            if self._spread(_column(array, 0, axis)) is None:
-                continue
-            if (
-                np.ndim(array) == 2
-                and count > 2
-                and (one := self._dummies(name, np.moveaxis(np.asarray(array), axis, 1)))
-            ):
-                return one
-            if array.shape[-2:] == (count, count):  # a covariance, or a map
-                return []
-            if count > MOST_COLUMNS or count >= self._layout.n:
-                self.too_wide.append(name)
-                return []
-            if isinstance(array, xr.DataArray):
-                labels = array.indexes.get(array.dims[axis])
-            worded = labels is not None and len(labels) == count and labels.dtype.kind in "OUT"
-            names: Any = labels if worded else [f"{name}[{j}]" for j in range(count)]
-            columns = (self._spread(_column(array, j, axis)) for j in range(count))
-            return [
-                Covariate(str(own), values, used=True, aliases=(f"{name}[{own}]",))
-                for own, values in zip(names, columns, strict=True)
-            ]
+            if self._spread(_column(array, 0, axis)) is not None:
+                return self._matrix(found, axis)
         return []
 
-    def _spread(self, array: Any) -> pd.Series | None:
+    def _matrix(self, found: _Found, axis: int) -> list[Covariate]:
+        name, array, labels = found[:3]
+        count = array.shape[axis]
+        one = partial(Covariate, used=True, unnamed=found.unnamed)
+        if np.ndim(array) == 2 and count > 2:
+            matrix = np.moveaxis(np.asarray(array), axis, 1)
+            if (codes := self._dummies(matrix)) is not None:
+                return [one(name, codes, labels=True)]
+            if (position := spline_position(matrix)) is not None:
+                name = name.replace("the array times", "the input of")
+                return [one(name, self._spread(position), curved=True)]
+        if array.shape[-2:] == (count, count):  # a covariance, or a map
+            return []
+        if count > MOST_COLUMNS or count >= self._layout.n:
+            self.too_wide.append(name)
+            return []
+        own = array.indexes.get(array.dims[axis]) if isinstance(array, xr.DataArray) else None
+        worded = [
+            i for i in (own, labels) if i is not None and len(i) == count and i.dtype.kind in "OUT"
+        ]
+        numbered = [f"{name}[{j}]" if count > 1 else name for j in range(count)]
+        columns = [self._spread(_column(array, j, axis)) for j in range(count)]
+        if not worded:
+            return [one(*pair) for pair in zip(numbered, columns, strict=True)]
+        return [
+            one(str(label), values, unnamed=False, aliases=(f"{name}[{label}]", number))
+            for label, number, values in zip(worded[0], numbered, columns, strict=True)
+        ]
+
+    def _spread(self, array: Any) -> Any:
         """Line up by dimensions or by shape, and else as NumPy would broadcast."""
-        values, ndim = self._layout.spread(array), len(self._layout.shape)
+        if isinstance(array, xr.DataArray):
+            array = array.drop_vars(list(array.coords))  # the model reads it by position
+        values, ndim = self._lining(array), len(self._layout.shape)
         if values is None and np.ndim(array) != ndim:
             squeezed = np.squeeze(np.asarray(array))
             if squeezed.ndim <= ndim:
-                return self._layout.spread(
+                values = self._lining(
                     squeezed.reshape((1,) * (ndim - squeezed.ndim) + squeezed.shape)
                 )
-        return values
+        return None if values is None else plain(values)
 
-    def _dummies(self, name: str, matrix: Any) -> list[Covariate]:
+    def _dummies(self, matrix: Any) -> pd.Series | None:
         """Read a matrix with a single 1 in every row as a factor."""
         ones = matrix == 1
         if (matrix != 0).sum() != matrix.shape[0] or (ones.sum(axis=1) != 1).any():
-            return []
-        values = self._layout.spread(ones.nonzero()[1])
-        return [] if values is None else [Covariate(name, values, labels=True, used=True)]
+            return None
+        return self._spread(ones.nonzero()[1])
 
 
 def _parameters(rv: Variable) -> Iterator[Variable]:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pymc_chi2gof.covariates.lining import Lining
+from pymc_chi2gof.covariates.plain import plain
 from pymc_chi2gof.errors import OptionError
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.likelihood.base import Likelihood
@@ -46,7 +48,8 @@ def _within(likelihood: Likelihood, probe: Block, interval: Any) -> Likelihood:
     y, layout, ends = likelihood.values(probe)[0], likelihood.shown, []
     for end, unbounded in zip(interval, (-np.inf, np.inf), strict=True):
         end = unbounded if end is None else end
-        values = layout.spread(end if np.ndim(end) else np.full(layout.shape, end))
+        values = Lining(layout)(end if np.ndim(end) else np.full(layout.shape, end))
+        values = None if values is None else plain(values)
         if values is None or values.dtype.kind not in "iuf":
             raise OptionError(
                 "interval",

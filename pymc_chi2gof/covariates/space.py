@@ -13,6 +13,8 @@ from pymc_chi2gof.covariates.known import Covariates
 
 _FEWEST_SITES = 6
 _NEAREST = 6
+# The triangle inequality is tried among this many sites.
+_TRIED_SITES = 60
 
 
 class Space(NamedTuple):
@@ -20,15 +22,17 @@ class Space(NamedTuple):
 
     linked: tuple[Array, sparse.csr_array] | None
     tables: dict[str, pd.DataFrame]
+    note: str = ""
 
 
 def read_space(location: Any, neighbours: Any, covariates: Covariates) -> Space | None:
     """Return the sites, or None if neither argument fits the variable."""
     places = None if location is None else _places(location, covariates)
     linked = None if neighbours is None else _linked(neighbours, covariates)
+    note = ""
     tables = {} if places is None else {"places": places}
     if linked:
-        sites, weights = linked
+        sites, weights, note = linked
     elif places is not None:
         groups = places.groupby(list(places.columns), sort=False)
         sites = groups.ngroup().fillna(-1).to_numpy(np.intp)
@@ -52,7 +56,7 @@ def read_space(location: Any, neighbours: Any, covariates: Covariates) -> Space 
             "sites": pd.DataFrame({"site": sites}),
             "links": pd.DataFrame({"a": upper.row, "b": upper.col}),
         }
-    return Space((sites, weights), tables)
+    return Space((sites, weights), tables, note)
 
 
 def _places(location: Any, covariates: Covariates) -> pd.DataFrame | None:
@@ -62,7 +66,13 @@ def _places(location: Any, covariates: Covariates) -> pd.DataFrame | None:
         found = {name: covariates.named(name) for name in names}
         columns = {name: None if own is None else own.values for name, own in found.items()}
     elif isinstance(location, pd.DataFrame):
-        columns = {str(name): covariates.spread(location[name]) for name in location}
+        keys = covariates.keys_among(location)
+        own_keys = None if covariates.data.has_rows_of(location) and not keys else keys
+        columns = {
+            str(name): covariates.spread(location[name], "location", own_keys)
+            for name in location
+            if name not in keys
+        }
     else:
         array = location if isinstance(location, xr.DataArray | pd.Series) else np.asarray(location)
         parts = [array] if array.ndim < 2 else [array[..., j] for j in range(array.shape[-1])]
@@ -71,7 +81,9 @@ def _places(location: Any, covariates: Covariates) -> pd.DataFrame | None:
                 f"location has shape {array.shape}. Pass coordinates, (n, d), or give an "
                 "adjacency matrix as neighbours=."
             )
-        columns = {f"location {j + 1}": covariates.spread(own) for j, own in enumerate(parts)}
+        columns = {
+            f"location {j + 1}": covariates.spread(own, "location") for j, own in enumerate(parts)
+        }
     if not columns or any(values is None for values in columns.values()):
         return None
     try:
@@ -81,8 +93,8 @@ def _places(location: Any, covariates: Covariates) -> pd.DataFrame | None:
     return places.where(np.isfinite(places))
 
 
-def _linked(neighbours: Any, covariates: Covariates) -> tuple[Array, sparse.csr_array] | None:
-    """Return each value's site, and symmetric weights between the sites."""
+def _linked(neighbours: Any, covariates: Covariates) -> tuple[Array, sparse.csr_array, str] | None:
+    """Return each value's site, symmetric weights between the sites, and how they were read."""
     if isinstance(neighbours, xr.DataArray) and neighbours.ndim == 2:
         neighbours = neighbours.to_pandas()
     labels = None
@@ -90,18 +102,22 @@ def _linked(neighbours: Any, covariates: Covariates) -> tuple[Array, sparse.csr_
         labels = neighbours.index
         if labels.is_unique and set(labels) == set(neighbours.columns):
             neighbours = neighbours[labels]
-    weights = _weights(neighbours)
+    weights, note = _weights(neighbours), ""
+    if _are_distances(weights):
+        distances = weights.toarray() + np.diag(np.full(weights.shape[0], -1.0))
+        weights = _links(np.argsort(distances, axis=1)[:, 1 : _nearest(len(distances)) + 1])
+        note = "neighbours= holds distances, so each site is linked to its nearest few"
     count = weights.shape[0]
     numbers = pd.Series(np.arange(count), labels)
     for covariate in covariates.all:  # a factor whose labels are those of the matrix
         named = labels is not None and labels.is_unique and not isinstance(labels, pd.RangeIndex)
         if named and covariate.is_factor and covariate.values.isin(labels).all():
-            return numbers.loc[covariate.values.to_numpy()].to_numpy(), weights
-    if (own := covariates.spread(numbers)) is not None:
-        return own.fillna(-1).to_numpy(np.intp), weights
+            return numbers.loc[covariate.values.to_numpy()].to_numpy(), weights, note
+    if (own := covariates.spread(numbers, "neighbours", {})) is not None:
+        return own.fillna(-1).to_numpy(np.intp), weights, note
     for covariate in covariates.all:  # or one that indexes a parameter with a value for each site
         if covariate.codes is not None and count in covariate.indexes.values():
-            return covariate.codes, weights
+            return covariate.codes, weights, note
     return None
 
 
@@ -123,12 +139,31 @@ def _weights(neighbours: Any) -> sparse.csr_array:
     return upper + upper.T
 
 
+def _are_distances(weights: sparse.csr_array) -> bool:
+    """Tell distances, or their squares, from weights: no detour is shorter than the direct way."""
+    count = weights.shape[0]
+    if weights.nnz < 0.9 * count * (count - 1) or count < _FEWEST_SITES:
+        return False
+    some = np.unique(np.linspace(0, count - 1, _TRIED_SITES).astype(int))
+    roots = np.sqrt(weights[some][:, some].toarray())
+    detours = (roots[:, :, None] + roots[None]).min(axis=1)
+    # Weights that are all about equal obey it too, but distances within a map never are.
+    varied = weights.data.max() > 2 * weights.data.min()
+    return bool(varied and (roots <= detours * (1 + 1e-3)).all())
+
+
 def nearest_neighbours(places: Array) -> sparse.csr_array:
     """Link each of these distinct places to the nearest few."""
-    count, k = len(places), min(_NEAREST, len(places) // 3)
-    nearest = scipy.spatial.KDTree(places).query(places, k + 1)[1][:, 1:].astype("int32")
+    return _links(scipy.spatial.KDTree(places).query(places, _nearest(len(places)) + 1)[1][:, 1:])
+
+
+def _nearest(count: int) -> int:
+    return min(_NEAREST, count // 3)
+
+
+def _links(nearest: Array) -> sparse.csr_array:
+    count, k = nearest.shape
     starts = np.arange(count + 1, dtype="int32") * k
-    links = sparse.csr_array(
-        (np.ones(count * k, "float32"), nearest.ravel(), starts), (count, count)
-    )
+    entries = np.ones(count * k, "float32"), nearest.astype("int32").ravel(), starts
+    links = sparse.csr_array(entries, (count, count))
     return links + links.T

@@ -1,139 +1,210 @@
-"""Putting a variable's values in order of time, and noticing files sorted by the response."""
+"""Choosing a variable's time, and the series within which its values follow one another."""
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.known import Covariates
+from pymc_chi2gof.covariates.plain import with_text_as_dates
 
 ROW_ORDER = "row order"
-_TIME_WORDS = re.compile(
-    r"(.*_)?(t|time|date|hour|day|week|month|quarter|year|period|step)s?", re.I
+_TIME_WORD = (
+    r"(.*[_. ])?(t|time|timestamp|date|hour|day|week|month|quarter|year|period|step|visit|wave)"
 )
-# An order that would arise by chance less often than this is taken to be a sorting.
-_LOG_CHANCE = np.log(1e-4)
-# A file sorted within groups that we do not know still runs one way for most of its steps.
-_ONE_WAY = 0.85
+# Fewer pairs of successive values than this show nothing.
+_FEWEST_PAIRS = 4
+# Within a true series, at most this share of the values repeat a time.
+_MOST_REPEATS = 0.2
+# A factor with this many groups is taken for subjects, where their times are irregular.
+_MANY_SUBJECTS = 8
 
 
 class Time(NamedTuple):
     """Each value's time and step, and each step's series. Steps run by series, then by time."""
 
-    name: str
-    values: pd.Series
+    covariate: Covariate
     steps: Array
     series: Array
+    series_name: str = ""
+    #: False for the order of the rows, where nobody has said that it is time.
+    stated: bool = True
+    #: Other columns that could have been the time.
+    rivals: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.covariate.name
+
+    @property
+    def pairs(self) -> int:
+        return int((np.diff(self.series) == 0).sum())
+
+    def moments(self) -> Array:
+        """Return each step's time as a number."""
+        moments = np.empty(self.series.size)
+        moments[self.steps[self.steps >= 0]] = self.covariate.numbers[self.steps >= 0]
+        return moments
 
 
-def time_coordinate(covariates: Covariates) -> Covariate | None:
-    """Return a date, or else a dimension that is named like a time."""
-    for covariate in covariates.all:
-        if covariate.values.dtype.kind in "mM":
-            return covariate
+def is_named_like_time(covariate: Covariate, plural: bool = False) -> bool:
+    """A plural, such as "hours", is mostly an amount, unless the model says otherwise."""
+    return bool(re.fullmatch(_TIME_WORD + "s?" * (plural or covariate.used), covariate.name, re.I))
+
+
+def read_time(time: Any, covariates: Covariates) -> Covariate | None:
+    """Return the time that the user gave, or None if it does not fit this variable."""
+    if isinstance(time, str):
+        found = covariates.named(time)
+        if found is None and time == "rows":
+            return row_order(covariates)
+    else:
+        values = covariates.spread(time, "time")
+        name = str(getattr(time, "name", None) or "time")
+        found = None if values is None else Covariate(name, values)
+    return found and replace(found, values=_as_times(found.values), labels=False)
+
+
+def read_series(series: Any, covariates: Covariates) -> Covariate | None:
+    """Return the series that the user gave, or None if they do not fit this variable."""
+    names = [series] if isinstance(series, str) else series
+    if isinstance(names, list | tuple) and len(names) < covariates.layout.n / 2:
+        found = [covariates.named(name) if isinstance(name, str) else None for name in names]
+        if names and all(found):
+            return _crossed([own for own in found if own])
+    values = None if isinstance(series, str) else covariates.spread(series, "series")
+    name = str(getattr(series, "name", None) or "series")
+    return None if values is None else Covariate(name, values, labels=True)
+
+
+def row_order(covariates: Covariates) -> Covariate | None:
+    """Return the position along the longest axis. The groups of a level come in no order."""
+    if any(link.axis is not None for link in covariates.links):
+        return None
+    return _positions(covariates)
+
+
+def time_candidates(
+    covariates: Covariates,
+    ordered: Sequence[Covariate],
+    factors: Sequence[Covariate],
+    is_series: bool,
+) -> list[Covariate]:
+    """Return dates and what is named like a time; or else what the model orders the rows by."""
     layout = covariates.layout
-    for name in dict.fromkeys([*layout.dims, *layout.coords]):
-        if _TIME_WORDS.fullmatch(str(name)) and (found := covariates.named(str(name))):
-            if found.is_ordered:
-                return Covariate(str(name), found.values)
-            if name in layout.dims:
-                return Covariate(str(name), pd.Series(layout.positions(layout.dims.index(name))))
-    return None
+    found = [own for own in ordered if own.values.dtype.kind == "M" or is_named_like_time(own)]
+    labelled = [own.name for own in factors if not own.is_ordered and is_named_like_time(own)]
+    for name in map(str, dict.fromkeys([*layout.dims, *layout.coords, *labelled])):
+        own = covariates.named(name) if re.fullmatch(f"{_TIME_WORD}s?", name, re.I) else None
+        if (
+            own
+            and own.values.dtype == "category"
+            and own.categories.categories.dtype.kind in "iufM"
+        ):
+            own = replace(own, values=_as_times(own.values))
+        if own and own.values.dtype.kind not in "iufmM" and name in layout.dims:
+            own = Covariate(name, pd.Series(layout.positions(layout.dims.index(name))))
+        if own and own.values.dtype.kind in "iufmM":
+            own = replace(own, name=name, labels=False)
+            found += [] if any(map(own.repeats, found)) else [own]
+    if not found and is_series:
+        return [_positions(covariates)]
+    return found or [own for own in ordered if own.used and _is_monotone(own.numbers)][:1]
 
 
-def as_times(values: pd.Series) -> pd.Series:
-    """Return numbers or dates. Text must be dates, and categories count in their own order."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        if values.cat.ordered:
-            return values.cat.codes.where(values.notna())
-        values = values.astype(object).infer_objects()
-    if values.dtype.kind in "biufmM":
-        return values
-    try:
-        return pd.to_datetime(values, format="ISO8601")
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"time holds {values.iloc[0]!r}, which has no order. Pass numbers, dates, or an "
-            "ordered Categorical."
-        ) from None
+def choose_time(
+    candidates: Sequence[Covariate], series: Covariate | None, factors: Sequence[Covariate]
+) -> Time | None:
+    """Take the candidate that puts the most values next to each other; None if too few."""
+    times = [
+        _in_series(own, series) if series else _with_series(own, factors) for own in candidates
+    ]
+    times = [time for time in times if time.pairs >= _FEWEST_PAIRS]
+    if not times:
+        return None
+    best = max(times, key=lambda time: time.pairs)
+    return best._replace(rivals=tuple(time.name for time in times if time is not best))
 
 
-def row_order(covariates: Covariates) -> Covariate:
-    """Return the position along the longest axis."""
+def _positions(covariates: Covariates) -> Covariate:
     layout = covariates.layout
     return Covariate(ROW_ORDER, pd.Series(layout.positions(int(np.argmax(layout.shape)))))
 
 
-def in_series(time: Covariate, factors: Sequence[Covariate]) -> Time | None:
-    """Put the values in order within each series; None if there are too few steps."""
-    moments, known = np.unique(time.numbers, return_inverse=True)[1], ~np.isnan(time.numbers)
-    series, span = _series(moments, known, factors), moments.max() + 1
-    keys, positions = np.unique((series * span + moments)[known], return_inverse=True)
-    if (np.diff(keys // span) == 0).sum() < 4:
-        return None
-    sites = np.full(moments.size, -1)
-    sites[known] = positions
-    return Time(time.name, time.values, sites, keys // span)
+def _as_times(values: pd.Series) -> pd.Series:
+    """Return numbers or dates. Text must be dates, and categories count in their own order."""
+    values = with_text_as_dates(values)
+    if values.dtype != "category":
+        return values
+    if values.cat.categories.dtype.kind in "iufmM":
+        return values.astype(object).infer_objects()
+    if values.cat.ordered:
+        return values.cat.codes.where(values.notna())
+    raise ValueError(
+        f"time holds {values.iloc[0]!r}, which has no order. Pass numbers, dates, or an ordered "
+        "Categorical."
+    )
 
 
-def _series(moments: Array, known: Array, factors: Sequence[Covariate]) -> Array:
-    """Find the coarsest grouping, by one factor or by all, in which no time occurs twice."""
-    codes = [factor.categories.codes.astype(np.int64) + 1 for factor in factors]
-    across = [own for own in codes if _distinct(own, moments) > _distinct(moments)]
-    together = [_combined(across)] if len(across) > 1 else []
-    for series in [np.zeros_like(moments), *sorted(codes, key=np.max), *together]:
-        if _distinct(series[known], moments[known]) == known.sum():
-            return series
-    return np.zeros_like(moments)
+def _in_series(time: Covariate, series: Covariate | None) -> Time:
+    known = np.isfinite(time.numbers)
+    codes = series.categories.codes.astype(np.int64) if series else np.zeros(known.size, int)
+    known &= codes >= 0
+    moments = np.unique(time.numbers, return_inverse=True)[1]
+    span = moments.max() + 1
+    keys, positions = np.unique((codes * span + moments)[known], return_inverse=True)
+    steps = np.full(moments.size, -1)
+    steps[known] = positions
+    return Time(time, steps, keys // span, series.name if series else "")
 
 
-def _combined(codes: Sequence[Array]) -> Array:
-    joined = np.zeros(len(codes[0]), np.int64)
-    for own in codes:
-        joined = pd.factorize(joined * (own.max() + 1) + own)[0]
-    return joined
+def _with_series(time: Covariate, factors: Sequence[Covariate]) -> Time:
+    """Take subjects if a factor looks like them, and else cross factors while that adds pairs."""
+    best = alone = _in_series(time, None)
+    split = [(factor, _in_series(time, factor)) for factor in factors]
+    if subjects := [own for factor, own in split if _are_subjects(factor, own, alone)]:
+        return max(subjects, key=lambda own: own.pairs)
+    chosen: list[Covariate] = []
+    while split:
+        factor, own = max(split, key=lambda pair: pair[1].pairs)
+        if own.pairs <= best.pairs / (1 - _MOST_REPEATS):
+            break
+        best, chosen = own, [*chosen, factor]
+        rest = [other for other, _ in split if other is not factor]
+        split = [(other, _in_series(time, _crossed([*chosen, other]))) for other in rest]
+    return best
 
 
-def _distinct(*codes: Array) -> int:
-    return int(_combined(codes).max()) + 1
-
-
-def sorted_by_response(y: Array, covariates: Sequence[Covariate]) -> bool:
-    """Tell whether the rows run by the response or by a rate, overall or within groups."""
-    ordered = [c.numbers for c in covariates if c.is_ordered and c.used]
-    if any(is_monotone(x) for x in ordered):
-        return False  # the order is that of a predictor, whatever the response does
-    changes = [np.diff(pd.factorize(covariate.values)[0]) != 0 for covariate in covariates]
-    breaks = [np.zeros(y.size - 1, bool), *(own for own in changes if own.mean() < 0.75)]
-    breaks.append(np.any(breaks, axis=0))
-    if any(_runs_are_sorted(y, own) for own in breaks):
-        return True
-    rates = (y / c.numbers for c in covariates if c.is_ordered and (c.numbers > 0).all())
-    return any(map(_mostly_one_way, [y, *rates]))
-
-
-def is_monotone(x: Array) -> bool:
-    """Tell whether `x` rises, or falls, with every row."""
-    steps = np.diff(x)
-    return bool((steps > 0).all() or (steps < 0).all())
-
-
-def _runs_are_sorted(y: Array, breaks: Array) -> bool:
-    steps = np.diff(y)[~breaks]
-    if (steps > 0).any() and (steps < 0).any():
+def _are_subjects(factor: Covariate, within: Time, alone: Time) -> bool:
+    """Tell whether each group runs through time on its own, though no two need share a time."""
+    rows, groups = (within.steps >= 0).sum(), factor.distinct
+    if within.series.size < (1 - _MOST_REPEATS) * rows or within.pairs < rows / 2:
         return False
-    # Of the orders of a run of k values, with ties of sizes t, a share Π t! / k! is sorted.
-    runs = np.bincount(np.append(0, np.cumsum(breaks)))
-    ties = np.bincount(np.append(0, np.cumsum(breaks | (np.diff(y) != 0))))
-    return bool(special.gammaln(ties + 1).sum() - special.gammaln(runs + 1).sum() < _LOG_CHANCE)
+    listed_in_turn = np.count_nonzero(np.diff(factor.categories.codes)) < groups
+    if listed_in_turn:
+        return not _is_monotone(alone.covariate.numbers, strictly=False)
+    gaps = np.diff(alone.moments())
+    one_regular_series = alone.series.size > (1 - _MOST_REPEATS) * rows and (
+        np.isclose(gaps, np.median(gaps), rtol=0.15).mean() > 0.75
+    )
+    likely = bool(factor.indexes) or groups >= _MANY_SUBJECTS
+    return likely and not one_regular_series and not is_named_like_time(factor, plural=True)
 
 
-def _mostly_one_way(y: Array) -> bool:
-    steps = np.diff(y)
-    most, moves = max((steps > 0).sum(), (steps < 0).sum()), np.count_nonzero(steps)
-    return bool(moves >= 12 and most >= _ONE_WAY * moves)
+def _crossed(factors: Sequence[Covariate]) -> Covariate:
+    if len(factors) == 1:
+        return factors[0]
+    joined = np.zeros(len(factors[0].values), np.int64)
+    for own in factors:
+        joined = pd.factorize(joined * (own.distinct + 1) + own.categories.codes + 1)[0]
+    return Covariate(" and ".join(own.name for own in factors), pd.Series(joined), labels=True)
+
+
+def _is_monotone(x: Array, strictly: bool = True) -> bool:
+    steps = np.diff(x)
+    return bool(((steps >= 0).all() or (steps <= 0).all()) and (steps.all() or not strictly))

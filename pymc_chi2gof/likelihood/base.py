@@ -60,6 +60,11 @@ class Likelihood(ABC):
         order = np.append(np.random.default_rng(seed).permutation(size - 1), size - 1)
         return replace(self, law=self.law.shuffled(order))
 
+    def restricted(self, mask: Array) -> Self:
+        """Return the likelihood of the values that `mask` marks."""
+        layout, shown = self.layout.restricted(mask), self.shown.restricted(mask)
+        return replace(self, layout=layout, shown=shown, _anchors=[])
+
     def within(self, lower: Array, upper: Array) -> Self:
         """Return the likelihood of values that are only known to lie within these bounds."""
         low, high = (
@@ -143,7 +148,7 @@ class Likelihood(ABC):
 
     def centres(self, block: Block) -> Array:
         """Return each value's conditional mean, or else the middle of its quartiles."""
-        key = ("centres", self.name, id(self.data))
+        key = ("centres", self.name, id(self.data), id(self.layout))
         if key not in block.memo:
             block.memo[key] = self._centres(block)
         return block.memo[key]
@@ -174,6 +179,14 @@ class Likelihood(ABC):
         found = quantiles.bisected(self.law, self.given(block), levels)
         return np.array([self.layout.flatten(each) for each in found])
 
+    def censored(self, probe: Block) -> Array:
+        """Return −1 for each value that is censored from below, 1 from above, and else 0."""
+        if not isinstance(self.law, Censored):
+            return np.zeros(self.layout.n)
+        given = self.given(probe)
+        y, lower, upper = (self.layout.flatten(v)[0] for v in (given.y, *self.law.bounds(given)))
+        return (y >= upper) * 1.0 - (y <= lower)
+
     def censoring(self, block: Block) -> tuple[float, bool]:
         """Return the share of censored values, and whether only those have a finite bound."""
         if not isinstance(self.law, Censored):
@@ -181,12 +194,11 @@ class Likelihood(ABC):
         given = self.given(block)
         y = self.layout.flatten(given.y)
         lower, upper = map(self.layout.flatten, self.law.bounds(given))
-        censored = (y <= lower) | (y >= upper)
         from_data = any(
             0 < np.isfinite(bound).mean() < 1 and (bound == y)[np.isfinite(bound)].all()
             for bound in np.broadcast_arrays(lower, upper, y)[:2]
         )
-        return float(censored.mean()), from_data
+        return float(np.abs(self.censored(block)).mean()), from_data
 
     def standardised(self, block: Block) -> tuple[str, location_scale.Standardised] | None:
         """Return a location-scale family's name and values, if they alone decide u.

@@ -55,7 +55,7 @@ def drawn_key(
         if c.codes is not None and shape in [(size,) for size in c.indexes.values()]
     ]
     own = [c.codes for c in covariates.all if by in c.indexes and len(shape) == 1]
-    spread = covariates.spread(model_array(fit.model, by, positions)) if shape else None
+    spread = covariates.spread(model_array(fit.model, by, positions), "by") if shape else None
     choices = [*own, *([] if spread is None else [spread.to_numpy()]), *codes]
     if not choices:
         raise ValueError(

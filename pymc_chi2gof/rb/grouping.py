@@ -10,7 +10,10 @@ import pandas as pd
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import default_bins
 from pymc_chi2gof.covariates.covariate import Covariate, is_linear_in
-from pymc_chi2gof.covariates.known import Covariates, covariates_of
+from pymc_chi2gof.covariates.known import Covariates
+from pymc_chi2gof.covariates.of_model import covariates_of
+from pymc_chi2gof.covariates.outcomes import FAR_APART
+from pymc_chi2gof.covariates.plain import plain
 from pymc_chi2gof.errors import Caveats
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.likelihood.base import Likelihood
@@ -22,8 +25,6 @@ _QUANTILE_GROUPS = 5
 # Numbers are labels if there are few of them, each with a fair share of the observations.
 _MOST_NUMERIC_LABELS = 20
 _FAIR_SIZE = 10
-# Clusters this many usual gaps apart come from a real predictor, not from a threshold.
-_FAR_APART = 30
 # The model predicts the groups if it gives each value's own this chance on average, or gives all
 # of them together more than this log chance.
 _PREDICTED, _LOG_CHANCE = 0.9, -12
@@ -65,7 +66,7 @@ def read_groups(
     covariate = _covariate(by, covariates)
     categories = _categories(covariate, isinstance(by, str) and by in likelihood.shown.dims)
     labels, codes = (
-        [str(label) for label in categories.categories],
+        [_label(label) for label in categories.categories],
         categories.codes.astype(np.intp),
     )
     if not likelihood.latent:
@@ -82,9 +83,6 @@ def read_groups(
         warning = f"{name!r}: {missing} observations have no label in by, and form a group."
         caveats.add("missing labels grouped", warning)
         labels, codes = [*labels, "(missing)"], np.where(codes < 0, len(labels), codes)
-    # Labels such as 1 and "1" must stay apart when they are stored as text.
-    if len(set(labels)) < len(labels):
-        labels = [f"{label} #{i}" for i, label in enumerate(labels)]
     return Groups(labels, codes)
 
 
@@ -143,13 +141,14 @@ def _drawn_groups(
 def _covariate(by: Any, covariates: Covariates) -> Covariate:
     if isinstance(by, str) and (found := covariates.named(by)):
         return found
-    values = covariates.spread(by)
+    values = covariates.line_up(by, "by")
     if values is None:
         raise ValueError(
             f"by has shape {np.shape(by)}, which does not give one label to each value of shape "
             f"{covariates.layout.shape}. Pass an array of that shape, or the name of a dimension."
         )
-    own = Covariate("by", values)
+    # Whole numbers with gaps keep their own type, and so their labels.
+    own = Covariate("by", values if values.dtype.kind in "biu" else plain(values))
     # The same array may be one that the model uses, perhaps as an index.
     same = [other for other in covariates.all if other.used and other.repeats(own)]
     indexed = any(np.array_equal(other.codes, values) for other in same if other.codes is not None)
@@ -175,6 +174,10 @@ def _categories(covariate: Covariate, is_dimension: bool) -> pd.Categorical:
     return pd.Categorical.from_codes(pieces.ngroup().fillna(-1).astype(int), labels)
 
 
+def _label(label: Any) -> str:
+    return str(label.tz_localize(None) if isinstance(label, pd.Timestamp) else label)
+
+
 def _range_label(piece: pd.Series, digits: int) -> str:
     ends = [piece.min(), piece.max()]
     if piece.dtype.kind == "f":
@@ -194,7 +197,7 @@ def _looks_like_response(codes: Array, likelihood: Likelihood, probe: Block) -> 
     # Twice a group allows for a folded response, such as its absolute value.
     if not 0 < len(changes) <= 2 * codes.max() or len(changes) > len(y) / 4 or not gaps.all():
         return False
-    if gaps.min() > _FAR_APART * np.median(np.diff(np.unique(y))):
+    if gaps.min() > FAR_APART * np.median(np.diff(np.unique(y))):
         return False
     limits = ordered[changes] + gaps / 2
     cdfs = [0 * y, *(cdf[0] for cdf in likelihood.cdf(probe, limits)), 0 * y + 1]

@@ -31,7 +31,7 @@ COLUMNS = {
     ],
     "skipped": ["variable", "check", "along", "reason"],
     "notes": ["variable", "note"],
-    "variables": ["variable", "alias"],
+    "variables": ["variable", "alias", "whole", "time", "series", "unnamed"],
 }
 
 
@@ -82,11 +82,12 @@ class Diagnosis:
             for its own pull on the fit. ``p_adjusted``: its p-value, adjusted for the number of
             values of this variable.
         """
-        names = self._report["variables"]
-        known = names["variable"][(names["variable"] == name) | (names["alias"] == name)]
-        if known.empty:
-            raise ValueError(f"{name!r} was not scanned. Choose among {list(names['variable'])}.")
-        score = self._tables[known.iloc[0], "values"]["score"]
+        parts = [self._tables[own, "values"] for own in parts_named(self, name)]
+        if not parts:
+            known = list(self._report["variables"]["variable"])
+            raise ValueError(f"{name!r} was not scanned. Choose among {known}.")
+        values = parts[0] if len(parts) == 1 else pd.concat(parts).sort_values("position")
+        score = values["score"]
         return pd.DataFrame({"score": score, "p_adjusted": value_p(score.to_numpy())}, copy=True)
 
     def __repr__(self) -> str:
@@ -96,12 +97,15 @@ class Diagnosis:
         return display.as_html(self._view())
 
     def _view(self) -> display.View:
-        names, replicates = (
-            list(self._report["variables"]["variable"]),
-            int(self._attrs["replicates"]),
-        )
+        variables, replicates = self._report["variables"], int(self._attrs["replicates"])
         return display.View(
-            names, self.p_value, replicates, self.checks, self.findings, self.skipped, self.notes
+            variables,
+            self.p_value,
+            replicates,
+            self.checks,
+            self.findings,
+            self.skipped,
+            self.notes,
         )
 
 
@@ -133,6 +137,12 @@ def store_diagnosis(idata: Container, diagnosis: Diagnosis) -> None:
     write_groups(idata, {_REPORT: report.assign_attrs(diagnosis._attrs | _ATTRS), _VALUES: values})
 
 
+def parts_named(diagnosis: Diagnosis, name: str) -> list[str]:
+    """Return the scanned variables that go by a name: one, or the parts of a level."""
+    names = diagnosis._report["variables"]
+    return list(names["variable"][(names[["variable", "alias", "whole"]] == name).any(axis=1)])
+
+
 def seen_by(diagnosis: Diagnosis) -> dict[tuple[str, str, str], str]:
     """Return what each check saw, by variable, check and what it ran along."""
     return diagnosis._report["checks"].set_index(["variable", "check", "along"])["seen"].to_dict()
@@ -147,4 +157,6 @@ def _plain(frame: pd.DataFrame | None, columns: list[str]) -> pd.DataFrame:
     """Give a table the same dtypes, whether it is new or comes from a file."""
     if frame is None or frame.empty:
         return pd.DataFrame({name: pd.Series(dtype=str) for name in columns})
-    return pd.DataFrame({name: np.asarray(frame[name]).tolist() for name in columns})
+    return pd.DataFrame(
+        {name: np.asarray(frame[name]).tolist() if name in frame else "" for name in columns}
+    )

@@ -25,7 +25,7 @@ _STYLE = """<style>
 class View(NamedTuple):
     """All that is shown."""
 
-    variables: list[str]
+    variables: pd.DataFrame
     p_value: float
     replicates: int
     checks: pd.DataFrame
@@ -54,12 +54,12 @@ def as_text(view: View) -> str:
     if (more := len(view.findings) - _MOST_FINDINGS) > 0:
         lines.append(f"And {more} more, in .findings.")
     if view.findings.empty:
-        lines += [f"Checked: {_checked(view.checks)}.", _CLEAN]
+        lines += [f"Checked: {_checked(view)}.", _CLEAN]
     groups = view.skipped.groupby("reason", sort=False)
     several = len(view.variables) > 1
     if reasons := [f"{_left_out(rows, several)} ({reason})" for reason, rows in groups]:
         lines.append(f"Not checked: {'; '.join(reasons)}.")
-    lines += [f"Note on {text}" for text in _notes(view)]
+    lines += _remarks(view)
     wrapped = (
         textwrap.fill(line, _WIDTH, subsequent_indent="   ", break_on_hyphens=False)
         for line in lines
@@ -78,10 +78,10 @@ def as_html(view: View) -> str:
     named = ["variable", "check", "along"]
     parts = [f"<p><strong>{_safe(_headline(view))}</strong></p>"]
     if findings.empty:
-        parts.append(f"<p>Checked: {_safe(_checked(view.checks))}. {_CLEAN}</p>")
+        parts.append(f"<p>Checked: {_safe(_checked(view))}. {_CLEAN}</p>")
     else:
         parts.append(_table(findings[["", *named, "p_adjusted", "reading"]]))
-    parts += [f"<p>Note on {_safe(text)}</p>" for text in _notes(view)]
+    parts += [f"<p>{_safe(text)}</p>" for text in _remarks(view)]
     folded = {
         "with no finding": passed[[*named, "p", "p_adjusted", "effect"]],
         "not made": view.skipped,
@@ -97,13 +97,16 @@ def as_html(view: View) -> str:
 def _headline(view: View) -> str:
     found = _counted(len(view.findings), "finding") if len(view.findings) else "no findings"
     refits = f" from {view.replicates} refits" if view.replicates else ""
-    names = _listed(view.variables or view.checks["variable"])
+    names = _listed((view.variables if len(view.variables) else view.checks)["variable"])
     return (
         f"{names}: {_counted(len(view.checks), 'check')}, {found}, {p_text(view.p_value)}{refits}"
     )
 
 
-def _checked(checks: pd.DataFrame) -> str:
+def _checked(view: View) -> str:
+    untimed = view.variables["variable"][view.variables["time"] == ""]
+    only_advice = (view.checks["check"] == "serial") & view.checks["variable"].isin(untimed)
+    checks = view.checks[~only_advice]
     groups = checks.groupby("check", sort=False)
     return "; ".join(
         subject(str(check), _listed(filter(None, rows["along"]))) for check, rows in groups
@@ -117,11 +120,19 @@ def _left_out(rows: pd.DataFrame, several: bool) -> str:
     return f"{checks} of {_listed(rows['variable'])}" if several or checks == "prior" else checks
 
 
-def _notes(view: View) -> list[str]:
-    return [
-        f"{_listed(rows['variable'])}: {note}."
-        for note, rows in view.notes.groupby("note", sort=False)
-    ]
+def _remarks(view: View) -> list[str]:
+    """Return what was taken as time, the notes, and how to get better names."""
+    lines = []
+    timed = view.variables[view.variables["time"] != ""]
+    for (time, series), rows in timed.groupby(["time", "series"], sort=False):
+        of = f" of {_listed(rows['variable'])}" if len(view.variables) > 1 else ""
+        within = f"in a series for each {series}" if series else "as one series"
+        lines.append(f"Time{of}: {time}, {within}.")
+    for note, rows in view.notes.groupby("note", sort=False):
+        lines.append(f"Note on {_listed(rows['variable'])}: {note}.")
+    if (view.variables["unnamed"] != "").any():
+        lines.append("Plain arrays go by their roles: pm.Data or data= gives them your names.")
+    return lines
 
 
 def _listed(names: Iterable[Any]) -> str:

@@ -26,6 +26,7 @@ def to_dataset(frames: Frames) -> xr.Dataset:
             if values.dtype == "category":
                 labels = _narrowed(pd.Series(values.cat.categories))
                 arrays[f"{key}_labels"] = _variable(f"{key}_label", labels)
+                arrays[f"{key}_labels"].attrs["ordered"] = int(values.cat.ordered)
                 values = values.cat.codes.astype("int32")
             arrays[key] = _variable(f"table{number}_row", values)
             arrays[key].attrs |= {
@@ -45,8 +46,9 @@ def from_dataset(dataset: xr.Dataset) -> dict[tuple[str, str], pd.DataFrame]:
         attrs = dataset.variables[key].attrs
         values: Any = _restored(dataset.variables[key])
         if f"{key}_labels" in dataset:
-            labels = _restored(dataset.variables[f"{key}_labels"])
-            values = pd.Categorical.from_codes(values, labels)
+            labels = dataset.variables[f"{key}_labels"]
+            ordered = bool(labels.attrs.get("ordered"))
+            values = pd.Categorical.from_codes(values, _restored(labels), ordered)
             values = pd.Index(values.tolist()) if attrs["is_index"] else values
         columns.setdefault((attrs["variable"], attrs["table"]), []).append((attrs, values))
     frames = {}

@@ -42,8 +42,10 @@ class Check(ABC):
     name: ClassVar[str]
     #: The share of a variable's α that all the checks of this name get together.
     weight: ClassVar[float]
-    #: This one's part of that share, beside the others of its name.
+    #: This one's part of that share, beside the others of its name. With 0 it is only advice.
     part = 1.0
+    #: Whether it asks only where the mean of z lies.
+    about_mean = False
     along = ""
 
     @classmethod

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from pymc_chi2gof.covariates.known import Covariates, observed_covariates
+from pymc_chi2gof.covariates.known import Covariates, Data
+from pymc_chi2gof.covariates.of_model import covariates_of, observed_covariates
+from pymc_chi2gof.covariates.parts import parts_of
+from pymc_chi2gof.covariates.setting import Where, require_used
 from pymc_chi2gof.engine.options import (
     open_stream,
     option_of,
@@ -17,7 +18,6 @@ from pymc_chi2gof.engine.options import (
     with_fitting_options,
 )
 from pymc_chi2gof.engine.run import naming
-from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Draws
@@ -42,11 +42,13 @@ class Plan:
         data: Any,
         **options: Any,
     ) -> None:
-        self._source, self._most, self._seed, self._data = source, most_draws, seed, _columns(data)
+        self._source, self._most, self._seed, self._data = source, most_draws, seed, Data(data)
         self.designs: dict[str, Design] = {}
         self.priors: dict[str, PriorScan] = {}
         #: The variable, the check, what it would have run along, and why it does not.
         self.skipped: list[tuple[str, str, str, str]] = []
+        #: Notes on variables that are not scanned.
+        self.notes: list[tuple[str, str]] = []
         self._below: dict[str, Covariates] = {}
         levels = latent_levels(source.fit) if source.fit else {}
         names, fixed = self._select(var_names, levels)
@@ -57,7 +59,7 @@ class Plan:
             _, errors = with_fitting_options(
                 partial(self._design, name), name, options, len(names) == 1
             )
-            if name in self.designs:
+            if any(design.stream.likelihood.name == name for design in self.designs.values()):
                 unfit[name] = errors
                 if source.is_observed(name):  # nobody means to round a level
                     self.designs[name].notes += [
@@ -68,10 +70,19 @@ class Plan:
             self._prior(name)
         if not self.designs and not (self.priors and var_names is not None):
             raise UnsupportedLikelihoodError(self.refusals())
-        self._require_used(options)
+        settings = [design.setting for design in self.designs.values()]
+        require_used(self._data, options, settings, self._below.values())
 
     def draws(self, name: str) -> Draws:
         return self._source.draws_of(name).thinned(self._most)
+
+    def require_simulable(self) -> None:
+        for name, design in self.designs.items():
+            if design.coding and design.coding.event_times:
+                raise UnsupportedLikelihoodError(
+                    f"calibrate has to simulate {name!r}, whose time at risk is an outcome. Leave "
+                    "calibrate out, or observe the times with pm.Censored."
+                )
 
     def refusals(self) -> str:
         reasons = [(name, why) for name, check, _, why in self.skipped if check in ("all", "prior")]
@@ -101,9 +112,7 @@ class Plan:
             return [*names, *levels], fixed
         return [name for name in names if name not in fixed], [n for n in names if n in fixed]
 
-    def _design(
-        self, name: str, resolution: Any, interval: Any, time: Any, location: Any, neighbours: Any
-    ) -> None:
+    def _design(self, name: str, resolution: Any, interval: Any, **where: Any) -> None:
         source, draws, stream = self._source, self.draws(name), None
         observed = source.is_observed(name)
         with self.or_skip(name, "all"), naming(name, source.draws):
@@ -112,29 +121,36 @@ class Plan:
             )
         if stream is None:
             return
-        likelihood = stream.likelihood if observed else stream.likelihood.shuffled(derive(0, name))
-        stream = Stream.of(likelihood, self._seed, probe, draws.size).with_fast_cdfs(draws.size)
-        covariates = Covariates(
-            source, stream.likelihood, self._data, [] if observed else self._observed()
+        stream = Stream.of(stream.likelihood, self._seed, probe, draws.size).with_fast_cdfs(
+            draws.size
         )
-        if observed:
-            self._below[name] = covariates
+        below = [] if observed else self._observed()
         with naming(name, source.draws), option_of(name):
-            in_order = observed or self._has_order(stream, covariates)
-            design = Design(stream, draws, probe, covariates, in_order, time, location, neighbours)
-        self.designs[name] = design
-        self.skipped += [(name, *row) for row in design.skipped]
+            covariates = covariates_of(source, stream.likelihood, self._data, below)
+            self._below |= {name: covariates} if observed else {}
+            parts = {} if observed else parts_of(covariates)
+            for part, mask in parts.items():
+                own = replace(stream, likelihood=stream.likelihood.restricted(mask))
+                covariates = covariates_of(source, own.likelihood, self._data, below)
+                self._add(part, Design(own, draws, probe, covariates, Where(**where)))
+            if not parts:
+                self._add(name, Design(stream, draws, probe, covariates, Where(**where)))
+
+    def _add(self, name: str, design: Design) -> None:
+        if design.coding and "all" in design.coding.invalid:
+            self.skipped.append((name, "all", "", design.coding.note))
+            self.notes.append(
+                (name, "its rows encode the outcome, so only what lies above it is checked")
+            )
+        else:
+            self.designs[name] = design
+            self.skipped += [(name, *row) for row in design.skipped]
 
     def _observed(self) -> list[Covariates]:
         """Return the covariates of all observed variables, also of those that are not scanned."""
         others = observed_covariates(self._source, self._data, self._below)
         self._below |= {covariates.name: covariates for covariates in others}
         return list(self._below.values())
-
-    def _has_order(self, stream: Stream, covariates: Covariates) -> bool:
-        """Groups come in no order, but a series does, and so does a level with a value a row."""
-        rows = [self.designs.get(link.below.name) for link in covariates.links if link.axis is None]
-        return stream.likelihood.law.is_series or any(own and not own.is_sorted for own in rows)
 
     def _prior(self, name: str) -> None:
         source = self._source
@@ -151,43 +167,3 @@ class Plan:
             )
             bounded = source.fit.model.rvs_to_transforms[source.variable(name)] is not None
             self.priors[name] = PriorScan(stream, bounded and not likelihood.law.joint)
-
-    def _require_used(self, options: Mapping[str, Any]) -> None:
-        """Refuse an argument that fits no variable, or not the one that it names."""
-        shapes = {name: design.covariates.layout.shape for name, design in self.designs.items()}
-        given = {name for design in self.designs.values() for name in design.covariates.given}
-        given |= {name for covariates in self._below.values() for name in covariates.given}
-        if unfit := [name for name in self._data if name not in given]:
-            raise ValueError(
-                f"data holds {unfit}, of shape {np.shape(self._data[unfit[0]])}, which fits none "
-                f"of the variables {shapes}. Give each column an entry for every value of one."
-            )
-        for option in ("time", "location", "neighbours"):
-            value = options[option]
-            users = [name for name, design in self.designs.items() if option in design.used]
-            wanted = (
-                [n for n in value if n in shapes and value[n] is not None]
-                if isinstance(value, Mapping)
-                else []
-            )
-            missed = [name for name in wanted if name not in users]
-            if missed or (value is not None and not wanted and not users):
-                value = value[missed[0]] if missed else value
-                what = repr(value) if isinstance(value, str) else f"of shape {np.shape(value)}"
-                raise ValueError(
-                    f"{option} {what} does not fit {missed or 'any of the variables'}, whose "
-                    f"shapes are {shapes}. Pass an entry for every value, or the name of a "
-                    "coordinate, a data container or a column of data=."
-                )
-
-
-def _columns(data: Any) -> dict[str, Any]:
-    if data is None:
-        return {}
-    if isinstance(data, pd.Series) and data.name is not None:
-        data = data.to_frame()
-    if not isinstance(data, pd.DataFrame | Mapping):
-        raise TypeError(
-            f"data is a {type(data).__name__}. Pass a DataFrame, or a dict of arrays by name."
-        )
-    return {str(name): values for name, values in data.items()}

@@ -21,6 +21,12 @@ from pymc_chi2gof.scan.statistic import Scan, replicate_ess
 from pymc_chi2gof.scan.verdict import Row
 
 _FEW_EFFECTIVE_DRAWS = 50
+# The order of the rows gets a note below this p-value.
+_REMARKABLE = 0.005
+_ROW_ORDER = (
+    "neighbouring rows are related, which may only show how the file is sorted. If the row order "
+    'is time, pass time="rows"'
+)
 # What a note of the likelihood means for the scan. One that is not here does not concern it.
 _NOTES = {
     "trace not verified": "the trace is not verified, and may belong to other data",
@@ -39,8 +45,8 @@ class Report:
         #: For each variable, p-values and freedom: (data and replicates, 2, checks).
         self._results: list[Array] = []
         self._tables: dict[tuple[str, str], pd.DataFrame] = {}
-        self._notes: list[tuple[str, str]] = []
-        self._aliases: dict[str, str] = {}
+        self._notes: list[tuple[str, str]] = list(plan.notes)
+        self._variables: list[dict[str, str]] = []
 
     def add_scan(
         self,
@@ -65,11 +71,23 @@ class Report:
             self._checks.append((name, likelihood.latent, check))
             for role, table in check.tables(scores, residuals).items():
                 self._tables[name, role] = table
-        covariates = {c.name: c.values if c.is_ordered else c.categories for c in design.scanned}
-        tables = {"values": outcome.values, "covariates": pd.DataFrame(covariates, copy=False)}
-        for role, table in (tables | design.tables).items():
+        values = outcome.values.set_axis(design.subject.labels)
+        if name != likelihood.name:  # one part of a level
+            values["position"] = likelihood.layout.positions(None)
+        for role, table in ({"values": values} | design.setting.tables()).items():
             self._tables[name, role] = table
-        self._aliases[name] = self._source.variable(name).name if likelihood.latent else name
+        whole, time = likelihood.name, design.subject.time
+        covariates = [*design.subject.covariates, *design.subject.factors]
+        self._variables.append(
+            {
+                "variable": name,
+                "alias": self._source.variable(whole).name if likelihood.latent else name,
+                "whole": whole,
+                "time": time.name if time and time.stated else "",
+                "series": time.series_name if time else "",
+                "unnamed": ", ".join(own.name for own in covariates if own.unnamed),
+            }
+        )
         notes = [_NOTES[note] for note in likelihood.notes if note in _NOTES] + design.notes
         if self._source.trace.is_approximate:
             notes.append("the draws are approximate, so a finding may be the approximation's fault")
@@ -90,7 +108,9 @@ class Report:
         if not rows:
             raise UnsupportedLikelihoodError(self._plan.refusals())
         results = np.concatenate(self._results or [np.empty((1, 2, 0))], axis=-1)
-        weighted = np.array([p / verdict.shares(self._checks, freedom) for p, freedom in results])
+        weighted = np.array(
+            [verdict.weighted(p, verdict.shares(self._checks, freedom)) for p, freedom in results]
+        )
         p, adjusted = results[0, 0], weighted[0]
         if len(results) > 1:
             p, adjusted = verdict.calibrated(results[:, 0], weighted)
@@ -98,10 +118,15 @@ class Report:
         p = np.append(p, priors)
         adjusted = np.minimum(1, np.append(adjusted, priors * priors.size / SHARE))
         notes = list(self._notes)
+        advisory = [at for at, (_, _, check) in enumerate(self._checks) if not check.part]
+        remarks = [at for at in advisory if p[at] <= _REMARKABLE]
+        notes += [(rows[at].variable, _ROW_ORDER) for at in remarks]
         if attrs.get("troubled"):
-            notes += [(name, f"{attrs['troubled']} refits were poor") for name in self._aliases]
-        lists = {"skipped": self._plan.skipped, "notes": notes, "variables": self._aliases.items()}
+            notes += [
+                (name, f"{attrs['troubled']} refits were poor") for name in self._plan.designs
+            ]
+        lists = {"skipped": self._plan.skipped, "notes": notes, "variables": self._variables}
         report = {role: pd.DataFrame(own, columns=COLUMNS[role]) for role, own in lists.items()}
-        report["checks"] = verdict.table(rows, p, adjusted, self._alpha)
+        report["checks"] = verdict.table(rows, p, adjusted, self._alpha, remarks)
         overall = {"p_value": adjusted[scanned].min(initial=1.0), "alpha": float(self._alpha)}
         return Diagnosis(report, self._tables, {**attrs, **overall, "replicates": len(results) - 1})

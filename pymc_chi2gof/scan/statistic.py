@@ -83,9 +83,7 @@ class Scan(Statistic):
         typical = float(np.quantile(np.concatenate(sizes), 0.25))
         means = {key: total.astype(float) / len(rb) for key, total in reduced.sums.items()}
         values = self._values(means, reduced.sums["first z"], typical)
-        residuals = Residuals(
-            values["score"].to_numpy(), values["residual"].to_numpy(), values.index, means, rb
-        )
+        residuals = Residuals(values["score"].to_numpy(), values["residual"].to_numpy(), means, rb)
         return Outcome([*scores], residuals, values, typical)
 
     def p_values(self, outcome: Outcome) -> Array:
@@ -112,4 +110,4 @@ class Scan(Statistic):
             ).astype("float32")
         if self.with_fitted:
             table["fitted"] = means["fitted"]
-        return pd.DataFrame(table, self.stream.likelihood.shown.index())
+        return pd.DataFrame(table)

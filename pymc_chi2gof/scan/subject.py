@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.space import Space
 from pymc_chi2gof.covariates.time import Time
 from pymc_chi2gof.scan.fitted import FittedBins
-
-#: With fewer values than this, no pattern can be told from chance.
-FEWEST_FOR_PATTERNS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +16,7 @@ class Subject:
     """A variable's values, what kind they are, and what is known of each."""
 
     y: Array
+    labels: pd.Index
     latent: bool
     #: Whether the values are whole numbers, for which the law has mass from 0 upward.
     counts: bool

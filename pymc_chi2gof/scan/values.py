@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import standardised
@@ -59,7 +58,6 @@ class Residuals(NamedTuple):
     score: Array
     #: Like the score, but normal under a true model even for discrete data.
     normal: Array
-    labels: pd.Index
     #: The means over the draws of "signed", "magnitudes" and, where it is scanned, "fitted".
     means: Mapping[str, Array]
     #: R^B at each draw.

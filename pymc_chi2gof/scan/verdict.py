@@ -40,19 +40,26 @@ def shares(checks: Sequence[tuple[str, bool, Check]], freedom: Array) -> Array:
     weights = np.zeros(len(checks))
     for (_, latent, _, weight), members in kinds.items():
         parts = freedom[members] * [checks[at][2].part for at in members]
-        weights[members] = weight * freedom[members].max() * parts / parts.sum()
+        weights[members] = weight * freedom[members].max() * parts / (parts.sum() or 1)
         weights[members] /= len(levels) if latent else 1
     return weights / (weights.sum() or 1)
 
 
-def calibrated(p: Array, weighted: Array) -> tuple[Array, Array]:
+def weighted(p: Array, share: Array) -> Array:
+    """Divide p-values by their shares. Without a share, a check is never a finding."""
+    return np.divide(p, share, out=np.full(p.shape, np.inf), where=share > 0)
+
+
+def calibrated(p: Array, divided: Array) -> tuple[Array, Array]:
     """Rank the first row's p-values among all rows', and then among each row's least weighted."""
     ranked = (p <= p[0]).mean(axis=0)
-    least = weighted[1:].min(axis=1)
-    return ranked, np.maximum(ranked, (1 + (least[:, None] <= weighted[0]).sum(axis=0)) / len(p))
+    least = divided[1:].min(axis=1)
+    return ranked, np.maximum(ranked, (1 + (least[:, None] <= divided[0]).sum(axis=0)) / len(p))
 
 
-def table(rows: Sequence[Row], p: Array, p_adjusted: Array, alpha: float) -> pd.DataFrame:
+def table(
+    rows: Sequence[Row], p: Array, p_adjusted: Array, alpha: float, remarks: Sequence[int]
+) -> pd.DataFrame:
     """Return a row for each check, with its place among the findings as `rank`, or else 0."""
     found = [position for position in range(len(rows)) if p_adjusted[position] <= alpha]
     findings = [rows[position] for position in found]
@@ -61,6 +68,8 @@ def table(rows: Sequence[Row], p: Array, p_adjusted: Array, alpha: float) -> pd.
     for position, (variable, _, check, along, answer) in enumerate(rows):
         rank = found.index(position) + 1 if position in found else 0
         seen = reading = "Nothing found."
+        if not (first and rank) and position in remarks:
+            seen = reading = f"{answer.seen[0].upper()}{answer.seen[1:]}."
         if first and rank:
             seen = f"{answer.seen[0].upper()}{answer.seen[1:]}."
             reading = f"{seen} {_advice(rows[position], first)}"

@@ -11,6 +11,12 @@ import xarray as xr
 
 from pymc_chi2gof.core import Array
 
+_ROLES = {
+    "grouping": r"(?:\||\bC\()([^()]*)",
+    "curve": r"\b(?:bs|cr|cc|poly|hsgp|I)\(([^(),]*)",
+    "offset": r"\boffset\((?:[\w.]+\()?([^()]*)",
+}
+
 
 class Centring(NamedTuple):
     """An intercept, and the column means of each term that Bambi centres for it."""
@@ -61,21 +67,22 @@ def centrings(model: Any) -> list[Centring] | None:
         return None
 
 
-def used_rows(model: Any) -> Array:
-    """Return the positions of the rows that a model with dropna=True has kept."""
-    columns = _columns_in(model, model.formula.get_all_formulas())
-    return np.flatnonzero(model.data[columns].notna().all(axis=1))
+def fitted_rows(model: Any) -> pd.Series:
+    """Mark the rows of the model's DataFrame that it has kept, which dropna=True may not do."""
+    columns = _columns_in(model, model.formula.get_all_formulas()) if model.dropna else []
+    return model.data[columns].notna().all(axis=1)
 
 
-def is_grouping(model: Any, column: str) -> bool:
-    """Tell whether a formula uses a column as labels: after a bar, or inside C()."""
+def has_role(model: Any, column: str, role: str) -> bool:
+    """Tell whether a formula uses a column as a "grouping", in a "curve" or as an "offset"."""
     text = " ".join(model.formula.get_all_formulas())
-    return column in _columns_in(model, re.findall(r"(?:\||\bC\()([^()]*)", text))
+    return column in _columns_in(model, re.findall(_ROLES[role], text))
 
 
-def predictor_columns(model: Any) -> list[str]:
+def predictor_columns(model: Any) -> dict[str, pd.Series]:
     """Return the columns that the right side of any formula names."""
-    return _columns_in(model, [text.partition("~")[2] for text in model.formula.get_all_formulas()])
+    sides = [text.partition("~")[2] for text in model.formula.get_all_formulas()]
+    return {name: model.data[name] for name in _columns_in(model, sides)}
 
 
 def _columns_in(model: Any, formulas: list[str]) -> list[str]:

@@ -121,7 +121,11 @@ def regression(family, extra=lambda rows: 0, noise=lambda rows: rows.rng.normal(
         design = np.column_stack([np.ones(200), rng.normal(size=(200, 3))])
         rows = Rows(rng, design[:, 1], rng.permutation(200) // 10, rng.random((200, 2)))
         eta = design @ [0, 0.5, 0.3, 0] + extra(rows)
-        options = {"data": {"group": rows.group.astype(str)}, "location": rows.location}
+        options = {
+            "data": {"group": rows.group.astype(str)},
+            "location": rows.location,
+            "time": "rows",
+        }
         if family == "linear":
             return _linear(design, eta + noise(rows), rng, options)
         with pm.Model() as model:
@@ -250,7 +254,7 @@ PLAIN = {
     "spread:grows with X[1]": regression(
         "linear", noise=lambda r: r.rng.normal(0, np.exp(0.6 * r.x))
     ),
-    "groups:groups of group": regression("linear", lambda r: r.by_group(1)),
+    "groups:differ by group": regression("linear", lambda r: r.by_group(1)),
     "slopes:along X[1]": regression("linear", lambda r: r.by_group(1) * r.x),
     "serial:are alike": regression("linear", noise=lambda r: r.series(0.6)),
     "spatial:are alike": regression("linear", lambda r: 2 * r.field()),

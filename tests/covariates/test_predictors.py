@@ -6,7 +6,7 @@ import pymc as pm
 import pytensor.sparse
 import pytensor.tensor as pt
 import pytest
-from scipy import sparse
+from scipy import interpolate, sparse
 
 from tests.laws.cases import CASES
 from tests.laws.test_joint import JOINT
@@ -35,6 +35,11 @@ def b(**options):
     return pm.Normal("b", **options)
 
 
+def splines(x):
+    knots = np.r_[[x.min()] * 3, np.linspace(x.min(), x.max(), 4), [x.max()] * 3]
+    return interpolate.BSpline.design_matrix(x, knots, 3).toarray()
+
+
 # A mean, the covariates in it, and the factors.
 MEANS = {
     "containers": (lambda: b() * DATA("x", X[:, 0]) ** 2 + DATA("w", X[:, 1]), ["x", "w"], []),
@@ -48,9 +53,27 @@ MEANS = {
     "transposed matrix": (lambda: b(shape=3) @ DATA("X", X.T), ["X[0]", "X[1]", "X[2]"], []),
     "plain array, twice": (
         lambda: b() * X[:, 0] + pm.Normal("c") * np.exp(X[:, 0]),
-        ["predictor of c"],
+        ["the array times c"],
         [],
     ),
+    "plain arrays by their roles": (
+        lambda: X[:, 2] + (c := b(shape=2))[0] * X[:, 0] + c[1] * X[:, 1],
+        ["the offset", "the array times b[0]", "the array times b[1]"],
+        [],
+    ),
+    "labels of the coefficients": (
+        lambda: b(dims="term")[1] * X[:, 0],
+        ["dose"],
+        [],
+    ),
+    "non-centred coefficients": (
+        lambda: DATA("X", X) @ pm.Deterministic("c", b(shape=3) * pm.Normal("s"), dims="term"),
+        COORDS["term"],
+        [],
+    ),
+    "powers": (lambda: np.vander(X[:, 0], 4)[:, ::-1] @ b(shape=4), ["the array times b[1]"], []),
+    "B-splines": (lambda: splines(X[:, 0]) @ b(shape=6), ["the input of b"], []),
+    "plain index": (lambda: b(shape=6)[INDEX], [], ["group of b"]),
     "index": (lambda: b(dims="site")[INDEX], [], ["site"]),
     "index container": (lambda: b(dims="site")[DATA("i", INDEX)], [], ["i"]),
     "nested index": (
@@ -69,7 +92,7 @@ MEANS = {
             sparse.csr_matrix(np.eye(6)[INDEX]), b(shape=(6, 1))
         )[:, 0],
         [],
-        ["predictor of b"],
+        ["the array times b"],
     ),
 }
 
@@ -129,7 +152,7 @@ LEVELS = {
     "random walk": (lambda: (tau() * z().cumsum())[INDEX], ["z"]),
     "correlated": (
         lambda: (pt.diag(pm.HalfNormal("tau", shape=2)) @ z(shape=(2, 6)))[0, INDEX],
-        ["z"],
+        ["z[0]", "z[1]"],
     ),
     "fixed prior": (lambda: z(sigma=10)[INDEX], []),
     "learned location alone": (lambda: z(mu=b(), sigma=10)[INDEX], []),
@@ -221,3 +244,22 @@ def test_bart_is_scanned_along_its_predictors(rng):
         pm.Normal("y", pymc_bart.BART("mu", pm.Data("X", x), y, m=5), observed=y)
     report = diagnose(at(model, mu=np.zeros(80)), model, var_names="y")
     assert along(report, "trend") == ["X[0]", "X[1]"]
+
+
+def test_a_basis_gives_way_to_its_x_and_roles_name_the_rest():
+    with pm.Model() as model:
+        f = pm.gp.HSGP(m=[5], c=2.0, cov_func=pm.gp.cov.ExpQuad(1, 1)).prior("f", X[:, 1:2])
+        bumps = np.exp(-(np.subtract.outer(X[:, 0], [-1, 0, 1]) ** 2))
+        pm.Binomial("y", INDEX + 9, logit_p=f + bumps @ b(shape=3), observed=(Y > 0) * 4)
+    report = diagnose(jittered(model), model, data={"x": X[:, 0]})
+    assert set(along(report, "trend")) == {"x", "the input of f", "the trials", "fitted"}
+    assert repr(report).count("pm.Data") == 1
+
+
+def test_the_parts_of_a_level_are_checked_apart_and_read_as_one():
+    with pm.Model(coords=COORDS | {"kind": ["intercept", "slope"]}) as model:
+        a = pm.Normal("a", 0, pm.HalfNormal("sd", dims="kind"), dims=("site", "kind"))
+        pm.Normal("y", a[INDEX, 0] + a[INDEX, 1] * X[:, 0], observed=Y)
+    report = diagnose(jittered(model), model, var_names="a")
+    assert set(report.checks["variable"]) == {"a[intercept]", "a[slope]"}
+    assert list(report.observations("a").index[:2]) == [("a", "intercept"), ("a", "slope")]

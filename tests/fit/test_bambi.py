@@ -162,6 +162,7 @@ def test_scan_finds_the_terms_of_the_formula(rng):
     assert along(report, "trend") == ["x", "funds", "extra", "fitted"]
     assert along(report, "groups") == ["f", "school"]
     assert along(report, "trend", "1|school") == ["funds"]
+    assert list(report.observations("y").index) == list(data.dropna().index)
     sizes = gof.summary(rb(idata, model, by="g"), kind="groups")["n"]
     assert list(sizes) == list(data.dropna()["g"].value_counts().sort_index())
 

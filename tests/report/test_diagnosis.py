@@ -101,7 +101,10 @@ def test_numbers_along_a_covariate_by_group_and_by_lag(rng):
     with pm.Model() as model:
         pm.Normal("y", observed=y)
     report = diagnose(
-        trace(model, unused=np.zeros((1, 400))), model, data={"x": x, "g": level.astype(str)}
+        trace(model, unused=np.zeros((1, 400))),
+        model,
+        data={"x": x, "g": level.astype(str)},
+        time="rows",
     )
     mean = first(gof.plot_residuals(report, along="x", backend="none"), "mean")
     for key, values in (("x", x), ("y", y)):
@@ -118,7 +121,7 @@ def test_numbers_along_a_covariate_by_group_and_by_lag(rng):
     np.testing.assert_allclose(
         lags["y"][:3], [np.mean(y[k:] * y[:-k]) for k in (1, 2, 3)], atol=0.02
     )
-    with pytest.raises(ValueError, match=r"along='z'.*'x', 'g'"):
+    with pytest.raises(ValueError, match=r"along='z'.*'g', 'x'"):
         gof.plot_residuals(report, along="z")
 
 
@@ -130,7 +133,9 @@ def test_many_binary_rows_are_a_thin_normal_cloud(rng):
     cloud = first(gof.plot_residuals(report, backend="none"), "scores")["y"]
     assert cloud.size == 1500
     assert stats.kstest(cloud, "norm").pvalue > 0.001
-    assert "outside" not in gof.plot_residuals(report, along="predictor of b", backend="none").viz
+    assert (
+        "outside" not in gof.plot_residuals(report, along="the array times b", backend="none").viz
+    )
 
 
 def test_true_models_seldom_leave_the_bands():

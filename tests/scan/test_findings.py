@@ -11,6 +11,7 @@ from scipy import signal, sparse, stats
 from statsmodels.api import OLS, datasets
 
 import pymc_chi2gof as gof
+from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.time import Time
 from pymc_chi2gof.scan.checks.serial import Serial
 from tests.benchmarks import designs
@@ -75,17 +76,6 @@ def test_a_vague_prior_is_no_conflict(make, conflict, rng):
     assert report.p_value == report.checks.query("check != 'prior'")["p_adjusted"].min()
 
 
-@pytest.mark.parametrize("within", ["all", "a known factor", "an unknown factor"])
-def test_rows_sorted_by_the_response_are_no_finding(within, rng):
-    size = {"all": 240, "a known factor": 3, "an unknown factor": 20}[within]
-    y, group = np.sort(rng.normal(size=(240 // size, size))).ravel(), np.arange(240) // size
-    data = {"id": np.arange(240)} | ({"g": group.astype(str)} if size == 3 else {})
-    report = diagnose(*normal_fit(y), data=data)
-    assert not along(report, "serial")
-    assert "sorted by the response" in report.skipped.set_index("check").loc["serial", "reason"]
-    assert "serial" in set(diagnose(*normal_fit(y), time=np.arange(240)).findings["check"])
-
-
 def test_panel_data_are_checked_within_each_series(rng):
     y = signal.lfilter([1], [1, -0.6], rng.normal(size=(20, 15)))
     order = rng.permutation(300)
@@ -142,7 +132,7 @@ def test_lip_cancer_with_one_rate_is_overdispersed(rng):
         trace(model, rate=rng.gamma(537, 1 / (1 + data["expected"].sum()), (2, 500))), model
     )
     assert report.findings.loc[0, "reading"].startswith("Overdispersion")
-    assert not along(report, "serial")  # the districts are listed by their rates
+    assert "serial" not in set(report.findings["check"])  # the districts are listed by their rates
 
 
 def test_lip_cancer_district_effects_are_spatial():
@@ -184,7 +174,7 @@ def test_a_true_joint_law_whose_values_are_sorted_raises_no_alarm(rng, latent):
 
 
 def test_the_score_of_a_drift_is_normal_far_out_and_beats_one_lag(rng):
-    question = Serial(Time("time", None, np.arange(100), np.zeros(100, int)))
+    question = Serial(Time(Covariate("time", None), np.arange(100), np.zeros(100, int)))
 
     def scores(z):
         return question.scores(SimpleNamespace(signed=stats.zscore(z, axis=1, ddof=1)))

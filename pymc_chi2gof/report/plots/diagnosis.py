@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from arviz_plots import PlotCollection
 
-from pymc_chi2gof.report.diagnosis import Diagnosis, read_diagnosis, seen_by
+from pymc_chi2gof.report.diagnosis import Diagnosis, parts_named, read_diagnosis, seen_by
 from pymc_chi2gof.report.display import p_text, subject
 from pymc_chi2gof.report.plots import distribution, neighbours, patterns
 from pymc_chi2gof.report.plots.figure import Filter, Look, Names, documented, draw
@@ -62,7 +62,7 @@ def plot_diagnosis(
     """
     look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
     report = dt if isinstance(dt, Diagnosis) else read_diagnosis(dt)
-    names = matching(list(report.checks["variable"].unique()), var_names, filter_vars, "diagnose")
+    names = _selected(report, var_names, filter_vars)
     findings = report.findings[report.findings["variable"].isin(names)]
     rows = (
         findings
@@ -107,10 +107,10 @@ def plot_residuals(
     """
     look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
     report = dt if isinstance(dt, Diagnosis) else read_diagnosis(dt)
-    names = list(report.checks.query("check == 'shape'")["variable"])
     variables = [
         Scanned.of(report, name, 0.05)
-        for name in matching(names, var_names, filter_vars, "diagnose")
+        for name in _selected(report, var_names, filter_vars)
+        if parts_named(report, name)
     ]
     wanted = [along] if along is None or isinstance(along, str) else list(along)
     pairs = []
@@ -129,6 +129,18 @@ def plot_residuals(
         patterns.along(panel, scanned._replace(level=0.05 / len(pairs)), name)
         panels.append(panel)
     return draw(panels, _VISUALS, look)
+
+
+def _selected(report: Diagnosis, var_names: Names, filter_vars: Filter) -> list[str]:
+    """Match names as ArviZ does. A level's name stands for all its parts."""
+    if var_names is not None and filter_vars is None:
+        asked = [var_names] if isinstance(var_names, str) else var_names
+        var_names = [
+            "~" * name.startswith("~") + part
+            for name in asked
+            for part in parts_named(report, name.removeprefix("~")) or [name.removeprefix("~")]
+        ]
+    return matching(list(report.checks["variable"].unique()), var_names, filter_vars, "diagnose")
 
 
 def _resolved(scanned: Scanned, along: str | None) -> str | None:

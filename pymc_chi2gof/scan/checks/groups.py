@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.scan.between import Between
 from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
-from pymc_chi2gof.scan.subject import FEWEST_FOR_PATTERNS, Subject
+from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Residuals
 
 
@@ -15,6 +16,7 @@ class Groups(Between):
     """An analysis of variance of z."""
 
     name, weight = "groups", 1.2
+    about_mean = True
 
     @classmethod
     def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
@@ -27,5 +29,5 @@ class Groups(Between):
     def reading(self, scores: Scores, residuals: Residuals) -> Reading:
         sums, labels = self.matrix @ residuals.score, self.factor.categories.categories
         low, high = (label_text(labels[self.groups[at]]) for at in (sums.argmin(), sums.argmax()))
-        seen = f"the groups of {self.along} differ, with “{low}” lowest and “{high}” highest"
+        seen = f"the values differ by {self.along}, with “{low}” lowest and “{high}” highest"
         return self.with_size(scores, seen, f"Try an effect for each {self.along}.")

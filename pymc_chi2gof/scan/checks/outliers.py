@@ -24,6 +24,7 @@ class Outliers(Check):
 
     def __init__(self, subject: Subject) -> None:
         self._noun = "value" if subject.latent else "row"
+        self._labels = subject.labels
 
     @classmethod
     def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
@@ -36,7 +37,7 @@ class Outliers(Check):
         worst = int(np.abs(residuals.score).argmax())
         score, others = residuals.score[worst], int((value_p(residuals.score) <= 0.05).sum()) - 1
         seen = (
-            f"{self._noun} {label_text(residuals.labels[worst])} lies {distance(score)} "
+            f"{self._noun} {label_text(self._labels[worst])} lies {distance(score)} "
             f"{'above' if score > 0 else 'below'} its prediction"
         )
         if others > 0:

@@ -33,6 +33,7 @@ class Serial(Check):
 
     def __init__(self, time: Time) -> None:
         self.along, self._sites, series = time.name, Sites(time.steps), time.series
+        self.part = float(time.stated)
         longest = int(np.bincount(series).max())
         self._lags = range(1, max(1, min(_LAGS, longest // 2, series.size // 8)) + 1)
         self._linked = [series[lag:] == series[:-lag] for lag in self._lags]
@@ -83,8 +84,6 @@ class Serial(Check):
         order = "the order of the rows" if self.along == ROW_ORDER else self.along
         term = "a seasonal term" if lead else "a smooth term in time"
         advice = f"Try autoregressive errors, or {term}."
-        if self.along == ROW_ORDER:
-            advice += " If the order means nothing, look for what the rows are sorted by."
         return Reading(
             effect=r,
             seen=f"{which} in {order} are {'alike' if r > 0 else 'opposed'}, r = {r:.2f}",

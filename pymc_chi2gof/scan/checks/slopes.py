@@ -6,9 +6,10 @@ from pymc_chi2gof.core.scores import (
     centred_within,
 )
 from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.scan.between import Between
 from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
-from pymc_chi2gof.scan.subject import FEWEST_FOR_PATTERNS, Subject
+from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Residuals
 
 # Their number grows with the covariates times the factors.
@@ -19,6 +20,7 @@ class Slopes(Between):
     """An analysis of variance of the groups' slopes of z."""
 
     name, weight = "slopes", 0.8
+    about_mean = True
 
     def __init__(self, factor: Covariate, covariate: Covariate) -> None:
         super().__init__(factor, centred_within(covariate.numbers, factor.categories.codes))
@@ -30,7 +32,9 @@ class Slopes(Between):
             yield Skipped(cls.name, "", "no factor was found: pass data=")
         room = _MOST
         for factor in subject.factors:
-            others = [covariate for covariate in subject.covariates if covariate is not factor]
+            others = [
+                covariate for covariate in subject.covariates if covariate.name != factor.name
+            ]
             if len(others) > room:
                 yield Skipped(cls.name, factor.name, f"more than {_MOST} slopes")
                 continue
@@ -40,5 +44,5 @@ class Slopes(Between):
 
     def reading(self, scores: Scores, residuals: Residuals) -> Reading:
         x, factor = self.covariate.name, self.factor.name
-        seen = f"the slope along {x} differs between the groups of {factor}"
+        seen = f"the slope along {x} differs by {factor}"
         return self.with_size(scores, seen, f"Try a slope for each {factor}.")

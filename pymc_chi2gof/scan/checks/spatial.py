@@ -27,6 +27,7 @@ class Spatial(Check):
     """Moran's I, for symmetric weights between the sites."""
 
     name, weight = "spatial", 1.2
+    about_mean = True
 
     def __init__(self, sites: Array, weights: sparse.csr_array) -> None:
         self._sites, self._upper = Sites(sites), sparse.triu(weights, 1, "csr").astype("float32")

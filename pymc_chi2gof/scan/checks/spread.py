@@ -10,10 +10,11 @@ from pymc_chi2gof.core.scores import (
     unskewed,
 )
 from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.scan.along import Along
 from pymc_chi2gof.scan.between import Between
 from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
-from pymc_chi2gof.scan.subject import FEWEST_FOR_PATTERNS, Subject
+from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import MAGNITUDE_SKEWNESS, Residuals, Values
 
 _WEIGHT = 1.3
@@ -79,13 +80,14 @@ class SpreadByGroup(Between):
 
     @classmethod
     def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+        ordered = {covariate.name for covariate in subject.covariates}
         for factor in subject.factors:
-            if not factor.is_ordered:  # or the noise is checked along it
+            if factor.name not in ordered:  # or the noise is checked along it
                 yield cls(factor, np.ones(subject.n))
 
     def scores(self, values: Values) -> dict[str, Array]:
         return self.variation(values.magnitudes.T)
 
     def reading(self, scores: Scores, residuals: Residuals) -> Reading:
-        seen = f"the noise differs between the groups of {self.along}"
+        seen = f"the noise differs by {self.along}"
         return self.with_size(scores, seen, f"Try a scale for each {self.along}.")

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.scan.along import Along
 from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
-from pymc_chi2gof.scan.subject import FEWEST_FOR_PATTERNS, Subject
+from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Residuals, Values
 
 
@@ -15,6 +16,7 @@ class Trend(Along):
     """z on polynomials of degree 1 to 3."""
 
     name, weight = "trend", 2.0
+    about_mean = True
     degrees = np.array([1.0, 1.0, 0.25])
 
     @classmethod

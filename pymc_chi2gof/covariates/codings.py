@@ -1,0 +1,102 @@
+"""Ways of writing data in which the rows themselves encode the outcome."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.known import Covariates
+from pymc_chi2gof.covariates.outcomes import leave_out
+
+# A pattern that a true model of independent rows would give less often than this is a coding.
+_CHANCE = 1e-3
+# Groups that hold fewer subjects than this, on average, are as much made from the outcome.
+_FEWEST_SUBJECTS = 5
+
+
+class Coding(NamedTuple):
+    """What was recognised, and the kinds of check that it invalidates."""
+
+    note: str
+    #: "all", or any of "distribution", "fitted" and "time".
+    invalid: frozenset[str]
+    #: Whether the rows are times to an event.
+    event_times: bool = False
+
+
+def recognise(covariates: Covariates, y: Array, mean: Array, family: str) -> Coding | None:
+    """Recognise a coding from the values and their means, and mark its outcomes."""
+    if family in ("Bernoulli", "Categorical") and not np.ptp(y) and np.ptp(mean):
+        note = (
+            "all its values are the same, as when pairs are listed winner first, so the rows "
+            "were made from the outcome: list each pair in an order that was fixed beforehand"
+        )
+        return Coding(note, frozenset({"all"}))
+    if set(np.unique(y)) != {0, 1}:
+        return None
+    exposure = _exposure(covariates.all, y, mean) if family == "Poisson" else None
+    subject = _subject(covariates, y, mean)
+    if exposure:
+        note = (
+            f"it looks like survival written as a Poisson, where {exposure.name} is an outcome "
+            "too. Only its mean is checked, along the other covariates. To check all of it, "
+            "observe the times with pm.Censored"
+        )
+        covariates.outcomes |= {exposure.name, *exposure.aliases}
+        covariates.left_out[exposure.name] = "the time at risk is an outcome"
+    if subject:
+        _leave_out_subjects(covariates, subject, y, exposure)
+    if exposure:
+        return Coding(note, frozenset({"distribution", "fitted", "time"}), event_times=True)
+    if subject:
+        note = (
+            f"it looks like survival with a row for each {subject.name} and period up to the "
+            "event, so differences between subjects are not checked. To check all of it, observe "
+            "each one's time with pm.Censored"
+        )
+        return Coding(note, frozenset({"time"}))
+    return None
+
+
+def _exposure(covariates: list[Covariate], y: Array, mean: Array) -> Covariate | None:
+    """Find an offset that ends at the event: no row has two events, or events come too early."""
+    never_twice = np.log(special.pdtr(1, mean)).sum() < np.log(_CHANCE)
+    for offset in (own for own in covariates if own.offset and own.distinct > 2):
+        ranks = offset.ranks - np.average(offset.ranks, weights=mean)
+        early = special.ndtr((y - mean) @ ranks / np.sqrt(mean @ ranks**2)) < _CHANCE
+        if never_twice or early:
+            return offset
+    return None
+
+
+def _subject(covariates: Covariates, y: Array, mean: Array) -> Covariate | None:
+    """Find groups that have at most one event, in their last row, far beyond chance."""
+    for factor in covariates.all:
+        if not 1 < factor.distinct < y.size or factor.values.hasnans:
+            continue
+        codes = pd.factorize(factor.values)[0]
+        events, sizes = np.bincount(codes, y), np.bincount(codes)
+        if events.max() > 1:
+            continue
+        last = ~pd.Series(codes).duplicated(keep="last").to_numpy()
+        always_last = last[y == 1].all() and -np.log(sizes[events == 1]).sum() < np.log(_CHANCE)
+        never_twice = np.log(special.pdtr(1, np.bincount(codes, mean))[sizes > 1]).sum()
+        if always_last or never_twice < 2 * np.log(_CHANCE):
+            return factor
+    return None
+
+
+def _leave_out_subjects(
+    covariates: Covariates, subject: Covariate, y: Array, exposure: Covariate | None
+) -> None:
+    codes = pd.factorize(subject.values)[0]
+    totals = [y, np.ones(y.size), *([exposure.numbers] if exposure else [])]
+    reason = "it says how a subject's rows ended"
+    leave_out(covariates, [(reason, np.bincount(codes, own)[codes]) for own in totals])
+    for own in covariates.all:
+        small = own.distinct * _FEWEST_SUBJECTS > subject.distinct
+        if own.is_factor and small and (own.values.groupby(codes).nunique() <= 1).all():
+            covariates.not_factors[own.name] = "a subject's number of rows is an outcome"
