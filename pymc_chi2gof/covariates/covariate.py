@@ -1,5 +1,6 @@
 """A covariate: something known of each value, along which a variable can be checked."""
 
+import re
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
@@ -13,6 +14,10 @@ from pymc_chi2gof.report.frames import as_numbers
 
 # Whole numbers or dates are also labels if they take this many values, each this many times.
 _FEWEST_GROUPS, _FEWEST_REPEATS = 3, 3
+_TIME_WORD = re.compile(
+    r"(.*[_. ])?(t|time|timestamp|date|hour|day|week|month|quarter|year|period|step|visit|wave)s?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,21 @@ class Covariate:
     def is_shared(self) -> bool:
         """Whether many values share each of its entries."""
         return _FEWEST_GROUPS <= self.distinct <= self.values.count() / _FEWEST_REPEATS
+
+    @property
+    def is_named_like_time(self) -> bool:
+        """A plural, such as "hours", is mostly an amount, unless the model runs along it."""
+        return is_time_word(self.name) and (self.used or not self.name.lower().endswith("s"))
+
+    @cached_property
+    def numbers_the_rows(self) -> bool:
+        """Whether it only counts up or down the rows, perhaps with some left out."""
+        if self.used or self.values.dtype.kind not in "iuf" or self.is_named_like_time:
+            return False
+        steps = np.diff(self.numbers)
+        steps *= np.sign(steps[:1])
+        counts = steps.size and (steps >= 1).all() and not (steps % 1).any()
+        return bool(counts and np.median(steps) <= 2)
 
     @cached_property
     def distinct(self) -> int:
@@ -97,6 +117,11 @@ class Covariate:
         """Tell whether the two order, or group, the values in the same way."""
         kind = "order" if self.is_ordered and other.is_ordered else "groups"
         return kind in self.marks and self.marks[kind] == other.marks.get(kind)
+
+
+def is_time_word(name: str) -> bool:
+    """Tell whether a name is one that people give to a time."""
+    return bool(_TIME_WORD.fullmatch(name))
 
 
 def mid_ranks(values: Array) -> Array:

@@ -1,6 +1,5 @@
 """Choosing a variable's time, and the series within which its values follow one another."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,18 +8,17 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.covariate import Covariate, is_time_word
 from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.plain import with_text_as_dates
 
 ROW_ORDER = "row order"
-_TIME_WORD = (
-    r"(.*[_. ])?(t|time|timestamp|date|hour|day|week|month|quarter|year|period|step|visit|wave)"
-)
 # Fewer pairs of successive values than this show nothing.
 _FEWEST_PAIRS = 4
 # Within a true series, at most this share of the values repeat a time.
 _MOST_REPEATS = 0.2
+# A factor that leaves fewer than this share of the values a predecessor makes no series.
+_FEWEST_PAIRED = 0.3
 # A factor with this many groups is taken for subjects, where their times are irregular.
 _MANY_SUBJECTS = 8
 
@@ -50,11 +48,6 @@ class Time(NamedTuple):
         moments = np.empty(self.series.size)
         moments[self.steps[self.steps >= 0]] = self.covariate.numbers[self.steps >= 0]
         return moments
-
-
-def is_named_like_time(covariate: Covariate, plural: bool = False) -> bool:
-    """A plural, such as "hours", is mostly an amount, unless the model says otherwise."""
-    return bool(re.fullmatch(_TIME_WORD + "s?" * (plural or covariate.used), covariate.name, re.I))
 
 
 def read_time(time: Any, covariates: Covariates) -> Covariate | None:
@@ -97,10 +90,10 @@ def time_candidates(
 ) -> list[Covariate]:
     """Return dates and what is named like a time; or else what the model orders the rows by."""
     layout = covariates.layout
-    found = [own for own in ordered if own.values.dtype.kind == "M" or is_named_like_time(own)]
-    labelled = [own.name for own in factors if not own.is_ordered and is_named_like_time(own)]
+    found = [own for own in ordered if own.values.dtype.kind == "M" or own.is_named_like_time]
+    labelled = [own.name for own in factors if not own.is_ordered and own.is_named_like_time]
     for name in map(str, dict.fromkeys([*layout.dims, *layout.coords, *labelled])):
-        own = covariates.named(name) if re.fullmatch(f"{_TIME_WORD}s?", name, re.I) else None
+        own = covariates.named(name) if is_time_word(name) else None
         if (
             own
             and own.values.dtype == "category"
@@ -172,7 +165,7 @@ def _with_series(time: Covariate, factors: Sequence[Covariate]) -> Time:
     chosen: list[Covariate] = []
     while split:
         factor, own = max(split, key=lambda pair: pair[1].pairs)
-        if own.pairs <= best.pairs / (1 - _MOST_REPEATS):
+        if own.pairs <= max(best.pairs / (1 - _MOST_REPEATS), _FEWEST_PAIRED * own.steps.size):
             break
         best, chosen = own, [*chosen, factor]
         rest = [other for other, _ in split if other is not factor]
@@ -193,7 +186,7 @@ def _are_subjects(factor: Covariate, within: Time, alone: Time) -> bool:
         np.isclose(gaps, np.median(gaps), rtol=0.15).mean() > 0.75
     )
     likely = bool(factor.indexes) or groups >= _MANY_SUBJECTS
-    return likely and not one_regular_series and not is_named_like_time(factor, plural=True)
+    return likely and not one_regular_series and not is_time_word(factor.name)
 
 
 def _crossed(factors: Sequence[Covariate]) -> Covariate:

@@ -2,11 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.known import Covariates
-from pymc_chi2gof.covariates.time import is_named_like_time
 
 # A factor needs this many values beyond one in each group.
 _FEWEST_SPARE = 4
@@ -31,7 +28,7 @@ def usable(covariates: Covariates) -> Usable:
         if own.name in covariates.left_out:
             continue
         if reason := _reason_against(own):
-            found.counters.extend([own] * numbers_the_rows(own))
+            found.counters.extend([own] * own.numbers_the_rows)
             # The model's own constant columns are no news, nor is what a level cannot use.
             if own.name in covariates.given and not covariates.links:
                 found.skipped.append(("trend" if own.is_ordered else "groups", own.name, reason))
@@ -49,22 +46,11 @@ def usable(covariates: Covariates) -> Usable:
     )
 
 
-def numbers_the_rows(covariate: Covariate) -> bool:
-    """Tell whether a column counts up or down the rows, perhaps with some left out."""
-    if covariate.used or covariate.values.dtype.kind not in "iuf" or is_named_like_time(covariate):
-        return False
-    steps = np.diff(covariate.numbers)
-    steps *= np.sign(steps[:1])
-    return bool(
-        steps.size and (steps >= 1).all() and not (steps % 1).any() and np.median(steps) <= 2
-    )
-
-
 def _reason_against(covariate: Covariate) -> str:
     if covariate.distinct < 2:
         return "it is constant" if covariate.distinct else "it is empty"
     if not covariate.is_ordered and covariate.distinct > covariate.values.count() - _FEWEST_SPARE:
         return "it has about one value in each group"
-    if numbers_the_rows(covariate):
+    if covariate.numbers_the_rows:
         return "it only numbers the rows: name it in time= if it is a time"
     return ""
