@@ -1,4 +1,4 @@
-"""The columns of a spline or another basis give way to the x that they were made from."""
+"""The columns of a basis, and dummies, give way to the covariate that they were made from."""
 
 from dataclasses import replace
 
@@ -28,11 +28,31 @@ def spline_position(matrix: Array) -> Array | None:
     return None
 
 
+def without_dummies(covariates: list[Covariate]) -> list[Covariate]:
+    """Drop the model's columns that only mark one group of a named factor."""
+    kept = dict(enumerate(covariates))
+    dummies = [at for at, own in kept.items() if _is_part(own) and own.distinct == 2]
+    for at, factor in enumerate(covariates if dummies else []):
+        if not factor.is_factor or factor.unnamed or factor.distinct > len(dummies) + 1:
+            continue
+        codes = factor.categories.codes
+        for dummy in [dummy for dummy in dummies if dummy in kept]:
+            high = covariates[dummy].numbers > np.nanmin(covariates[dummy].numbers)
+            if any((side == (codes == codes[side.argmax()])).all() for side in (high, ~high)):
+                kept[at] = replace(factor, used=True, labels=True)
+                del kept[dummy]
+    return list(kept.values())
+
+
+def _is_part(covariate: Covariate) -> bool:
+    """Tell whether the model computes with it, and it has no name of its own."""
+    return covariate.used and covariate.is_ordered and (covariate.unnamed or "[" in covariate.name)
+
+
 def without_bases(covariates: list[Covariate]) -> list[Covariate]:
     """Drop the columns without a name of their own that are smooth functions of a covariate."""
     numeric = [at for at, own in enumerate(covariates) if own.is_ordered and own.distinct > 2]
-    parts = [at for at in numeric if covariates[at].unnamed or "[" in covariates[at].name]
-    parts = [at for at in parts if covariates[at].used]
+    parts = [at for at in numeric if _is_part(covariates[at])]
     if not parts:
         return covariates
     rows = slice(None, None, -(-len(covariates[0].values) // _MOST_ROWS))

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.covariates.bases import without_bases
+from pymc_chi2gof.covariates.bases import without_bases, without_dummies
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.lining import AmbiguousError, Lining
 from pymc_chi2gof.covariates.plain import UnusableError, plain, with_text_as_dates
@@ -87,8 +87,8 @@ class Covariates:
     def gather(self, formula: Iterable[Covariate], predictors: Iterable[Covariate]) -> None:
         """Collect the covariates. Where several say the same, the best name comes first."""
         found = [*formula, *self._columns(), *predictors, *self._coordinates(), *self._inherited()]
-        found.sort(key=lambda covariate: covariate.unnamed)
-        self.all = without_bases(_merged(found))
+        found.sort(key=lambda covariate: (covariate.unnamed, covariate.numbers_the_rows))
+        self.all = without_bases(without_dummies(_merged(found)))
 
     def line_up(self, values: Any, name: str, keys: Any = None) -> pd.Series | None:
         """Line an array up with the variable, or with the rows below it if it is a level."""

@@ -263,3 +263,11 @@ def test_the_parts_of_a_level_are_checked_apart_and_read_as_one():
     report = diagnose(jittered(model), model, var_names="a")
     assert set(report.checks["variable"]) == {"a[intercept]", "a[slope]"}
     assert list(report.observations("a").index[:2]) == [("a", "intercept"), ("a", "slope")]
+
+
+def test_dummies_give_way_to_their_factor_and_row_numbers_to_a_time():
+    year = 1900 + np.arange(60)
+    with pm.Model() as model:
+        pm.Normal("y", np.c_[np.eye(6)[INDEX][:, 1:], year] @ b(shape=6), observed=Y)
+    report = diagnose(jittered(model), model, data={"id": year - 1899, "kind": INDEX, "year": year})
+    assert (along(report, "trend"), along(report, "groups")) == (["year", "fitted"], ["kind"])
