@@ -7,7 +7,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from itertools import islice
@@ -71,7 +71,7 @@ class Workers:
         if processes and multiprocessing.current_process().daemon:
             count = 1  # a worker of the user's own pool may not have children
         with ExitStack() as stack:
-            stack.enter_context(_blas().limit(limits=1))  # its threads would fight ours
+            stack.enter_context(one_blas_thread())
             pool, work, size = self.executor, None, 1
             if pool is None and count == 1:
                 yield map(job, tasks)
@@ -127,7 +127,7 @@ def _run_inherited(bundle: list[Any]) -> list[Any]:
 
 def _run_pickled(payload: bytes, bundle: list[Any]) -> list[Any]:
     job = _unpickled(payload)
-    with _blas().limit(limits=1):
+    with one_blas_thread():
         return _run(job, bundle)
 
 
@@ -135,6 +135,11 @@ def _run_pickled(payload: bytes, bundle: list[Any]) -> list[Any]:
 def _unpickled(payload: bytes) -> Job:
     """Keep a job between its tasks, since it may have compiled code by then."""
     return cloudpickle.loads(payload)
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread, which suits small matrices and leaves the cores to our own."""
+    return _blas().limit(limits=1)
 
 
 @cache
