@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from pymc_chi2gof.laws.base import Law
-from pymc_chi2gof.laws.composite import Censored, Mixture, Truncated
+from pymc_chi2gof.laws.composite import Censored, EventTime, Mixture, Truncated
+from pymc_chi2gof.laws.joint.multivariate import MultivariateT
 from pymc_chi2gof.laws.univariate import Leaf, OrderedLogistic, PointMass
 
 # Where PyMC calls a distribution otherwise than its Op.
@@ -27,6 +28,8 @@ def form_of(law: Law) -> Form:
         return form_of(law.base)._replace(censored=law)
     if isinstance(law, Truncated):
         return form_of(law.base)._replace(truncated=law)
+    if isinstance(law, EventTime):
+        return form_of(law.base)
     if isinstance(law, Mixture):
         if len(law.components) == 2 and isinstance(law.components[0], PointMass):
             return form_of(law.components[1])._replace(zeros=law)
@@ -35,4 +38,6 @@ def form_of(law: Law) -> Form:
         return Form("OrderedLogistic", law)
     if isinstance(law, Leaf):
         return Form(_NAMES.get(law.family, law.family), law)
+    if isinstance(law, MultivariateT):
+        return Form("MvNormal" if law.nu is None else "MvStudentT", law)
     return Form("", law)

@@ -124,16 +124,18 @@ class OrderedLogistic(Law):
     def is_categorical(self) -> bool:
         return True
 
-    def cdf(self, x: Array, given: Given) -> Array:
+    def cut(self, x: Array, given: Given) -> Array:
+        """Return the cutpoint above each category."""
         cuts = np.asarray(given.params[self.cutpoints], float)
         require(np.diff(cuts) >= 0, "cutpoints in rising order")
         cuts = np.pad(cuts, [(0, 0)] * x.ndim + [(1, 1)], constant_values=(-np.inf, np.inf))
         position = np.clip(np.floor(x) + 1, 0, cuts.shape[-1] - 1).astype(np.intp)
         if len(x) == 1 and cuts[0].size == cuts.shape[-1]:  # shared by all, which is far quicker
-            cut = cuts.reshape(len(cuts), -1).take(position[0], axis=1)
-        else:
-            cut = np.take_along_axis(cuts, position[..., None], axis=-1)[..., 0]
-        return 1 / (1 + np.exp(given.params[self.eta] - cut))
+            return cuts.reshape(len(cuts), -1).take(position[0], axis=1)
+        return np.take_along_axis(cuts, position[..., None], axis=-1)[..., 0]
+
+    def cdf(self, x: Array, given: Given) -> Array:
+        return 1 / (1 + np.exp(given.params[self.eta] - self.cut(x, given)))
 
     def interval(self, x: Array, given: Given) -> Interval:
         return Interval(self.cdf(np.ceil(x) - 1, given), self.cdf(x, given))

@@ -1,0 +1,86 @@
+"""What the model already has for a variable, which decides what it can be advised."""
+
+from dataclasses import dataclass
+
+from pymc_chi2gof.laws.form import Form
+
+_WITHOUT_SCALE = ("Poisson", "Binomial", "Bernoulli", "Exponential", "Geometric")
+_BAMBI = {
+    "NegativeBinomial": "negativebinomial",
+    "ZeroInflatedPoisson": "zero_inflated_poisson",
+    "ZeroInflatedNegativeBinomial": "zero_inflated_negativebinomial",
+    "ZeroInflatedBinomial": "zero_inflated_binomial",
+    "HurdlePoisson": "hurdle_poisson",
+    "HurdleNegativeBinomial": "hurdle_negativebinomial",
+    "HurdleGamma": "hurdle_gamma",
+    "HurdleLogNormal": "hurdle_lognormal",
+    "BetaBinomial": "beta_binomial",
+    "StudentT": "t",
+    "Gamma": "gamma",
+    "Weibull": "weibull",
+    "AsymmetricLaplace": "asymmetriclaplace",
+}
+_SCALES = {
+    **dict.fromkeys(("Normal", "LogNormal", "StudentT", "TruncatedNormal", "SkewNormal"), "sigma"),
+    **dict.fromkeys(("NegativeBinomial", "Gamma", "Weibull"), "alpha"),
+    "Laplace": "b",
+    "Logistic": "s",
+}
+
+
+@dataclass(frozen=True)
+class Modelled:
+    """A variable's name and distribution, the support of its data, and how the model is written."""
+
+    name: str
+    form: Form
+    discrete: bool
+    #: Whether there are only two outcomes, which have a mean and nothing else.
+    binary: bool
+    positive: bool
+    latent: bool = False
+    bambi: bool = False
+
+    @property
+    def family(self) -> str:
+        return self.form.family
+
+    @property
+    def lacks_scale(self) -> bool:
+        return self.family in _WITHOUT_SCALE
+
+    @property
+    def scale(self) -> str:
+        """The name of the parameter that sets the noise."""
+        if self.bambi and self.family in ("Beta", "BetaBinomial"):
+            return "kappa"
+        return _SCALES.get(self.family, "the scale")
+
+    def say(self, pymc: str, bambi: str) -> str:
+        return bambi if self.bambi else pymc
+
+    def named(self, family: str, zeros: str | None = None) -> str:
+        """Write a family as this model would, with its zeros, censoring or truncation."""
+        if zeros is None and self.form.zeros:
+            zeros = "Hurdle" if self.form.truncated or not self.discrete else "ZeroInflated"
+        name = f"{zeros or ''}{family}"
+        if self.bambi and name in _BAMBI:
+            link = ' with link="log"' if family == "Gamma" else ""
+            return f'family="{_BAMBI[name]}"{link}'
+        if self.form.censored:
+            return f"pm.{name} inside pm.Censored"
+        return (
+            f"pm.{name} inside pm.Truncated" if self.form.truncated and not zeros else f"pm.{name}"
+        )
+
+    def term(self, name: str) -> str:
+        """Write a column's name as a formula needs it."""
+        return name if name.replace(".", "_").isidentifier() else f"`{name}`"
+
+    @property
+    def mean(self) -> str:
+        """Where a new term goes."""
+        if self.latent:
+            return f"the mean of {self.name}"
+        linked = self.discrete or self.family in ("Gamma", "Weibull", "Exponential", "Beta")
+        return "the linear predictor" if linked else "the mean"
