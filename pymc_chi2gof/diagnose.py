@@ -11,12 +11,14 @@ from pymc_chi2gof.core.scores import LEAST_VARIANCE
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.run import run
 from pymc_chi2gof.engine.seeds import resolve_seed, storable
+from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.refit.calibration import prepare_calibration
 from pymc_chi2gof.report.diagnosis import Diagnosis, store_diagnosis
 from pymc_chi2gof.scan.plan import Plan
 from pymc_chi2gof.scan.report import Report
+from pymc_chi2gof.scan.run import add_priors, add_scan
 from pymc_chi2gof.upstream.arviz import Container
 
 
@@ -130,19 +132,19 @@ def diagnose(
     for name, scan in scans.items():
         with plan.or_skip(name, "all"):
             reduced[name] = run(scan, plan.draws(name), workers, progressbar)
-    report = Report(plan, source, alpha)
+    report = Report(alpha)
     replicates, refits = calibration.run(workers, progressbar) if calibration else ([], {})
     for position, (name, scan) in enumerate(scans.items()):
         if name in reduced:
-            report.add_scan(
-                name,
-                scan,
-                reduced.pop(name),
-                [(r.rb[position], r.kept[position]) for r in replicates],
-            )
-    for name, prior in plan.priors.items():
-        with plan.or_skip(name, "prior"):
-            report.add_prior(name, prior, run(prior, plan.draws(name), Workers(1, None), False))
+            own = [(each.rb[position], each.kept[position]) for each in replicates]
+            add_scan(report, plan, source, name, scan, reduced.pop(name), own)
+            if refits.get("troubled"):
+                report.notes.append((name, f"{refits['troubled']} refits were poor"))
+    add_priors(report, plan, alpha)
+    if not report.scanned and not report.priors:
+        raise UnsupportedLikelihoodError(plan.refusals())
+    report.notes += plan.notes
+    report.skipped += plan.skipped
     diagnosis = report.diagnosis({"seed": storable(seed), "group": group, **refits})
     if extend_inferencedata:
         store_diagnosis(idata, diagnosis)

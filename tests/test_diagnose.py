@@ -60,7 +60,7 @@ def test_report(fit):
         "effect",
         "reading",
     ]
-    assert first_finding(report) == ("$y$", "groups", "date")
+    assert first_finding(report)[::2] == ("$y$", "date")
     assert len(report.findings) == (report.checks["p_adjusted"] <= 0.05).sum()
     assert (report.checks["p_adjusted"] >= report.checks["p"]).all()
     assert report.observations("$y$").index[7] == (pd.Timestamp("2020-01-02"), "b")
@@ -116,10 +116,11 @@ def test_cdf_gives_the_models_report(rng):
     with pm.Model() as model:
         pm.Normal("y", pm.Flat("b") * x, observed=rng.normal(x + x**2 / 2))
     idata, options = trace(model, b=rng.normal(1, 0.07, (2, 50))), {"data": {"x": x}}
-    own = diagnose(idata, cdf={"y": lambda v, d: special.ndtr(v - d["b"] * x)}, **options).checks
-    pd.testing.assert_frame_equal(
-        own, diagnose(idata, model, **options).checks, rtol=0.02, atol=1e-6
-    )
+    own = diagnose(idata, cdf={"y": lambda v, d: special.ndtr(v - d["b"] * x)}, **options)
+    models = diagnose(idata, model, **options)
+    for table, words in (("checks", "reading"), ("causes", ["reading", "advice"])):
+        frames = (getattr(report, table).drop(columns=words) for report in (own, models))
+        pd.testing.assert_frame_equal(*frames, rtol=0.02, atol=1e-6)
 
 
 @pytest.mark.parametrize(

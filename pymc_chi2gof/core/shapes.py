@@ -10,8 +10,8 @@ from pymc_chi2gof.core.scores import unskewed
 
 NAMES = ("bias", "dispersion", "skew", "tails", "far tails")
 # Cells of this width, with all that lies beyond the reach in the outermost ones.
-_WIDTH, _REACH = 1 / 16, 5
-_CELLS = int(2 * _REACH / _WIDTH)
+_WIDTH, REACH = 1 / 16, 5
+_CELLS = int(2 * REACH / _WIDTH)
 
 
 def shape_sums(z: Array) -> Array:
@@ -33,7 +33,7 @@ def weighted_dispersion(z: Array, weights: Array) -> Array:
     weights = np.maximum(weights, 1e-12)
     weights = np.broadcast_to(np.minimum(weights, 3 * weights.mean(axis=1, keepdims=True)), z.shape)
     squares = weights * weights
-    excess = np.einsum("ij,ij->i", weights, np.minimum(z * z, _REACH**2)) - weights.sum(axis=1)
+    excess = np.einsum("ij,ij->i", weights, np.minimum(z * z, REACH**2)) - weights.sum(axis=1)
     power, cubes = squares.sum(axis=1), np.einsum("ij,ij->i", squares, weights)
     return unskewed(excess / np.sqrt(2 * power), 8**0.5 * cubes / power**1.5)
 
@@ -41,7 +41,7 @@ def weighted_dispersion(z: Array, weights: Array) -> Array:
 @cache
 def _functions() -> tuple[Array, Array]:
     """Return each cell's probability, and the functions there, with mean 0 and variance 1."""
-    edges = np.linspace(-_REACH, _REACH, _CELLS + 1)
+    edges = np.linspace(-REACH, REACH, _CELLS + 1)
     z, mass = edges[1:] - _WIDTH / 2, np.diff([0, *special.ndtr(edges[1:-1]), 1])
 
     def beyond(h: Array, *others: Array) -> Array:

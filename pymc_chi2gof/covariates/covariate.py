@@ -10,6 +10,7 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import polynomials
+from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.frames import as_numbers
 
 # Whole numbers or dates are also labels if they take this many values, each this many times.
@@ -53,6 +54,16 @@ class Covariate:
         numbers = self.numbers[np.isfinite(self.numbers)]
         whole = self.values.dtype.kind == "M" or (not self.used and (numbers % 1 == 0).all())
         return bool(whole and self.is_shared)
+
+    @property
+    def symbol(self) -> str:
+        """The name as it can stand in an expression."""
+        return f"({self.name})" if " " in self.name else self.name
+
+    @property
+    def is_term(self) -> bool:
+        """Whether the model has a coefficient for it."""
+        return self.used and not self.offset
 
     @property
     def is_shared(self) -> bool:
@@ -112,6 +123,28 @@ class Covariate:
         if self.is_factor:
             marks["groups"] = hash(pd.factorize(self.categories.codes)[0].tobytes())
         return marks
+
+    @property
+    def suits_logs(self) -> bool:
+        """Whether it is positive, and spans enough for its logarithm to be something else."""
+        least = np.nanmin(self.numbers)
+        return bool(self.distinct > 2 and 0 < 3 * least < np.nanmax(self.numbers))
+
+    def ends(self) -> tuple[int, int]:
+        """Return two rows that span it, but for the outer twentieth on each side."""
+        order = np.argsort(self.numbers, kind="stable")[: self.values.count()]
+        low, high = order[len(order) // 20], order[-1 - len(order) // 20]
+        return (low, high) if self.numbers[low] < self.numbers[high] else (order[0], order[-1])
+
+    def middle(self, among: Array) -> int:
+        """Return the row with the median entry among those marked."""
+        rows = np.flatnonzero(among)
+        return rows[np.argsort(self.numbers[rows])[rows.size // 2]]
+
+    def text(self, row: int) -> str:
+        """Write one of its entries."""
+        value = self.values.iloc[row]
+        return f"{value:.4g}" if self.values.dtype.kind == "f" else label_text(value)
 
     def repeats(self, other: "Covariate") -> bool:
         """Tell whether the two order, or group, the values in the same way."""

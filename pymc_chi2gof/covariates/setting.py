@@ -100,7 +100,7 @@ class Setting:
         self.skipped = [row for row in self.skipped if row[1] != time.name]
         if not any(map(time.repeats, self.ordered)):
             self.ordered.append(time)
-        as_factor = replace(time, labels=True)
+        as_factor = replace(time, labels=True, used=False)
         if time.is_shared and not any(map(as_factor.repeats, self.factors)):
             self.factors.append(as_factor)
 

@@ -165,12 +165,12 @@ def _with_series(time: Covariate, factors: Sequence[Covariate]) -> Time:
     chosen: list[Covariate] = []
     while split:
         factor, own = max(split, key=lambda pair: pair[1].pairs)
-        if own.pairs <= max(best.pairs / (1 - _MOST_REPEATS), _FEWEST_PAIRED * own.steps.size):
+        if own.pairs <= best.pairs / (1 - _MOST_REPEATS):
             break
         best, chosen = own, [*chosen, factor]
         rest = [other for other, _ in split if other is not factor]
         split = [(other, _in_series(time, _crossed([*chosen, other]))) for other in rest]
-    return best
+    return best if best.pairs >= _FEWEST_PAIRED * best.steps.size else alone
 
 
 def _are_subjects(factor: Covariate, within: Time, alone: Time) -> bool:

@@ -45,6 +45,10 @@ class Layout:
             values = np.broadcast_to(values, (len(values), *self.shape))
         return values.reshape(len(values), -1) if self.keep is None else values[:, self.keep]
 
+    def table(self, values: Array) -> Array:
+        """Flatten, but leave (draws, 1) what all the values share."""
+        return values.reshape(-1, 1) if values[0].size == 1 else self.flatten(values)
+
     def restore(self, values: Array) -> Array:
         """Undo `flatten`, with NaN for the elements that do not count."""
         if self.keep is None:

@@ -158,14 +158,14 @@ class Likelihood(ABC):
         mean = self.layout.flatten(self.law.mean(given))
         if np.isfinite(mean).all():
             return mean
-        return self.layout.flatten(self._quartiles(given).mean(axis=0))
+        return self.layout.flatten(self.quartiles(given).mean(axis=0))
 
     def scales(self, block: Block) -> Array:
         """Return each value's conditional interquartile range."""
-        lower, upper = self._quartiles(self.given(block))
+        lower, upper = self.quartiles(self.given(block))
         return self.layout.flatten(upper - lower)
 
-    def _quartiles(self, given: Given) -> Array:
+    def quartiles(self, given: Given) -> Array:
         """Search in full at the first draw that is asked for, and start from there ever after."""
         # Censoring limits are often made from the data, and must not decide a value's group.
         law = self.law.base if isinstance(self.law, Censored) else self.law
@@ -211,10 +211,7 @@ class Likelihood(ABC):
         ):
             return None
         given = self.given(block)
-        y, *params = (
-            v.reshape(-1, 1) if v[0].size == 1 else self.layout.flatten(v)
-            for v in (given.y, *law.parameters(given))
-        )
+        y, *params = map(self.layout.table, (given.y, *law.parameters(given)))
         parts = location_scale.standardised(law.family, y, params)
         if parts is None or not np.isfinite(parts.centred.sum()):
             return None

@@ -173,6 +173,14 @@ class Source:
                 "If they hold censored rows, observe all the rows with pm.Censored instead."
             )
 
+    def parents(self, name: str) -> set[str]:
+        """Return the names of all the variables on which a variable depends."""
+        return (
+            {var.name for var in ancestors([self.variable(name)])}
+            if self.from_model(name)
+            else set()
+        )
+
     def responses(self, name: str) -> Collection[str]:
         """Return the names that stand for the values of `name`, or that follow from them."""
         if not (self.fit and self.from_model(name)):

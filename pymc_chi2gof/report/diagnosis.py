@@ -15,8 +15,15 @@ from pymc_chi2gof.upstream.arviz import Container, write_groups
 _REPORT, _VALUES = "chi2gof_diagnosis", "chi2gof_scores"
 # Version 1 lacks some tables and columns, which are read as empty.
 _FORMAT_VERSION = 2
+_CAUSES_IN_WORDS = {
+    "Bias:": "bias",
+    "dispersion:": "dispersion",
+    "Skew:": "skew",
+    "Try a term for": "term",
+}
 _ATTRS = GROUP_ATTRS | {"format_version": _FORMAT_VERSION}
-#: The tables of a report. `seen` is a reading without its advice, and `rank` a finding's place.
+#: The tables of a report. `seen` is a reading without its advice, `rank` a finding's place, and
+#: `row` the check that found a cause.
 COLUMNS = {
     "checks": [
         "variable",
@@ -28,7 +35,9 @@ COLUMNS = {
         "reading",
         "seen",
         "rank",
+        "cause",
     ],
+    "causes": ["variable", "cause", "along", "gain", "reading", "advice", "row"],
     "skipped": ["variable", "check", "along", "reason"],
     "notes": ["variable", "note"],
     "variables": ["variable", "alias", "whole", "time", "series", "unnamed"],
@@ -44,11 +53,15 @@ class Diagnosis:
         One p-value for the whole scan. The ``prior`` checks do not enter it.
     alpha : float
         The level at which a check is a finding.
+    causes : pandas.DataFrame
+        What to mend, in order: ``variable``, ``cause``, ``along``, the ``gain`` in log likelihood
+        to expect after the causes above it (NaN if unknown), ``reading`` and ``advice``.
     checks : pandas.DataFrame
         A row for each check: ``variable``, ``check``, ``along``, ``p``, ``p_adjusted`` for the
         whole scan, ``effect`` and ``reading``.
     findings : pandas.DataFrame
-        The checks with ``p_adjusted`` ≤ `alpha`, the likeliest cause first.
+        The checks with ``p_adjusted`` ≤ `alpha`, in the order of their causes. ``cause`` is
+        the number of the one that accounts for the row, counted from 1.
     skipped : pandas.DataFrame
         What was not checked, and the ``reason``.
     notes : pandas.DataFrame
@@ -58,13 +71,15 @@ class Diagnosis:
     def __init__(
         self, report: Mapping[str, pd.DataFrame], tables: Frames, attrs: Mapping[str, Any]
     ) -> None:
+        report = report if "cause" in report["checks"] else _with_causes(report)
         self._report = {role: _plain(report.get(role), names) for role, names in COLUMNS.items()}
         self._tables, self._attrs = dict(tables), dict(attrs)
         self.p_value, self.alpha = float(attrs["p_value"]), float(attrs["alpha"])
         ranked = self._report["checks"]
-        self.checks = ranked.drop(columns=["seen", "rank"])
+        self.checks = ranked.drop(columns=["seen", "rank", "cause"])
+        self.causes = self._report["causes"].drop(columns="row").astype({"gain": float})
         first = ranked["rank"][ranked["rank"] > 0].sort_values().index
-        self.findings = self.checks.loc[first].reset_index(drop=True)
+        self.findings = ranked.drop(columns=["seen", "rank"]).loc[first].reset_index(drop=True)
         self.skipped, self.notes = self._report["skipped"], self._report["notes"]
 
     def observations(self, name: str) -> pd.DataFrame:
@@ -102,6 +117,7 @@ class Diagnosis:
             variables,
             self.p_value,
             replicates,
+            self.causes,
             self.checks,
             self.findings,
             self.skipped,
@@ -151,6 +167,19 @@ def seen_by(diagnosis: Diagnosis) -> dict[tuple[str, str, str], str]:
 def tables_of(diagnosis: Diagnosis) -> Frames:
     """Return what the plots draw, by variable and role."""
     return diagnosis._tables
+
+
+def _with_causes(report: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Migrate from version 1: each finding stands as its own cause, with no gain."""
+    checks = report["checks"].assign(cause=report["checks"]["rank"])
+    causes = []
+    for row, own in checks[checks["rank"] > 0].sort_values("rank").iterrows():
+        words = (cause for word, cause in _CAUSES_IN_WORDS.items() if word in own["reading"])
+        unsplit = "tails" if own["check"] in ("shape", "rb") else own["check"]
+        cause = next(words, "curve" if own["check"] == "trend" else unsplit)
+        advice = own["reading"].removeprefix(own["seen"]).strip()
+        causes.append((own["variable"], cause, own["along"], np.nan, own["seen"], advice, row))
+    return {**report, "checks": checks, "causes": pd.DataFrame(causes, columns=COLUMNS["causes"])}
 
 
 def _plain(frame: pd.DataFrame | None, columns: list[str]) -> pd.DataFrame:

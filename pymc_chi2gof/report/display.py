@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 _WIDTH = 80
-_MOST_FINDINGS = 8
+_MOST_CAUSES = 8
 _MOST_NAMES = 6
 _CLEAN = "That is no proof of the model: a fault may be too small to see, or lie elsewhere."
 # Colours are inherited or translucent, so that they suit light and dark themes alike.
@@ -18,6 +18,7 @@ _STYLE = """<style>
   border-bottom: 1px solid rgba(128, 128, 128, .35); overflow-wrap: break-word}
 .chi2gof table tbody tr {background: none}
 .chi2gof table td.number {white-space: nowrap; font-variant-numeric: tabular-nums}
+.chi2gof li {margin: .5em 0}
 .chi2gof summary {cursor: pointer; display: list-item; opacity: .8; margin: .2em 0}
 </style>"""
 
@@ -28,6 +29,7 @@ class View(NamedTuple):
     variables: pd.DataFrame
     p_value: float
     replicates: int
+    causes: pd.DataFrame
     checks: pd.DataFrame
     findings: pd.DataFrame
     skipped: pd.DataFrame
@@ -47,18 +49,20 @@ def subject(check: str, along: str) -> str:
 def as_text(view: View) -> str:
     """Return the report in lines of at most 80 columns."""
     lines = [_headline(view)]
-    for number, row in enumerate(view.findings.head(_MOST_FINDINGS).itertuples(), 1):
-        name = f"{row.variable}, {subject(row.check, row.along)}"
-        unbroken = p_text(row.p_adjusted).replace(" ", "\0")
-        lines.append(f"{number}. {name} ({unbroken}). {row.reading}")
-    if (more := len(view.findings) - _MOST_FINDINGS) > 0:
-        lines.append(f"And {more} more, in .findings.")
+    for number, cause in enumerate(view.causes.head(_MOST_CAUSES).itertuples(), 1):
+        gain = "" if pd.isna(cause.gain) else f" (gain\0{_gain_text(cause.gain)})"
+        name = f"{cause.variable}, " * (list(view.variables["variable"]) != [cause.variable])
+        lines += [f"{number}. {name}{subject(cause.cause, cause.along)}{gain}. {cause.reading}"]
+        lines += [f"   {cause.advice}"]
+        findings = view.findings[view.findings["cause"] == number]
+        if len(findings) > 1:
+            named = _listed(map(subject, findings["check"], findings["along"]), most=4)
+            lines += [f"   This accounts for {len(findings)} findings: {named}."]
+    if (more := len(view.causes) - _MOST_CAUSES) > 0:
+        lines.append(f"And {more} more, in .causes.")
     if view.findings.empty:
         lines += [f"Checked: {_checked(view)}.", _CLEAN]
-    groups = view.skipped.groupby("reason", sort=False)
-    several = len(view.variables) > 1
-    if reasons := [f"{_left_out(rows, several)} ({reason})" for reason, rows in groups]:
-        lines.append(f"Not checked: {'; '.join(reasons)}.")
+    lines += _not_checked(view)
     lines += _remarks(view)
     wrapped = (
         textwrap.fill(line, _WIDTH, subsequent_indent="   ", break_on_hyphens=False)
@@ -68,19 +72,18 @@ def as_text(view: View) -> str:
 
 
 def as_html(view: View) -> str:
-    """Return the findings as a table, with the passed and the skipped checks folded away."""
-    findings = view.findings.assign(**{"": range(1, len(view.findings) + 1)})
+    """Return the causes as a list, with their findings and the other checks folded away."""
     passed = (
         view.checks[view.checks["p_adjusted"] > view.findings["p_adjusted"].max()]
-        if len(findings)
+        if len(view.findings)
         else view.checks
     )
     named = ["variable", "check", "along"]
     parts = [f"<p><strong>{_safe(_headline(view))}</strong></p>"]
-    if findings.empty:
+    if view.findings.empty:
         parts.append(f"<p>Checked: {_safe(_checked(view))}. {_CLEAN}</p>")
     else:
-        parts.append(_table(findings[["", *named, "p_adjusted", "reading"]]))
+        parts.append(f"<ol>{''.join(_cause_html(view, n) for n in range(len(view.causes)))}</ol>")
     parts += [f"<p>{_safe(text)}</p>" for text in _remarks(view)]
     folded = {
         "with no finding": passed[[*named, "p", "p_adjusted", "effect"]],
@@ -94,8 +97,35 @@ def as_html(view: View) -> str:
     return f'<div class="chi2gof tex2jax_ignore mathjax_ignore">{_STYLE}{"".join(parts)}</div>'
 
 
+def _cause_html(view: View, position: int) -> str:
+    cause, findings = (
+        view.causes.iloc[position],
+        view.findings[view.findings["cause"] == position + 1],
+    )
+    gain = "" if pd.isna(cause["gain"]) else f" (gain {_gain_text(cause['gain'])})"
+    name = f"{cause['variable']}, {subject(cause['cause'], cause['along'])}"
+    html = (
+        f"<strong>{_safe(name)}</strong>{gain}. "
+        f"{_safe(cause['reading'])}<br>{_safe(cause['advice'])}"
+    )
+    if len(findings):
+        rows = findings.assign(
+            reading=[
+                text.partition(" It follows from")[0].removesuffix(cause["advice"])
+                for text in findings["reading"]
+            ]
+        )
+        table = _table(rows[["variable", "check", "along", "p_adjusted", "reading"]])
+        html += f"<details><summary>{_counted(len(rows), 'finding')}</summary>{table}</details>"
+    return f"<li>{html}</li>"
+
+
+def _gain_text(gain: float) -> str:
+    return f"{gain:,.0f}" if gain >= 10 else f"{gain:.1f}"
+
+
 def _headline(view: View) -> str:
-    found = _counted(len(view.findings), "finding") if len(view.findings) else "no findings"
+    found = _counted(len(view.causes), "cause") if len(view.causes) else "no findings"
     refits = f" from {view.replicates} refits" if view.replicates else ""
     names = _listed((view.variables if len(view.variables) else view.checks)["variable"])
     return (
@@ -113,11 +143,24 @@ def _checked(view: View) -> str:
     )
 
 
-def _left_out(rows: pd.DataFrame, several: bool) -> str:
-    checks = _listed(map(subject, rows["check"], rows["along"]))
-    if checks == "all":
-        return _listed(rows["variable"])
-    return f"{checks} of {_listed(rows['variable'])}" if several or checks == "prior" else checks
+def _not_checked(view: View) -> list[str]:
+    """Return a line for the checks that were not made, and one for the columns not scanned."""
+    skipped = view.skipped
+    found: dict[str, list[str]] = {"Not checked": [], "Left out": []}
+    of_column = skipped["check"].isin(["trend", "groups"]) & ~skipped["along"].isin(["", "fitted"])
+    for reason, rows in skipped[of_column].groupby("reason", sort=False):
+        found["Left out"].append(f"{_listed(rows['along'])} ({reason})")
+    for reason, rows in skipped[~of_column].groupby("reason", sort=False):
+        checks, variables = (
+            _listed(map(subject, rows["check"], rows["along"])),
+            _listed(rows["variable"]),
+        )
+        if checks == "all":
+            checks = variables
+        elif len(view.variables) > 1 or checks == "prior":
+            checks += f" of {variables}"
+        found["Not checked"].append(f"{checks} ({reason})")
+    return [f"{title}: {'; '.join(parts)}." for title, parts in found.items() if parts]
 
 
 def _remarks(view: View) -> list[str]:
@@ -135,12 +178,10 @@ def _remarks(view: View) -> list[str]:
     return lines
 
 
-def _listed(names: Iterable[Any]) -> str:
+def _listed(names: Iterable[Any], most: int = _MOST_NAMES) -> str:
     distinct = list(dict.fromkeys(names))
-    more = len(distinct) - _MOST_NAMES
-    return (
-        ", ".join(distinct) if more < 2 else f"{', '.join(distinct[:_MOST_NAMES])} and {more} more"
-    )
+    more = len(distinct) - most
+    return ", ".join(distinct) if more < 2 else f"{', '.join(distinct[:most])} and {more} more"
 
 
 def _counted(count: int, noun: str) -> str:

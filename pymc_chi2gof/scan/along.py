@@ -3,11 +3,12 @@
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled, joint_p
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.check import Check, Scores
+from pymc_chi2gof.scan.check import Check, Result, Scores
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Residuals, Values
 
@@ -34,28 +35,42 @@ class Along(Check):
         assert self._bins
         return values.shared(self._bins.scores)
 
-    def agreed(self, scores: Scores, residuals: Residuals, key: str) -> Pooled:
+    def _agreed(self, scores: Scores, residuals: Residuals) -> Pooled:
         if self.covariate or not self._bins:
-            return scores[key]
-        return self._bins.agreed(scores, residuals, key)
+            return scores[self.name]
+        return self._bins.agreed(scores, residuals, self.name)
 
     def p(self, scores: Scores, residuals: Residuals) -> Array:
         weights = self._weights(scores)
-        return joint_p(self.agreed(scores, residuals, self.name).z * self._usable, weights, weights)
+        return joint_p(self._agreed(scores, residuals).z * self._usable, weights, weights)
 
     def freedom(self, scores: Scores) -> float:
         return self._weights(scores).max()
 
-    def lead(self, scores: Scores, residuals: Residuals) -> tuple[int, float]:
+    def lead(self, result: Result) -> tuple[int, float]:
         """Return the degree with the largest score, and z's correlation with that polynomial."""
-        pooled = self.agreed(scores, residuals, self.name)
+        pooled = self._agreed(result.scores, result.residuals)
         at = int(np.abs(pooled.z * self._usable).argmax())
         return at + 1, pooled.mean[at] / np.sqrt(self.n)
 
-    def strength(self, scores: Scores, residuals: Residuals) -> float:
-        # A small error shows that a trend is real, but not that it is the larger fault.
-        pooled = self.agreed(scores, residuals, self.name)
-        return float(np.linalg.norm(pooled.mean * self._usable / np.maximum(pooled.error, 0.8)))
+    def variable(self, result: Result) -> Covariate:
+        """Return what it runs along, with the posterior mean for the fitted value."""
+        return self.covariate or Covariate(
+            self.x, pd.Series(result.residuals.means["fitted"]), used=True
+        )
+
+    def echoes(self, result: Result) -> bool:
+        """Tell whether the fitted value only repeats a covariate, whose own mends say more."""
+        return not self.covariate and any(
+            map(self.variable(result).repeats, result.subject.covariates)
+        )
+
+    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
+        return (
+            {}
+            if self.covariate or not self._bins
+            else {"fitted": self._bins.table(scores, residuals)}
+        )
 
     def _weights(self, scores: Scores) -> Array:
         return self.degrees * scores[self.name].freedom * self._usable

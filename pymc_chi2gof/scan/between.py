@@ -5,8 +5,12 @@ import numpy as np
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import joint_p, share_score, unit_rows
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.check import Check, Reading, Scores
+from pymc_chi2gof.scan.causes.terms import Term
+from pymc_chi2gof.scan.check import Check, Reading, Result, Scores
 from pymc_chi2gof.scan.values import Residuals, Values
+
+# Fewer groups than this say too little of their own sd.
+_FEWEST_FOR_POOLING = 6
 
 
 class Between(Check):
@@ -43,15 +47,22 @@ class Between(Check):
     def freedom(self, scores: Scores) -> float:
         return float(scores["between"].freedom)
 
-    def with_size(self, scores: Scores, seen: str, advice: str) -> Reading:
-        z, share = float(scores["between"].z), max(0.0, float(scores["excess"].mean))
-        return Reading(
-            effect=share**0.5,
-            seen=f"{seen}, r = {share**0.5:.2f}",
-            advice=advice,
-            strength=abs(z) if self.groups.size == 2 else z,
-            share=share,
-        )
+    def with_size(self, result: Result, seen: str, cause: str, advice: str) -> Reading:
+        r = max(0.0, float(result.scores["excess"].mean)) ** 0.5
+        return Reading(r, f"{seen}, r = {r:.2f}", cause, advice)
+
+    @property
+    def has_few_groups(self) -> bool:
+        return self.factor.distinct < _FEWEST_FOR_POOLING
+
+    def effects(self, predictor: str, column: Array | None = None) -> Term:
+        """Return an effect of `column` for each group: fixed if there are few, and else pooled."""
+        codes = self.factor.categories.codes.astype(np.intp)
+        column = np.ones(codes.size) if column is None else column
+        if not self.has_few_groups:
+            return Term(predictor, column[:, None], groups=codes)
+        dummies = codes[:, None] == np.arange(1, self.factor.distinct)
+        return Term(predictor, column[:, None] * (dummies - dummies.mean(axis=0)))
 
 
 def signed_by_value(values: Values) -> Array:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled
+from pymc_chi2gof.scan.causes.mend import Mend
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Residuals, Values
 
@@ -23,17 +24,23 @@ class Skipped(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """What a check saw. `effect` is a correlation or the like, but a score for outliers."""
+    """What a check saw, and its cause and advice for when no mend can be fitted.
+
+    `effect` is a correlation or the like, but a score for outliers.
+    """
 
     effect: float
     seen: str
+    cause: str
     advice: str
-    #: The leading score, by which findings too strong for their p-values are ranked.
-    strength: float
-    #: The share of the variance of z that a pattern accounts for, or that is in excess.
-    share: float = 0.0
-    #: Whether it should be ranked ahead of the other checks of its kind.
-    leads: bool = False
+
+
+class Result(NamedTuple):
+    """A check's scores, with what is known of the variable and of each value."""
+
+    scores: Scores
+    residuals: Residuals
+    subject: Subject
 
 
 class Check(ABC):
@@ -66,7 +73,11 @@ class Check(ABC):
         return 1.0
 
     @abstractmethod
-    def reading(self, scores: Scores, residuals: Residuals) -> Reading: ...
+    def reading(self, result: Result) -> Reading: ...
+
+    def mends(self, result: Result) -> Iterator[Mend]:
+        """Yield the wider models that would account for a finding."""
+        yield from ()
 
     def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
         """Return what a plot needs beyond each value's score."""

@@ -13,10 +13,12 @@ from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block, Draws
 from pymc_chi2gof.laws.composite import EventTime
 from pymc_chi2gof.laws.form import form_of
+from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.rb.ties import find_ties
 from pymc_chi2gof.scan.check import Check, Skipped
 from pymc_chi2gof.scan.checks import CHECKS
 from pymc_chi2gof.scan.fitted import FittedBins
+from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.statistic import Scan
 from pymc_chi2gof.scan.subject import Subject
 
@@ -25,7 +27,13 @@ class Design:
     """The checks that suit a variable, or one part of a level."""
 
     def __init__(
-        self, stream: Stream, draws: Draws, probe: Block, covariates: Covariates, where: Where
+        self,
+        stream: Stream,
+        draws: Draws,
+        probe: Block,
+        covariates: Covariates,
+        where: Where,
+        bambi: bool,
     ) -> None:
         likelihood, form = stream.likelihood, form_of(stream.likelihood.law)
         y, latent, n = likelihood.values(probe)[0], likelihood.latent, likelihood.layout.n
@@ -58,6 +66,15 @@ class Design:
         self.subject = Subject(
             y=y,
             labels=covariates.labels(),
+            modelled=Modelled(
+                name=likelihood.name,
+                form=form,
+                discrete=counts or likelihood.discrete,
+                binary=(counts or likelihood.discrete) and _is_binary(likelihood, probe),
+                positive=bool(y.min() > 0 or (form.zeros and y.min() == 0)),
+                latent=latent,
+                bambi=bambi,
+            ),
             latent=latent,
             counts=counts,
             joint=likelihood.law.joint,
@@ -89,3 +106,10 @@ class Design:
         fitted = likelihood.centres(draws.spread(likelihood.needs, 3))
         constant = (np.ptp(fitted, axis=1) <= 1e-9 * np.abs(fitted).max()).all()
         return None if constant else FittedBins(fitted)
+
+
+def _is_binary(likelihood: Likelihood, probe: Block) -> bool:
+    below, above = likelihood.cdf(probe, np.array([-1.0, 1.0]))
+    return bool(not below.any() and above.min() > 1 - 1e-12) or isinstance(
+        likelihood.law, EventTime
+    )

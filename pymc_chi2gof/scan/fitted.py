@@ -8,6 +8,7 @@ Only what both ways show is counted.
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from pymc_chi2gof.core import Array
@@ -36,6 +37,18 @@ class FittedBins:
         means = (residuals.means[name][None] for name in ("fitted", "signed", "magnitudes"))
         by_draw, of_means = scores[key].mean, self._scores(*means)[key][0]
         return scores[key]._replace(mean=np.median([0 * by_draw, by_draw, of_means], axis=0))
+
+    def table(self, scores: Mapping[str, Pooled], residuals: Residuals) -> pd.DataFrame:
+        """Return the mean and the spread of z in each bin, for the plots."""
+        sizes = scores["bin sizes"].mean
+        root = np.sqrt(np.maximum(sizes, 1))
+        table = pd.DataFrame(
+            {"x": scores["bin sums"].mean / np.maximum(sizes, 1e-9), "size": sizes}
+        )
+        for column, key in (("mean", "bin means"), ("spread", "bin spreads")):
+            pooled = self.agreed(scores, residuals, key)
+            table[column], table[f"{column}_error"] = pooled.mean / root, pooled.error / root
+        return table[sizes >= 1].reset_index(drop=True)
 
     def _scores(self, fitted: Array, signed: Array, magnitudes: Array) -> dict[str, Array]:
         bins = bin_index(fitted, self._knots[None])

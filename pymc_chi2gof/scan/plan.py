@@ -76,6 +76,15 @@ class Plan:
     def draws(self, name: str) -> Draws:
         return self._source.draws_of(name).thinned(self._most)
 
+    def above(self, name: str) -> dict[str, bool]:
+        """Return the levels and parameters over a variable, and whether each has a value a row."""
+        parents = self._source.parents(self.designs[name].stream.likelihood.name)
+        found = {prior: False for prior in self.priors if prior in parents}
+        for level, design in self.designs.items():
+            for link in design.setting.known.links:
+                found |= {level: link.axis is None} if link.below.name == name else {}
+        return found
+
     def require_simulable(self) -> None:
         for name, design in self.designs.items():
             if design.coding and design.coding.event_times:
@@ -124,6 +133,7 @@ class Plan:
         stream = Stream.of(stream.likelihood, self._seed, probe, draws.size).with_fast_cdfs(
             draws.size
         )
+        bambi = source.bambi_model is not None
         below = [] if observed else self._observed()
         with naming(name, source.draws), option_of(name):
             covariates = covariates_of(source, stream.likelihood, self._data, below)
@@ -132,9 +142,9 @@ class Plan:
             for part, mask in parts.items():
                 own = replace(stream, likelihood=stream.likelihood.restricted(mask))
                 covariates = covariates_of(source, own.likelihood, self._data, below)
-                self._add(part, Design(own, draws, probe, covariates, Where(**where)))
+                self._add(part, Design(own, draws, probe, covariates, Where(**where), bambi))
             if not parts:
-                self._add(name, Design(stream, draws, probe, covariates, Where(**where)))
+                self._add(name, Design(stream, draws, probe, covariates, Where(**where), bambi))
 
     def _add(self, name: str, design: Design) -> None:
         if design.coding and "all" in design.coding.invalid:

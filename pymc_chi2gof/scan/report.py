@@ -1,132 +1,169 @@
 """Gathering the scans of all the variables into a `Diagnosis`."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.engine.run import Reduced
-from pymc_chi2gof.errors import UnsupportedLikelihoodError
-from pymc_chi2gof.likelihood.source import Source
+from pymc_chi2gof.covariates.setting import Setting
 from pymc_chi2gof.report.diagnosis import COLUMNS, Diagnosis
-from pymc_chi2gof.scan import verdict
-from pymc_chi2gof.scan.check import Check
-from pymc_chi2gof.scan.checks.outliers import stand_alone
-from pymc_chi2gof.scan.checks.prior import SHARE, PriorScan
-from pymc_chi2gof.scan.checks.shape import Shape
-from pymc_chi2gof.scan.plan import Plan
-from pymc_chi2gof.scan.statistic import Scan, replicate_ess
-from pymc_chi2gof.scan.verdict import Row
+from pymc_chi2gof.scan.causes.explain import Cause, Row, explain, joined
+from pymc_chi2gof.scan.causes.mend import Words
+from pymc_chi2gof.scan.causes.terms import Working
+from pymc_chi2gof.scan.check import Check, Reading, Result
+from pymc_chi2gof.scan.checks.prior import SHARE, Conflict
+from pymc_chi2gof.scan.statistic import Outcome
+from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.verdict import verdict
 
-_FEW_EFFECTIVE_DRAWS = 50
 # The order of the rows gets a note below this p-value.
 _REMARKABLE = 0.005
 _ROW_ORDER = (
     "neighbouring rows are related, which may only show how the file is sorted. If the row order "
     'is time, pass time="rows"'
 )
-# What a note of the likelihood means for the scan. One that is not here does not concern it.
-_NOTES = {
-    "trace not verified": "the trace is not verified, and may belong to other data",
-    "Potential not checked": "a Potential is not checked, and can cause findings in a true model",
-}
+_SMALL = "It is real, but probably too small to matter."
+
+
+class Scanned(NamedTuple):
+    """One variable after its scan."""
+
+    name: str
+    #: The name of its random variable, which differs for a level in non-centred form.
+    alias: str
+    subject: Subject
+    setting: Setting
+    checks: Sequence[Check]
+    outcome: Outcome
+    #: The checks' p-values and their freedom, for the data and any replicates: (sets, 2, checks).
+    p_values: Array
+    working: Callable[[], Working]
 
 
 class Report:
-    """The answers, tables and notes so far."""
+    """The variables, priors, tables and notes so far."""
 
-    def __init__(self, plan: Plan, source: Source, alpha: float) -> None:
-        self._plan, self._source, self._alpha = plan, source, alpha
-        self._rows: list[Row] = []
-        self._checks: list[tuple[str, bool, Check]] = []
-        self._priors: list[tuple[Row, float]] = []
-        #: For each variable, p-values and freedom: (data and replicates, 2, checks).
-        self._results: list[Array] = []
-        self._tables: dict[tuple[str, str], pd.DataFrame] = {}
-        self._notes: list[tuple[str, str]] = list(plan.notes)
-        self._variables: list[dict[str, str]] = []
-
-    def add_scan(
-        self,
-        name: str,
-        scan: Scan,
-        reduced: Reduced,
-        replicates: Sequence[tuple[Array, Array]],
-    ) -> None:
-        """Add a variable. Each replicate is its R^B draws and its p-values."""
-        design, likelihood = self._plan.designs[name], scan.stream.likelihood
-        most_ess = replicate_ess(len(replicates[0][0])) if replicates else None
-        outcome = scan.outcome(reduced, self._plan.draws(name).shape[0], most_ess)
-        self._results.append(np.array([scan.p_values(outcome), *(own for _, own in replicates)]))
-        residuals, alone = outcome.residuals, False
-        for check, scores in zip(scan.checks, outcome.scores, strict=True):
-            reading = check.reading(scores, residuals)
-            if isinstance(check, Shape):
-                alone = stand_alone(check, scores, residuals)
-            if check.name == "outliers":
-                reading = reading._replace(leads=alone)
-            self._rows.append(Row(name, likelihood.latent, check.name, check.along, reading))
-            self._checks.append((name, likelihood.latent, check))
-            for role, table in check.tables(scores, residuals).items():
-                self._tables[name, role] = table
-        values = outcome.values.set_axis(design.subject.labels)
-        if name != likelihood.name:  # one part of a level
-            values["position"] = likelihood.layout.positions(None)
-        for role, table in ({"values": values} | design.setting.tables()).items():
-            self._tables[name, role] = table
-        whole, time = likelihood.name, design.subject.time
-        covariates = [*design.subject.covariates, *design.subject.factors]
-        self._variables.append(
-            {
-                "variable": name,
-                "alias": self._source.variable(whole).name if likelihood.latent else name,
-                "whole": whole,
-                "time": time.name if time and time.stated else "",
-                "series": time.series_name if time else "",
-                "unnamed": ", ".join(own.name for own in covariates if own.unnamed),
-            }
-        )
-        notes = [_NOTES[note] for note in likelihood.notes if note in _NOTES] + design.notes
-        if self._source.trace.is_approximate:
-            notes.append("the draws are approximate, so a finding may be the approximation's fault")
-        if outcome.ess < min(_FEW_EFFECTIVE_DRAWS, most_ess or np.inf):
-            notes.append("few draws or poor mixing leave the checks weak, so sample for longer")
-        self._notes += [(name, note) for note in notes]
-
-    def add_prior(self, name: str, prior: PriorScan, reduced: Reduced) -> None:
-        draws = self._plan.draws(name)
-        p, answer, at = prior.answer(reduced, draws.shape[0])
-        if p <= self._alpha:
-            few = draws.spread(prior.stream.likelihood.needs, 10)
-            self._tables[name, "prior"] = prior.curve(reduced, few, at)
-        self._priors.append((Row(name, True, "prior", "", answer), p))
+    def __init__(self, alpha: float) -> None:
+        self._alpha = alpha
+        self.scanned: list[Scanned] = []
+        self.priors: dict[str, Conflict] = {}
+        self.tables: dict[tuple[str, str], pd.DataFrame] = {}
+        self.notes: list[tuple[str, str]] = []
+        self.skipped: list[tuple[str, str, str, str]] = []
+        #: See `joined`.
+        self.above: dict[str, dict[str, bool]] = {}
 
     def diagnosis(self, attrs: Mapping[str, Any]) -> Diagnosis:
-        rows, scanned = [*self._rows, *(row for row, _ in self._priors)], slice(len(self._rows))
-        if not rows:
-            raise UnsupportedLikelihoodError(self._plan.refusals())
-        results = np.concatenate(self._results or [np.empty((1, 2, 0))], axis=-1)
-        weighted = np.array(
-            [verdict.weighted(p, verdict.shares(self._checks, freedom)) for p, freedom in results]
+        every = [
+            (own.name, own.subject.latent, check) for own in self.scanned for check in own.checks
+        ]
+        results = [own.p_values for own in self.scanned] or [np.empty((1, 2, 0))]
+        p, adjusted, shares = verdict(every, np.concatenate(results, axis=-1))
+        overall = {"p_value": adjusted.min(initial=1.0), "alpha": float(self._alpha)}
+        records: list[dict[str, Any]] = []
+        causes: list[Cause] = []
+        for own in self.scanned:
+            rows = []
+            for at, (check, scores) in enumerate(zip(own.checks, own.outcome.scores, strict=True)):
+                number, result = len(records), Result(scores, own.outcome.residuals, own.subject)
+                found = adjusted[number] <= self._alpha
+                rows.append(
+                    Row(check, result, number, own.p_values[0, 0, at], shares[number], found)
+                )
+                remarkable = not check.part and p[number] <= _REMARKABLE
+                self.notes += [(own.name, _ROW_ORDER)] * bool(remarkable)
+                reading = check.reading(result)
+                named = own.name, check.name, check.along
+                records.append(
+                    _record(*named, p[number], adjusted[number], reading, found or remarkable)
+                )
+            self._add_tables(own)
+            causes += explain(own.name, rows, own.working, self._alpha)
+        for name, conflict in self.priors.items():
+            own_p, reading = min(1, conflict.p * len(self.priors) / SHARE), conflict.reading
+            if own_p <= self._alpha:
+                words = Words(reading.seen, reading.advice)
+                causes.append(
+                    Cause(name, "prior", "", words, rows=[len(records)], urgent=conflict.distorts)
+                )
+            records.append(
+                _record(name, "prior", "", conflict.p, own_p, reading, own_p <= self._alpha)
+            )
+        causes = joined(causes, self.above)
+        report = {
+            "checks": _checks(records, causes, self._alpha),
+            "causes": [_cause(cause) for cause in causes],
+            "skipped": self.skipped,
+            "notes": self.notes,
+            "variables": [_variable(own) for own in self.scanned],
+        }
+        frames = {role: pd.DataFrame(own, columns=COLUMNS[role]) for role, own in report.items()}
+        return Diagnosis(
+            frames, self.tables, {**attrs, **overall, "replicates": len(results[0]) - 1}
         )
-        p, adjusted = results[0, 0], weighted[0]
-        if len(results) > 1:
-            p, adjusted = verdict.calibrated(results[:, 0], weighted)
-        priors = np.array([own for _, own in self._priors])
-        p = np.append(p, priors)
-        adjusted = np.minimum(1, np.append(adjusted, priors * priors.size / SHARE))
-        notes = list(self._notes)
-        advisory = [at for at, (_, _, check) in enumerate(self._checks) if not check.part]
-        remarks = [at for at in advisory if p[at] <= _REMARKABLE]
-        notes += [(rows[at].variable, _ROW_ORDER) for at in remarks]
-        if attrs.get("troubled"):
-            notes += [
-                (name, f"{attrs['troubled']} refits were poor") for name in self._plan.designs
+
+    def _add_tables(self, own: Scanned) -> None:
+        values = own.outcome.values.set_axis(own.subject.labels)
+        if own.name != own.subject.modelled.name:  # one part of a level
+            values["position"] = own.setting.known.layout.positions(None)
+        tables = {"values": values} | own.setting.tables()
+        for check, scores in zip(own.checks, own.outcome.scores, strict=True):
+            tables |= check.tables(scores, own.outcome.residuals)
+        self.tables |= {(own.name, role): table for role, table in tables.items()}
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _record(
+    variable: str, check: str, along: str, p: float, adjusted: float, reading: Reading, told: bool
+) -> dict[str, Any]:
+    seen = _sentence(reading.seen) if told else "Nothing found."
+    names = {"variable": variable, "check": check, "along": along}
+    numbers = {"p": p, "p_adjusted": adjusted, "effect": float(reading.effect)}
+    return names | numbers | {"reading": seen, "seen": seen, "rank": 0, "cause": 0}
+
+
+def _checks(
+    records: list[dict[str, Any]], causes: list[Cause], alpha: float
+) -> list[dict[str, Any]]:
+    """Rank the findings by their causes, and give each the advice of its own."""
+    rank = 0
+    for number, cause in enumerate(causes, 1):
+        findings = [records[at] for at in cause.rows if records[at]["p_adjusted"] <= alpha]
+        for record in findings:
+            rank += 1
+            follows = (
+                [] if record is records[cause.rows[0]] else [f"It follows from cause {number}."]
+            )
+            parts = [
+                record["seen"],
+                *follows,
+                *[_SMALL] * bool(cause.words.small),
+                cause.words.advice,
             ]
-        lists = {"skipped": self._plan.skipped, "notes": notes, "variables": self._variables}
-        report = {role: pd.DataFrame(own, columns=COLUMNS[role]) for role, own in lists.items()}
-        report["checks"] = verdict.table(rows, p, adjusted, self._alpha, remarks)
-        overall = {"p_value": adjusted[scanned].min(initial=1.0), "alpha": float(self._alpha)}
-        return Diagnosis(report, self._tables, {**attrs, **overall, "replicates": len(results) - 1})
+            record |= {"rank": rank, "cause": number, "reading": " ".join(parts)}
+    return records
+
+
+def _cause(cause: Cause) -> dict[str, Any]:
+    reading = " ".join([_sentence(cause.words.reading), *[_SMALL] * bool(cause.words.small)])
+    names = {"variable": cause.variable, "cause": cause.cause, "along": cause.along}
+    words = {"reading": reading, "advice": cause.words.advice}
+    return names | words | {"gain": float(cause.gain), "row": cause.rows[0]}
+
+
+def _variable(own: Scanned) -> dict[str, str]:
+    subject, time = own.subject, own.subject.time
+    unnamed = [each.name for each in (*subject.covariates, *subject.factors) if each.unnamed]
+    return {
+        "variable": own.name,
+        "alias": own.alias,
+        "whole": subject.modelled.name,
+        "time": time.name if time and time.stated else "",
+        "series": time.series_name if time else "",
+        "unnamed": ", ".join(unnamed),
+    }

@@ -1,10 +1,16 @@
-"""Values that share a time or a place count as one."""
+"""What the checks of dependence share. Values at the same time or place count as one site."""
+
+from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import standardised, unit_rows
 from pymc_chi2gof.scan.between import signed_by_value
+from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
+from pymc_chi2gof.scan.causes.terms import Term
+from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Values
 
 
@@ -20,3 +26,31 @@ class Sites:
         if self._sums is None:
             return values.signed
         return standardised(np.ascontiguousarray((self._sums @ values.shared(signed_by_value)).T))
+
+
+def dependence(
+    cause: str,
+    along: str,
+    subject: Subject,
+    codes: Array,
+    operator: sparse.csr_array,
+    words: Callable[[Size, Array], Words],
+    sign: float,
+    searched: float = 1,
+) -> Mend:
+    """Return the mend that shifts each value by the residuals of earlier sites.
+
+    Taking only earlier ones makes it a joint likelihood. Fitted group effects leave residuals
+    opposed, so only the `sign` that the scan saw counts. `words` also gets the sites' residuals.
+    """
+    sums, at_sites = unit_rows(codes, np.ones(codes.size))[0], []
+    # A latent process adds variance, which a count's family may have no room for.
+    wider = [Term("scale")] * (subject.counts_beyond_one and subject.modelled.lacks_scale)
+
+    def terms(residuals: Array) -> list[Term]:
+        at_sites[:] = [sums @ residuals]
+        return [Term("shift", np.append(operator @ at_sites[0], 0)[codes, None]), *wider]
+
+    return Mend(
+        cause, along, terms, lambda size: words(size, at_sites[0]), searched=searched, sign=sign
+    )

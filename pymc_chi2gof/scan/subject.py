@@ -9,6 +9,7 @@ from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.space import Space
 from pymc_chi2gof.covariates.time import Time
 from pymc_chi2gof.scan.fitted import FittedBins
+from pymc_chi2gof.scan.modelled import Modelled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +18,7 @@ class Subject:
 
     y: Array
     labels: pd.Index
+    modelled: Modelled
     latent: bool
     #: Whether the values are whole numbers, for which the law has mass from 0 upward.
     counts: bool

@@ -32,8 +32,8 @@ def serial(report):
     [VISIT, np.maximum(VISIT, 1), HOURS[VISIT], HOURS[VISIT].tz_localize(None), OWN_TIMES],
     ids=["visits", "a repeat", "a zone", "a clock change", "times of their own"],
 )
-def test_subjects_are_never_merged(time, order):
-    data = pd.DataFrame({"subject": NAMES, "kind": RNG.choice(list("ab"), 360), "t": time, "y": Y})
+def test_subjects_are_never_merged(time, order, rng):
+    data = pd.DataFrame({"subject": NAMES, "kind": rng.choice(list("ab"), 360), "t": time, "y": Y})
     data = data.sort_values("t") if order == "by time" else data
     report = report_of(data["y"], data=data, time="t")
     assert serial(report)["effect"] > 0.45
@@ -56,9 +56,9 @@ def test_series_can_be_given_and_crossed():
         report_of(Y, time=VISIT, series="who")
 
 
-def test_one_daily_series_is_not_split_by_a_factor():
+def test_one_daily_series_is_not_split_by_a_factor(rng):
     days = pd.date_range("2020", periods=360)
-    data = {"date": days.astype(str), "driver": RNG.choice(NAMES, 360), "name": days.day_name()}
+    data = {"date": days.astype(str), "driver": rng.choice(NAMES, 360), "name": days.day_name()}
     assert "Time: date, as one series." in repr(report_of(Y, data=data))
 
 
@@ -66,13 +66,13 @@ def test_several_candidates_are_asked_about():
     data = {"year": 2000 + VISIT // 4, "month": VISIT, "subject": NAMES}
     report = report_of(Y, data=data)
     assert along(report, "serial") == ["month"]
-    assert "so could be year: pass time=" in report.notes["note"][0]
+    assert "so could be year: pass time=" in " ".join(report.notes["note"])
 
 
-def test_row_order_is_time_only_where_somebody_says_so():
-    y = np.sort(RNG.normal(size=200))
+def test_row_order_is_time_only_where_somebody_says_so(rng):
+    y = np.sort(rng.normal(size=200))
     report = report_of(y, data={"id": np.arange(200) + 1001})
-    assert (serial(report)["p"] < 1e-9, report.findings.empty) == (True, True)
+    assert (serial(report)["p"] < 1e-9, serial(report)["p_adjusted"]) == (True, 1)
     assert 'time="rows"' in report.notes["note"].iloc[-1]
     assert "serial" in set(report_of(y, time="rows").findings["check"])
     with pm.Model() as model:
@@ -80,16 +80,16 @@ def test_row_order_is_time_only_where_somebody_says_so():
     assert tuple(diagnose(at(model, b=0.0), model).findings.iloc[0, 1:3]) == ("serial", "x")
 
 
-def test_a_date_that_many_rows_share_is_a_factor():
-    y = RNG.normal(RNG.normal(size=12)[VISIT]) / 2**0.5
+def test_a_date_that_many_rows_share_is_a_factor(rng):
+    y = rng.normal(rng.normal(size=12)[VISIT]) / 2**0.5
     assert "when" in along(report_of(y, data={"when": HOURS[VISIT]}), "groups")
 
 
 @pytest.mark.parametrize("power", [1, 2, -1])
-def test_distances_are_told_from_weights(power):
-    place = RNG.random((80, 2))
+def test_distances_are_told_from_weights(power, rng):
+    place = rng.random((80, 2))
     distance = np.linalg.norm(place[:, None] - place, axis=2)
-    y = np.sin(5 * place[:, 0]) + RNG.normal(0, 0.6, 80)
+    y = np.sin(5 * place[:, 0]) + rng.normal(0, 0.6, 80)
     report = report_of(y, neighbours=(distance + np.eye(80)) ** power - np.eye(80))
     assert report.checks.set_index("check").loc["spatial", "effect"] > 0.1
     assert ("distances" in repr(report)) == (power > 0)

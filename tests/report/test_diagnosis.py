@@ -56,9 +56,10 @@ def test_text_fits_80_columns_and_never_says_fits(awkward):
 
 def test_html_keeps_names_as_text_and_folds_the_rest_away(awkward):
     report = gof.read_diagnosis(awkward)
-    shown, *folded = report._repr_html_().split("<details>")
-    assert shown.count("<tr>") == len(report.findings) + 1
-    assert folded[0].count("<tr>") == len(report.checks) - len(report.findings) + 1
+    shown, rest = report._repr_html_().split("</ol>")
+    assert shown.count("<li>") == len(report.causes)
+    assert shown.count("<tr><td>") == len(report.findings)
+    assert rest.split("<details>")[1].count("<tr><td>") == len(report.checks) - len(report.findings)
     assert "&lt;b&gt;" in shown
     assert not re.search("<[bis]>", report._repr_html_())
 

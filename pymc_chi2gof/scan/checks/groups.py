@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.scan.between import Between
-from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
+from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
+from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
+from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals
 
 
 class Groups(Between):
@@ -26,8 +28,47 @@ class Groups(Between):
         elif not subject.factors and not subject.latent:
             yield Skipped(cls.name, "", "no factor was found: pass data=")
 
-    def reading(self, scores: Scores, residuals: Residuals) -> Reading:
-        sums, labels = self.matrix @ residuals.score, self.factor.categories.categories
+    def reading(self, result: Result) -> Reading:
+        sums, labels = self.matrix @ result.residuals.score, self.factor.categories.categories
         low, high = (label_text(labels[self.groups[at]]) for at in (sums.argmin(), sums.argmax()))
         seen = f"the values differ by {self.along}, with “{low}” lowest and “{high}” highest"
-        return self.with_size(scores, seen, f"Try an effect for each {self.along}.")
+        return self.with_size(result, seen, "groups", self._advice(result.subject.modelled))
+
+    def mends(self, result: Result) -> Iterator[Mend]:
+        effects = self.effects("shift")
+
+        def words(size: Size) -> Words:
+            means = (
+                pd.Series(size.change("shift"))
+                .groupby(self.factor.categories, observed=True)
+                .mean()
+            )
+            low, high = label_text(means.idxmin()), label_text(means.idxmax())
+            reading = f"the values differ by {self.along}"
+            if self.has_few_groups:
+                reading += f": “{high}” lies above “{low}” {size.amount(np.ptp(means))}"
+            else:
+                reading += (
+                    f", with an sd of {size.sd(size.sds[effects])}: “{high}” is highest and "
+                    f"“{low}” lowest"
+                )
+            return Words(reading, self._advice(result.subject.modelled), size.is_small())
+
+        topic = ("mean", self.along)
+        yield Mend(
+            "groups", self.along, [effects], words, topic=topic, within_model=self.factor.used
+        )
+
+    def _advice(self, modelled: Modelled) -> str:
+        factor, term = self.along, modelled.term(self.along)
+        if self.factor.used and not self.factor.is_ordered:
+            return f"The model has {factor}, so let its effects differ more: widen their prior."
+        if self.has_few_groups:
+            return modelled.say(
+                f"Add an effect for each {factor} to {modelled.mean}.",
+                f"Add C({term}) to the formula.",
+            )
+        return modelled.say(
+            f"Add a normal effect for each {factor}, with a learned sd, to {modelled.mean}.",
+            f"Add (1 | {term}) to the formula.",
+        )

@@ -1,20 +1,26 @@
 """Whether any single value lies too far out."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import (
     LARGEST_Z,
     value_p,
 )
-from pymc_chi2gof.core.shapes import NAMES, shape_scores, shape_sums
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
-from pymc_chi2gof.scan.checks.shape import FITTED_VARIANCE, Shape
+from pymc_chi2gof.scan import advice
+from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
+from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
+from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Residuals
+
+# More values than this that lie too far out are heavy tails.
+_MOST = 5
 
 
 class Outliers(Check):
@@ -22,32 +28,70 @@ class Outliers(Check):
 
     name, weight = "outliers", 0.6
 
-    def __init__(self, subject: Subject) -> None:
-        self._noun = "value" if subject.latent else "row"
-        self._labels = subject.labels
-
     @classmethod
     def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
-        yield cls(subject)
+        yield cls()
 
     def p(self, scores: Scores, residuals: Residuals) -> Array:
         return value_p(residuals.score).min(axis=-1)
 
-    def reading(self, scores: Scores, residuals: Residuals) -> Reading:
-        worst = int(np.abs(residuals.score).argmax())
-        score, others = residuals.score[worst], int((value_p(residuals.score) <= 0.05).sum()) - 1
-        seen = (
-            f"{self._noun} {label_text(self._labels[worst])} lies {distance(score)} "
-            f"{'above' if score > 0 else 'below'} its prediction"
-        )
+    def reading(self, result: Result) -> Reading:
+        score = result.residuals.score
+        worst, others = int(np.abs(score).argmax()), int((value_p(score) <= 0.05).sum()) - 1
+        seen = _lying(result, worst)
         if others > 0:
             seen += f", and {others} more {'are' if others > 1 else 'is'} too far out"
-        return Reading(
-            effect=score,
-            seen=seen,
-            advice="Look for an error in the data, or try heavier tails.",
-            strength=abs(score),
+        return Reading(score[worst], seen, "outliers", _advice(result.subject.modelled, 1))
+
+    def mends(self, result: Result) -> Iterator[Mend]:
+        """Set aside the worst value, the two worst, and so on."""
+        score, n = result.residuals.score, result.subject.n
+        # A wild value inflates the scale and hides the next, so they are judged by the quartiles.
+        spread = np.subtract(*np.quantile(score, [0.75, 0.25])) / 1.349
+        robust = (score - np.median(score)) / min(1.0, max(spread, 0.1))
+        # Of the values beyond the reach of z, the worst is the one that is missed by most.
+        missed = np.abs(
+            result.subject.y - result.residuals.means.get("fitted", np.median(result.subject.y))
         )
+        beyond = np.abs(result.residuals.means["z"]) > int(LARGEST_Z)
+        order = np.lexsort([-np.abs(robust), -missed * beyond])
+        far = int((value_p(robust) <= 0.05).sum())
+        for count in range(1, min(far if far <= 2 * _MOST else 1, _MOST, n // 8) + 1):
+            rows = order[:count]
+            words = partial(_words, result, rows)
+            yield Mend("outliers", "", [], words, aside=rows, searched=special.comb(n, count))
+
+
+def _lying(result: Result, row: int) -> str:
+    subject, score = result.subject, result.residuals.score[row]
+    noun, side = "value" if subject.latent else "row", "above" if score > 0 else "below"
+    return f"{noun} {label_text(subject.labels[row])} lies {distance(score)} {side} its prediction"
+
+
+def _words(result: Result, rows: Array, size: Size) -> Words:
+    subject = result.subject
+    if rows.size > 1:
+        labels = "; ".join(label_text(subject.labels[row]) for row in rows)
+        reading = f"{rows.size} {'values' if subject.latent else 'rows'} stand alone: {labels}"
+    elif subject.latent:
+        reading = _lying(result, rows[0])
+    else:
+        side = "above" if result.residuals.score[rows[0]] > 0 else "below"
+        label, value = label_text(subject.labels[rows[0]]), subject.y[rows[0]]
+        reading = f"row {label} stands alone: its value, {value:.5g}, is far {side} its prediction"
+    return Words(reading, _advice(subject.modelled, rows.size))
+
+
+def _advice(modelled: Modelled, count: int) -> str:
+    them, they_are = ("them", "they are") if count > 1 else ("it", "it is")
+    if modelled.latent:
+        return f"Look for what sets {them} apart, or try a pm.StudentT prior."
+    if modelled.binary:
+        return f"Look for an error in the data, and correct or drop {them}."
+    wider = advice.for_tails(modelled, heavy=True)
+    if modelled.lacks_scale and modelled.discrete:
+        wider = advice.for_dispersion(modelled, over=True)
+    return f"Look for an error in the data. If {they_are} real, {wider[0].lower()}{wider[1:]}"
 
 
 def distance(score: float) -> str:
@@ -55,14 +99,3 @@ def distance(score: float) -> str:
     if abs(score) > int(LARGEST_Z):
         return f"at least {abs(score):.1f} sd"
     return f"{abs(score):.1f} sd"
-
-
-def stand_alone(shape: Shape, scores: Scores, residuals: Residuals) -> bool:
-    """Take a second look at the leading score of the shape, without the outliers."""
-    rest, lead = residuals.normal[value_p(residuals.score) > 0.05], shape.lead(scores)
-    if rest.size < max(3, residuals.normal.size - 3):
-        return False
-    if scores["dispersion"].variance > FITTED_VARIANCE:  # the fitted scale would follow them
-        rest = (rest - rest.mean()) / (rest.std() or 1.0)
-    again = shape_scores(shape_sums(rest[None]), rest.size)[0, NAMES.index(lead)]
-    return bool(abs(again / scores[lead].error) < (1 if lead == "dispersion" else 2))

@@ -1,6 +1,7 @@
 """Whether the data contradict a parameter's prior."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,15 @@ _STEEP = 1.5
 SHARE = 0.2
 
 
+class Conflict(NamedTuple):
+    """The check of one element, and whether the prior has moved its posterior by much."""
+
+    p: float
+    reading: Reading
+    at: int
+    distorts: bool
+
+
 @dataclass(frozen=True)
 class PriorScan(Statistic):
     """Each element's z under its prior. `bounded` says that it has a transform."""
@@ -33,8 +43,8 @@ class PriorScan(Statistic):
         tables = {"z": z, "tail": special.log_ndtr(-np.abs(z)), "x": x}
         return Reduced({key: np.asarray(table, float) for key, table in tables.items()})
 
-    def answer(self, reduced: Reduced, chains: int) -> tuple[float, Reading, int]:
-        """Return the p-value and reading of the element that is farthest out, and its position."""
+    def answer(self, reduced: Reduced, chains: int) -> Conflict:
+        """Judge the element that is farthest out."""
         z, tail, x = (reduced.rows[key] for key in ("z", "tail", "x"))
         pooled = Pooled.of(
             z.mean(axis=0), z.var(axis=0), effective_draws(z.reshape(chains, -1, z.shape[1]))
@@ -51,17 +61,12 @@ class PriorScan(Statistic):
             f"{distance(depth)} into the "
             f"{'upper' if pooled.mean[at] > 0 else 'lower'} tail of the prior"
         )
-        advice = "Look at the prior's units, or widen it."
+        advice = f"Look at the units of the prior of {self.stream.likelihood.name}, or widen it."
         # With normal shapes, this is how many of its own sd the prior has moved the posterior.
-        pull = np.inf if depth > 8 else depth * np.sqrt(pooled.variance[at])
-        reading = Reading(
-            effect=pooled.mean[at],
-            seen=seen,
-            advice=advice,
-            strength=abs(score[at]),
-            leads=pull > 1,
+        pull = np.inf if depth > int(LARGEST_Z) else depth * np.sqrt(pooled.variance[at])
+        return Conflict(
+            value_p(score)[at], Reading(pooled.mean[at], seen, "prior", advice), at, pull > 1
         )
-        return value_p(score)[at], reading, at
 
     def curve(self, reduced: Reduced, few: Block, at: int) -> pd.DataFrame:
         """Return the densities of one element's prior and posterior, in cells that cover both."""

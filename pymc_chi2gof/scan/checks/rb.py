@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_chi2gof.core import Array, statistic
 from pymc_chi2gof.core.bins import default_bins
-from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
+from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Residuals
 
@@ -29,11 +29,11 @@ class RB(Check):
     def p(self, scores: Scores, residuals: Residuals) -> Array:
         return np.array(statistic.p_min(residuals.rb, self._dof))
 
-    def reading(self, scores: Scores, residuals: Residuals) -> Reading:
-        rb, dof = residuals.rb, self._dof
+    def reading(self, result: Result) -> Reading:
+        rb, dof = result.residuals.rb, self._dof
         return Reading(
             effect=statistic.effect_size(rb, dof, self._n),
             seen=f"the u values are not uniform, R^B = {rb.mean():.3g} on {dof} degrees of freedom",
-            advice="See its shape with compute_rb and plot_rb_bins.",
-            strength=0.0,
+            cause="tails",
+            advice="See the shape of the misfit with compute_rb and plot_rb_bins.",
         )

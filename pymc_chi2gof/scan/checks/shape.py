@@ -1,6 +1,7 @@
 """Whether z has the normal's mean, variance, symmetry and tails."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,8 +9,13 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import (
     joint_p,
 )
-from pymc_chi2gof.core.shapes import NAMES, shape_scores, shape_sums, weighted_dispersion
-from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
+from pymc_chi2gof.core.shapes import NAMES, REACH, shape_scores, shape_sums, weighted_dispersion
+from pymc_chi2gof.scan import advice
+from pymc_chi2gof.scan.causes.mend import SMALL_RATIO, Mend, Size, Words, number, ratio_text
+from pymc_chi2gof.scan.causes.shapes import degrees_of_freedom
+from pymc_chi2gof.scan.causes.terms import Term
+from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
+from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Residuals, Values
 
@@ -19,8 +25,14 @@ _HIGH = {"bias": 0.5, "dispersion": 4.0, "skew": 0.8, "tails": 1.5, "far tails":
 _LOW = {"bias": 0.5, "dispersion": 2.0, "skew": 0.8, "tails": 0.6, "far tails": 0.6}
 # A wrong mean or scale distorts all that comes after it, so it is named if its score is this near.
 _PRECEDENCE = {"bias": 1.4, "dispersion": 1.4}
-#: A score that varies more than this between draws is one that the model has a parameter for.
-FITTED_VARIANCE = 0.5
+# A score that varies more than this between draws is one that the model has a parameter for.
+_FITTED_VARIANCE = 0.5
+# A mend is worth fitting from this score on. A first mend can bring out a second shape.
+_HINT = 1.0
+# With more degrees of freedom than this, or less of a skew, the shape is too near the normal's to
+# matter.
+_NEARLY_NORMAL, _SLIGHT = 40, 0.04
+_LIGHT = "light tails: too few values lie far out, or they fall into two clusters"
 
 
 class Shape(Check):
@@ -29,8 +41,7 @@ class Shape(Check):
     name, weight = "shape", 3.5
 
     def __init__(self, subject: Subject) -> None:
-        self._n, self._counts, self._latent = subject.n, subject.counts, subject.latent
-        self._rounded = subject.rounded
+        self._n, self._rounded = subject.n, subject.rounded
         # In counts, any excess of variance grows with the mean.
         self._weighted = subject.counts_beyond_one and subject.fitted is not None
 
@@ -55,43 +66,135 @@ class Shape(Check):
     def _z(self, scores: Scores) -> dict[str, Array]:
         z = {name: scores[name].z for name in NAMES}
         # Bounds that the fit did not see widen a fitted scale.
-        if self._rounded and scores["dispersion"].variance > FITTED_VARIANCE:
+        if self._rounded and scores["dispersion"].variance > _FITTED_VARIANCE:
             z["dispersion"] = 0 * z["dispersion"]
         return z
 
-    def lead(self, scores: Scores) -> str:
-        z = self._z(scores)
-        return max(NAMES, key=lambda name: abs(z[name]) * _PRECEDENCE.get(name, 1))
-
-    def reading(self, scores: Scores, residuals: Residuals) -> Reading:
-        lead = self.lead(scores)
-        z, size = self._z(scores)[lead], float(scores[f"sum for {lead}"].mean / np.sqrt(self._n))
-        ratio = 1 + np.sqrt(2) * size
-        seen, advice = self._words(lead, bool(z > 0), size, ratio)
-        excess = 1 - 1 / ratio if lead == "dispersion" and ratio > 1 else 0.0
-        return Reading(effect=size, seen=seen, advice=advice, strength=abs(z), share=excess)
-
-    def _words(self, lead: str, high: bool, size: float, ratio: float) -> tuple[str, str]:
-        if lead == "bias":
-            side = "above" if high else "below"
+    def reading(self, result: Result) -> Reading:
+        z, modelled = self._z(result.scores), result.subject.modelled
+        ratio = float(result.residuals.means["z²"].mean())
+        # The score sees z cut off, and in counts by their size. It leads only if the plain ratio
+        # agrees.
+        cut_off = np.abs(result.residuals.means["z"]).max() > REACH
+        if (z["dispersion"] > 0) != (ratio > 1) or (cut_off and ratio < 1):
+            del z["dispersion"]
+        lead = max(z, key=lambda name: abs(z[name]) * _PRECEDENCE.get(name, 1))
+        high, size = (
+            bool(z[lead] > 0),
+            float(result.scores[f"sum for {lead}"].mean / np.sqrt(self._n)),
+        )
+        if lead == "bias" or modelled.binary:
+            side = "above" if z["bias"] > 0 else "below"
             seen = f"bias: the values lie {abs(size):.2g} sd {side} their predictions"
-            return seen, "Try an intercept, or a wider prior on it."
+            seen = seen if lead == "bias" else "the outcomes do not follow their predicted chances"
+            return Reading(size, seen, "bias", advice.for_bias(modelled))
         if lead == "dispersion":
-            kind = "overdispersion" if high else "underdispersion"
-            seen = f"{kind}: the variance is {ratio:.2f} times the model's"
-            if not self._counts:
-                return seen, "Try a family with a free scale or shape, or wider priors on them."
-            if high:
-                return seen, "Try a negative binomial, a beta-binomial, or an effect for each row."
-            return seen, "Try a binomial, or another distribution that is narrower."
+            return Reading(size, _dispersion(ratio), lead, advice.for_dispersion(modelled, high))
         if lead == "skew":
-            seen = f"skew: the {'upper' if high else 'lower'} tail is the longer one"
-            if self._latent:
-                return seen, "Try a skewed prior."
-            return seen, f"Try {'a log scale, or ' if high else ''}a skewed distribution."
-        if high:
-            seen = "heavy tails: too many values lie far out, and too many near the centre"
-            wider = "prior" if self._latent else "or another wider distribution"
-            return seen, f"Try a Student-t {wider}."
-        seen = "light tails: too few values lie far out, or they fall into two clusters"
-        return seen, "Look for a missing grouping, or try a mixture or a bounded distribution."
+            return Reading(
+                size, f"skew: {_longer_tail(high)}", lead, advice.for_skew(modelled, high)
+            )
+        seen = "heavy tails: too many values lie far out, and too many near the centre"
+        return Reading(size, seen if high else _LIGHT, "tails", advice.for_tails(modelled, high))
+
+    def mends(self, result: Result) -> Iterator[Mend]:
+        z, modelled = self._z(result.scores), result.subject.modelled
+
+        def mend(cause: str, words: Callable[..., Words], *predictors: str) -> Mend:
+            terms, topic = (
+                [Term(name) for name in predictors],
+                ("shape",) * (cause in ("skew", "tails")),
+            )
+            within = cause == "bias" or (cause == "dispersion" and not modelled.lacks_scale)
+            weight = _HIGH[cause] / sum(_HIGH.values())
+            return Mend(
+                cause,
+                "",
+                terms,
+                partial(words, modelled),
+                topic=topic,
+                searched=1 / weight,
+                within_model=within,
+            )
+
+        if abs(z["bias"]) > _HINT:
+            yield mend("bias", _bias, "shift")
+        if modelled.binary or (modelled.form.core and modelled.form.core.is_categorical):
+            return
+        known_counts = modelled.family in (
+            "Poisson",
+            "NegativeBinomial",
+            "Binomial",
+            "BetaBinomial",
+        )
+        if z["dispersion"] > _HINT or (z["dispersion"] < -_HINT and not known_counts):
+            yield mend("dispersion", dispersion_words, "scale")
+        if known_counts:
+            if z["dispersion"] < -_HINT:
+                yield mend(
+                    "dispersion",
+                    dispersion_words,
+                    "scale" if modelled.family == "BetaBinomial" else "narrow",
+                )
+            return
+        # A new shape needs a scale to go with it.
+        scale = ["scale"] * bool(result.scores["dispersion"].variance < _FITTED_VARIANCE)
+        if abs(z["skew"]) > _HINT:
+            yield mend("skew", _skewed, "skew", *scale)
+            if z["far tails"] > _HINT:  # a long tail is mostly a heavy one too
+                yield mend("skew", _skewed, "skew", "light", *scale)
+        if max(z["tails"], z["far tails"]) > _HINT:
+            yield mend("tails", _heavy, "heavy", *scale)
+        if min(z["tails"], z["far tails"]) < -_HINT:
+            yield mend("tails", _light, "light", *scale)
+
+
+def _dispersion(ratio: float) -> str:
+    kind = "overdispersion" if ratio > 1 else "underdispersion"
+    return f"{kind}: the variance is {number(ratio, near_one=True)} times the model's"
+
+
+def _longer_tail(upper: bool) -> str:
+    return f"the {'upper' if upper else 'lower'} tail is the longer one"
+
+
+def _bias(modelled: Modelled, size: Size) -> Words:
+    shift = float(np.mean(size.at["shift"] - size.working.at["shift"]))
+    reading = (
+        f"the values lie {'above' if shift > 0 else 'below'} their predictions, "
+        f"{size.amount(shift)}"
+    )
+    return Words(reading, advice.for_bias(modelled), size.is_small(centred=False))
+
+
+def dispersion_words(modelled: Modelled, size: Size) -> Words:
+    """Read a mend of the scale."""
+    ratio = float(size.variance_ratios().mean())
+    small = 1 / SMALL_RATIO**2 < ratio < SMALL_RATIO**2
+    return Words(_dispersion(ratio), advice.for_dispersion(modelled, ratio > 1), small)
+
+
+def _skewed(modelled: Modelled, size: Size) -> Words:
+    skew = float(size.at["skew"].mean())
+    # The sinh-arcsinh transform stretches one tail by e^skew, and shrinks the other as much.
+    reading = (
+        f"the noise is skewed: {_longer_tail(skew > 0)}, by "
+        f"{ratio_text(np.exp(2 * min(abs(skew), 2)))}"
+    )
+    return Words(reading, advice.for_skew(modelled, skew > 0), abs(skew) < _SLIGHT)
+
+
+def _heavy(modelled: Modelled, size: Size) -> Words:
+    nu = float(np.median(degrees_of_freedom(size.at["heavy"])))
+    heavier = "heavy" not in size.working.at or size.change("heavy").mean() < 0
+    reading = (
+        f"the tails are {'heavy' if heavier else 'light'}, like a Student-t's with nu = "
+        f"{number(nu)}"
+    )
+    return Words(reading, advice.for_tails(modelled, heavier), heavier and nu > _NEARLY_NORMAL)
+
+
+def _light(modelled: Modelled, size: Size) -> Words:
+    power = float(size.at["light"].mean())
+    reading = _LIGHT if power > 0 else "heavy tails: too many values lie far out"
+    return Words(reading, advice.for_tails(modelled, power < 0), abs(power) < _SLIGHT)

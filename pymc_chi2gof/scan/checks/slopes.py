@@ -2,15 +2,20 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from pymc_chi2gof.core.scores import (
     centred_within,
 )
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
+from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.scan.between import Between
-from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
+from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
+from pymc_chi2gof.scan.causes.terms import standard
+from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
+from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals
 
 # Their number grows with the covariates times the factors.
 _MOST = 250
@@ -42,7 +47,40 @@ class Slopes(Between):
             checks = (cls(factor, covariate) for covariate in others)
             yield from (check for check in checks if check.groups.size > 1)
 
-    def reading(self, scores: Scores, residuals: Residuals) -> Reading:
+    def reading(self, result: Result) -> Reading:
+        seen = f"the slope along {self.covariate.name} differs by {self.factor.name}"
+        return self.with_size(result, seen, "slopes", self._advice(result.subject.modelled))
+
+    def mends(self, result: Result) -> Iterator[Mend]:
+        x, factor = self.covariate, self.factor
+        column, unit = standard(x.numbers), np.nanstd(x.numbers[np.isfinite(x.numbers)])
+        slopes = self.effects("shift", column)
+
+        def words(size: Size) -> Words:
+            reading = f"the slope along {x.name} differs by {factor.name}"
+            if self.has_few_groups:
+                own = np.append(0, size.coefficients[slopes]) / unit
+                low, high = (
+                    label_text(factor.categories.categories[at])
+                    for at in (own.argmin(), own.argmax())
+                )
+                reading += f": it is larger for “{high}” than for “{low}” by {size.sd(np.ptp(own))}"
+            else:
+                reading += f", with an sd of {size.sd(size.sds[slopes] / unit)}"
+            return Words(
+                f"{reading} for each unit", self._advice(result.subject.modelled), size.is_small()
+            )
+
+        topic = ("pair", *sorted([x.name, factor.name]))
+        yield Mend("slopes", self.along, [slopes], words, topic=topic)
+
+    def _advice(self, modelled: Modelled) -> str:
         x, factor = self.covariate.name, self.factor.name
-        seen = f"the slope along {x} differs by {factor}"
-        return self.with_size(scores, seen, f"Try a slope for each {factor}.")
+        if self.has_few_groups:
+            written = f"{modelled.term(x)} * C({modelled.term(factor)})"
+        else:
+            written = f"({'0 + ' * self.factor.used}{modelled.term(x)} | {modelled.term(factor)})"
+        pooled = ", from a normal with a learned mean and sd" * (not self.has_few_groups)
+        return modelled.say(
+            f"Give each {factor} its own slope along {x}{pooled}.", f"Add {written} to the formula."
+        )

@@ -12,8 +12,9 @@ from pymc_chi2gof.core.scores import (
     pair_moments,
     unskewed,
 )
-from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
-from pymc_chi2gof.scan.sites import Sites
+from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
+from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
+from pymc_chi2gof.scan.sites import Sites, dependence
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Residuals, Values
 
@@ -21,6 +22,12 @@ from pymc_chi2gof.scan.values import Residuals, Values
 _ALIKE, _OPPOSED = 0.95, 0.05
 # The rows of a sparse product that are held at a time.
 _CHUNK = 20_000
+# With more links than this, a mend looks no further than the neighbours.
+_MOST_LINKS = 500_000
+# The weight of each path to a neighbour's neighbour.
+_SECOND_RING = 0.25
+# A smaller Moran's I is too small to matter.
+_SLIGHT = 0.03
 
 
 class Spatial(Check):
@@ -56,18 +63,55 @@ class Spatial(Check):
     def freedom(self, scores: Scores) -> float:
         return float(scores["moran"].freedom)
 
-    def reading(self, scores: Scores, residuals: Residuals) -> Reading:
-        moran = float(scores["I"].mean)
-        how = "alike" if moran > 0 else "opposed"
-        return Reading(
-            effect=moran,
-            seen=f"neighbours in space are {how}, Moran's I = {moran:.2f}",
-            advice="Try a spatial effect, such as an ICAR prior or a Gaussian process.",
-            strength=abs(float(scores["moran"].z)),
-            share=abs(moran),
-        )
+    def reading(self, result: Result) -> Reading:
+        moran = float(result.scores["I"].mean)
+        return Reading(moran, _seen(moran), "spatial", _advice(result.subject))
+
+    def mends(self, result: Result) -> Iterator[Mend]:
+        subject = result.subject
+        assert subject.space
+        assert subject.space.linked
+        sites, weights = subject.space.linked
+
+        def words(size: Size, z: Array) -> Words:
+            z = z - z.mean()
+            moran = z @ (self._upper @ z) / self._total / z.var()
+            return Words(_seen(moran), _advice(subject), abs(moran) < _SLIGHT)
+
+        # Each site is taken given its earlier neighbours, and theirs, in a random order.
+        rank = np.random.default_rng(0).permutation(weights.shape[0])
+        sign = float(result.scores["I"].mean)
+        if weights.nnz < _MOST_LINKS and sign > 0:
+            weights = weights / weights.data.mean()
+            weights = weights + _SECOND_RING * weights @ weights
+        yield dependence("spatial", "", subject, sites, _earlier(weights, rank), words, sign)
 
     def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
         error = scores["moran"].error * self._sd / self._total
         row = {"I": scores["I"].mean, "error": error, "skewness": self._skewness}
         return {"moran": pd.DataFrame([row], dtype=float)}
+
+
+def _earlier(weights: sparse.csr_array, rank: Array) -> sparse.csr_array:
+    """Return the mean over each site's earlier neighbours, shrunk a little where they are few."""
+    links = weights.tocoo()
+    kept = rank[links.col] < rank[links.row]
+    earlier = sparse.csr_array((links.data[kept], (links.row[kept], links.col[kept])), links.shape)
+    return sparse.diags_array(1 / (earlier.sum(axis=1) + links.data.mean())) @ earlier
+
+
+def _seen(moran: float) -> str:
+    return f"neighbours in space are {'alike' if moran > 0 else 'opposed'}, Moran's I = {moran:.2f}"
+
+
+def _advice(subject: Subject) -> str:
+    modelled, places = subject.modelled, subject.space and subject.space.tables.get("places")
+    if subject.joint:
+        return "Give its covariance a second range, or a rougher kernel."
+    if places is None:
+        return f"Add a pm.ICAR effect over the neighbours to {modelled.mean}."
+    columns = ", ".join(map(modelled.term, places.columns))
+    return modelled.say(
+        f"Add a Gaussian process over the locations, such as pm.gp.HSGP, to {modelled.mean}.",
+        f"Add hsgp({columns}, m=15, c=1.5) to the formula.",
+    )

@@ -1,9 +1,9 @@
 """Whether the noise changes along a covariate or the fitted value, or between groups."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import (
@@ -11,13 +11,22 @@ from pymc_chi2gof.core.scores import (
 )
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
+from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.scan import advice
 from pymc_chi2gof.scan.along import Along
 from pymc_chi2gof.scan.between import Between
-from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
+from pymc_chi2gof.scan.causes.mend import SMALL_RATIO, Mend, Size, Words, ratio_text
+from pymc_chi2gof.scan.causes.terms import Term, standard
+from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
+from pymc_chi2gof.scan.checks.shape import dispersion_words
+from pymc_chi2gof.scan.curves import powers, spline
+from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import MAGNITUDE_SKEWNESS, Residuals, Values
+from pymc_chi2gof.scan.values import MAGNITUDE_SKEWNESS, Values
 
 _WEIGHT = 1.3
+# Noise that has this correlation with the mean grows with it.
+_WITH_MEAN = 0.8
 
 
 class Spread(Along):
@@ -33,6 +42,8 @@ class Spread(Along):
 
     @classmethod
     def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+        if subject.modelled.binary:
+            return
         if subject.n < FEWEST_FOR_PATTERNS:
             yield Skipped(cls.name, "", "too few values")
             return
@@ -43,34 +54,58 @@ class Spread(Along):
     def scores(self, values: Values) -> dict[str, Array]:
         if self.covariate:
             return {"spread": unskewed(values.magnitudes @ self.basis.T, self._skewness)}
-        return {key: own for key, own in self.along_fitted(values).items() if key != "trend"}
+        return self.along_fitted(values)
 
-    def reading(self, scores: Scores, residuals: Residuals) -> Reading:
-        (degree, r), x = self.lead(scores, residuals), self.x
+    def reading(self, result: Result) -> Reading:
+        (degree, r), x = self.lead(result), self.x
         seen = {
             1: f"{'grows' if r > 0 else 'shrinks'} with {x}, beyond what the model allows",
             2: f"is {'largest' if r > 0 else 'smallest'} at both ends of {x}",
         }[degree]
-        return Reading(
-            effect=r,
-            seen=f"the noise {seen}, r = {abs(r):.2f}",
-            advice=f"Try a scale that depends on {x}, or a log scale for the response.",
-            strength=self.strength(scores, residuals),
-            share=r**2,
-        )
+        advice = _advice(result.subject.modelled, self.covariate, "line" if degree == 1 else "bent")
+        return Reading(r, f"the noise {seen}, r = {abs(r):.2f}", "spread", advice)
 
-    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
-        if self.covariate:
-            return {}
-        sizes = scores["bin sizes"].mean
-        root = np.sqrt(np.maximum(sizes, 1))
-        table = pd.DataFrame(
-            {"x": scores["bin sums"].mean / np.maximum(sizes, 1e-9), "size": sizes}
-        )
-        for column, key in (("mean", "bin means"), ("spread", "bin spreads")):
-            pooled = self.agreed(scores, residuals, key)
-            table[column], table[f"{column}_error"] = pooled.mean / root, pooled.error / root
-        return {"fitted": table[sizes >= 1].reset_index(drop=True)}
+    def mends(self, result: Result) -> Iterator[Mend]:
+        if self.echoes(result):
+            return
+        own, subject, modelled = self.variable(result), result.subject, result.subject.modelled
+        x, forms = own.numbers, {"line": powers(own.numbers, 1)}
+        if own.suits_logs:
+            forms["log"] = standard(np.log(x))[:, None]
+        if own.distinct > 2:
+            forms["bent"] = spline(x, min(own.distinct - 1, 3 if self.lead(result)[0] == 1 else 2))
+        for form, columns in forms.items():
+
+            def words(size: Size, form: str = form) -> Words:
+                # Tenths of the values, by their rank, each named by its middle row.
+                tenths = np.nan_to_num(own.ranks, nan=-subject.n) * 10 // (own.values.count() + 1)
+                noise = size.noises(tenths).loc[0:]
+                ends = (
+                    sorted([noise.idxmin(), noise.idxmax()])
+                    if form == "bent"
+                    else noise.index[[0, -1]]
+                )
+                ratio = noise[ends[1]] / noise[ends[0]]
+                low, high = (own.middle(tenths == end) for end in ends)
+                reading = (
+                    f"the noise {'grows' if ratio > 1 else 'shrinks'} by "
+                    f"{ratio_text(max(ratio, 1 / ratio))} as {own.name} goes from {own.text(low)} "
+                    f"to {own.text(high)}"
+                )
+                grows = (
+                    np.corrcoef(size.change("scale"), result.residuals.means.get("fitted", 0 * x))[
+                        0, 1
+                    ]
+                    > _WITH_MEAN
+                )
+                small = max(ratio, 1 / ratio) < SMALL_RATIO
+                return Words(reading, _advice(modelled, self.covariate, form, grows), small)
+
+            terms = [*_level(modelled), Term("scale", columns)]
+            if modelled.lacks_scale and not self.covariate:  # how the excess grows with the mean
+                yield Mend("dispersion", "", terms, partial(dispersion_words, modelled), searched=2)
+            else:
+                yield Mend("spread", self.along, terms, words, searched=1 if form == "line" else 2)
 
 
 class SpreadByGroup(Between):
@@ -82,12 +117,58 @@ class SpreadByGroup(Between):
     def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
         ordered = {covariate.name for covariate in subject.covariates}
         for factor in subject.factors:
-            if factor.name not in ordered:  # or the noise is checked along it
+            if (
+                factor.name not in ordered and not subject.modelled.binary
+            ):  # or the noise is checked along it
                 yield cls(factor, np.ones(subject.n))
 
     def scores(self, values: Values) -> dict[str, Array]:
         return self.variation(values.magnitudes.T)
 
-    def reading(self, scores: Scores, residuals: Residuals) -> Reading:
-        seen = f"the noise differs by {self.along}"
-        return self.with_size(scores, seen, f"Try a scale for each {self.along}.")
+    def reading(self, result: Result) -> Reading:
+        seen, modelled = f"the noise differs by {self.along}", result.subject.modelled
+        return self.with_size(result, seen, "spread", _advice(modelled, self.factor, "groups"))
+
+    def mends(self, result: Result) -> Iterator[Mend]:
+        modelled, factor = result.subject.modelled, self.factor
+
+        def words(size: Size) -> Words:
+            noise = size.noises(factor.categories)
+            low, high, ratio = (
+                label_text(noise.idxmin()),
+                label_text(noise.idxmax()),
+                noise.max() / noise.min(),
+            )
+            reading = (
+                f"the noise differs by {factor.name}: it is larger for “{high}” than for “{low}” "
+                f"by {ratio_text(ratio)}"
+            )
+            return Words(reading, _advice(modelled, factor, "groups"), ratio < SMALL_RATIO)
+
+        yield Mend("spread", self.along, [*_level(modelled), self.effects("scale")], words)
+
+
+def _level(modelled: Modelled) -> list[Term]:
+    """A family without a scale gets one, and that costs a degree of freedom."""
+    return [Term("scale")] * modelled.lacks_scale
+
+
+def _advice(modelled: Modelled, along: Covariate | None, form: str, with_mean: bool = False) -> str:
+    family, scale = "", modelled.scale
+    if modelled.lacks_scale:
+        family = f"{advice.wider_family(modelled)}, with "
+        scale = "kappa" if modelled.family == "Binomial" else "alpha"
+    x = along.name if along else "the mean"
+    if form == "groups":
+        written = f"{scale} ~ C({modelled.term(x)})"
+        own = f"a value of {scale} for each {x}"
+    else:
+        forms = {"line": "{}", "log": "np.log({})", "bent": "bs({}, df=4)"}
+        written = f"{scale} ~ {forms[form].format(modelled.term(x))}"
+        shape = {"line": f"d * {x}", "log": f"d * log({x})", "bent": f"a spline in {x}"}[form]
+        own = f"{scale} = exp(c + {shape})"
+    if modelled.bambi and along and not modelled.latent:
+        own = f'"{written}" as a second formula in bmb.Formula'
+    if with_mean and modelled.positive and modelled.family == "Normal" and not modelled.latent:
+        own += f"; or {modelled.named('Gamma')}, since {modelled.name} is positive"
+    return f"Try {family}{own}."

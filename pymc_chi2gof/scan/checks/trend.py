@@ -1,15 +1,26 @@
 """Whether the mean of z changes along a covariate, or along the fitted value."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+from scipy import special
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.scan.along import Along
-from pymc_chi2gof.scan.check import Check, Reading, Scores, Skipped
+from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
+from pymc_chi2gof.scan.causes.terms import Term, standard
+from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
+from pymc_chi2gof.scan.checks.zeros import zeros_along
+from pymc_chi2gof.scan.curves import curve, curve_advice, powers, spline
+from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.values import Values
+
+# The sizes of the splines that are tried, and how much rarer a logarithm or a link is the cause.
+_SPLINES, _RARER = (4, 8), 2
 
 
 class Trend(Along):
@@ -35,25 +46,87 @@ class Trend(Along):
     def scores(self, values: Values) -> dict[str, Array]:
         if self.covariate:
             return {"trend": values.signed @ self.basis.T}
-        return {"trend": self.along_fitted(values)["trend"]}
+        return self.along_fitted(values)
 
-    def reading(self, scores: Scores, residuals: Residuals) -> Reading:
-        (degree, r), x = self.lead(scores, residuals), self.x
+    def reading(self, result: Result) -> Reading:
+        (degree, r), x, modelled = self.lead(result), self.x, result.subject.modelled
         seen = {
             1: f"{'rise above' if r > 0 else 'fall below'} their predictions as {x} grows",
             2: f"lie {'above' if r > 0 else 'below'} their predictions at both ends of {x}",
             3: f"wind about their predictions along {x}",
         }[degree]
+        seen = f"the values {seen}, r = {abs(r):.2f}"
+        if self.covariate and degree == 1 and not self.covariate.used:
+            return Reading(r, seen, "term", _term_advice(modelled, self.covariate))
+        return Reading(r, seen, "curve", curve_advice(modelled, self.covariate, "spline"))
+
+    def mends(self, result: Result) -> Iterator[Mend]:
+        subject, own = result.subject, self.variable(result)
+        x, modelled = own.numbers, subject.modelled
+        if self.echoes(result):
+            return
         if not self.covariate:
-            advice = "Try another link, a transformed response, or an interaction."
-        elif degree > 1 or self.covariate.used:
-            advice = f"Try a curve in {x}, such as a spline."
-        else:
-            advice = f"Try a term for {x}."
-        return Reading(
-            effect=r,
-            seen=f"the values {seen}, r = {abs(r):.2f}",
-            advice=advice,
-            strength=self.strength(scores, residuals),
-            share=r**2,
+            # A wrong link shows as a curve in the linear predictor.
+            columns = powers(_on_link_scale(x, subject), 3)[:, 1:]
+            yield curve(subject, own, columns, "link", along="fitted", searched=_RARER)
+            return
+        if not own.curved:
+            exposure = own.offset and own.suits_logs and modelled.family != "Normal"
+            yield Mend(
+                "curve" if own.is_term and own.distinct > 2 else "term",
+                own.name,
+                [Term("shift", standard(np.log(x) if exposure else x)[:, None])],
+                partial(_term_words, modelled, own),
+                topic=("mean", own.name),
+                within_model=own.is_term,
+            )
+        # The model's own linear term follows the mend, and so costs no degree of freedom.
+        free = int(own.is_term)
+        if own.distinct > 2 and not own.offset:
+            yield curve(subject, own, powers(x, 2), "square", free=free)
+        if own.distinct > 3 and own.suits_logs and not own.offset:
+            yield curve(subject, own, standard(np.log(x))[:, None], "log", searched=_RARER)
+        for count in _SPLINES:
+            if count < min(own.distinct, subject.n / 5):
+                yield curve(subject, own, spline(x, count), "spline", free=free)
+        yield from zeros_along(subject, own)
+
+
+def _on_link_scale(mean: Array, subject: Subject) -> Array:
+    if subject.modelled.binary or subject.modelled.family == "Beta":
+        return special.logit(np.clip(mean, 1e-9, 1 - 1e-9))
+    logged = subject.counts or subject.modelled.family in (
+        "LogNormal",
+        "Gamma",
+        "Weibull",
+        "Exponential",
+    )
+    return np.log(mean) if logged and mean.min() > 0 else mean
+
+
+def _term_words(modelled: Modelled, covariate: Covariate, size: Size) -> Words:
+    shift, (low, high), x = size.change("shift"), covariate.ends(), covariate.name
+    change = shift[high] - shift[low]
+    reading = (
+        f"the values {'rise' if change > 0 else 'fall'} {size.amount(change)} beyond their "
+        f"predictions as {x} goes from {covariate.text(low)} to {covariate.text(high)}"
+    )
+    return Words(reading, _term_advice(modelled, covariate), size.is_small())
+
+
+def _term_advice(modelled: Modelled, covariate: Covariate) -> str:
+    x = covariate.name
+    if covariate.offset:
+        return (
+            f"The model fixes the coefficient of {x}. Add a free one for it, on the link's scale."
         )
+    if covariate.used:
+        return (
+            f"The model has {x}, so widen the prior of its coefficient, or try another form of it."
+        )
+    codes = covariate.is_factor and np.ptp(covariate.numbers) == covariate.distinct - 1
+    labels = " If its numbers are only labels, give each an effect of its own."
+    term = modelled.say(
+        f"Add a term for {x} to {modelled.mean}.", f"Add {modelled.term(x)} to the formula."
+    )
+    return term + labels if codes else term

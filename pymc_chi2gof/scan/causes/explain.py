@@ -1,0 +1,158 @@
+"""From the findings of all the variables to their causes, in the order in which to mend them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_chi2gof.engine.parallel import one_blas_thread
+from pymc_chi2gof.scan.causes.mend import Size, Words
+from pymc_chi2gof.scan.causes.stepwise import Candidate, Stepwise
+from pymc_chi2gof.scan.causes.terms import Working
+from pymc_chi2gof.scan.check import Check, Result
+
+# One fault can hide another, so the checks below this adjusted p-value propose their mends too.
+_HINT = 0.7
+# A pattern that no mend has seen is a cause of its own, if its p-value is this many times below α.
+_BEYOND_DOUBT = 10
+# No more checks than this do, and no more than that of any one kind.
+_MOST_CHECKS, _MOST_OF_A_KIND = 16, 5
+# Causes that a level and its observations both show, under either name.
+_SHAPES = ("skew", "tails", "outliers", "dispersion", "odd group")
+
+
+class Row(NamedTuple):
+    """A check of one variable, its place in the report, and its p-value over its share of α."""
+
+    check: Check
+    result: Result
+    number: int
+    p: float
+    share: float
+    is_finding: bool
+
+
+@dataclass(eq=False)
+class Cause:
+    """One row of `Diagnosis.causes`, and the rows of `checks` that it accounts for."""
+
+    variable: str
+    cause: str
+    along: str
+    words: Words
+    gain: float = np.nan
+    #: The first is the check that found it.
+    rows: list[int] = field(default_factory=list)
+    size: Size | None = None
+    #: Whether a prior that holds a parameter back would show as this.
+    within_model: bool = False
+    #: Whether it distorts the fit so that it must be mended first, whatever its gain.
+    urgent: bool = False
+
+
+def explain(
+    name: str, rows: Sequence[Row], working: Callable[[], Working], alpha: float
+) -> list[Cause]:
+    """Return the causes of one variable's findings."""
+    findings = sorted((row for row in rows if row.is_finding), key=lambda row: row.p / row.share)
+    if not findings:
+        return []
+    with np.errstate(all="ignore"), one_blas_thread():
+        candidates = [
+            Candidate(mend, row.number, row.share, row.is_finding)
+            for row in _proposing(rows)
+            for mend in row.check.mends(row.result)
+        ]
+        stepwise = Stepwise(working(), candidates, alpha)
+        by_topic: dict[tuple[str, ...], Cause] = {}
+        for (mend, row, *_), gain, size in stepwise.chosen:
+            new = Cause(
+                name, mend.cause, mend.along, mend.words(size), gain, [row], size, mend.within_model
+            )
+            if old := by_topic.get(mend.topic):
+                # A later mend refines the earlier one, and names the cause if it says more.
+                new = new if mend.along and mend.cause != "term" else old
+                new.gain = old.gain + gain
+            by_topic[mend.topic] = new
+    causes = list(by_topic.values())
+    proposing = {own.row for own in candidates}
+    for row in findings:
+        unseen = row.number in proposing and row.p * _BEYOND_DOUBT < alpha * row.share
+        if row.number in stepwise.absorbed:
+            cause = by_topic[stepwise.absorbed[row.number].topic]
+        elif causes and not (unseen and row.check.about_mean and row.check.along != "fitted"):
+            cause = next((own for own in causes if own.along == row.check.along), causes[0])
+        else:
+            # R^B has no shape to name, so the check of the shape speaks for it.
+            shapes = [own for own in rows if own.check.name == "shape" and row.check.name == "rb"]
+            speaker = shapes[0] if shapes else row
+            reading = speaker.check.reading(speaker.result)
+            cause = Cause(name, reading.cause, row.check.along, Words(reading.seen, reading.advice))
+            cause.within_model = reading.cause in ("bias", "dispersion")
+            causes.append(cause)
+        cause.rows += [row.number] * (row.number not in cause.rows)
+    return causes
+
+
+def joined(causes: Sequence[Cause], above: Mapping[str, Mapping[str, bool]]) -> list[Cause]:
+    """Make one cause of what shows in several variables, and put all the causes in order.
+
+    `above` gives the levels and parameters over each variable, and whether each has a value a row.
+    """
+    left = list(causes)
+    for lower in causes:
+        parents = above.get(lower.variable, {})
+        for upper in (own for own in left if own.variable in parents and lower in left):
+            if not _is_same_fault(lower, upper, parents[upper.variable]):
+                continue
+            # With a value for each row, the fault lies wherever more of it shows.
+            lower_wins = parents[upper.variable] and lower.gain > upper.gain
+            kept, gone = (lower, upper) if lower_wins else (upper, lower)
+            kept.rows += gone.rows
+            kept.gain = gone.gain if np.isnan(kept.gain) else kept.gain
+            left.remove(gone)
+            break
+    return list(_in_order(left))
+
+
+def _is_same_fault(lower: Cause, upper: Cause, one_each: bool) -> bool:
+    if upper.cause == "prior":
+        return upper.urgent and lower.within_model
+    if one_each and lower.along == "fitted":
+        return True
+    if lower.along or upper.along:
+        return lower.along == upper.along and (one_each or lower.cause != "spread" != upper.cause)
+    shapes = lower.cause in _SHAPES and upper.cause in _SHAPES
+    return (one_each and shapes) or (lower.cause == upper.cause and not shapes)
+
+
+def _in_order(causes: list[Cause]) -> Iterator[Cause]:
+    """Take the largest gain next, but keep each variable's causes in their own order."""
+    while causes:
+        heads = {own.variable: own for own in reversed(causes)}.values()
+        best = max(
+            reversed(heads),
+            key=lambda own: (own.urgent, np.nan_to_num(own.gain), own.cause != "prior"),
+        )
+        causes.remove(best)
+        yield best
+
+
+def _proposing(rows: Sequence[Row]) -> list[Row]:
+    """Return the checks whose mends are fitted, the strongest first, and always the shape's."""
+    # The fit leans toward each value, which a mend along the fitted value would take for a pattern.
+    hints = [
+        row
+        for row in rows
+        if row.is_finding or (row.p < _HINT * row.share and row.check.along != "fitted")
+    ]
+    kept: list[Row] = []
+    for row in sorted(hints, key=lambda row: row.p / row.share):
+        alike = sum(other.check.name == row.check.name for other in kept)
+        if row.check.along and (len(kept) >= _MOST_CHECKS or alike >= _MOST_OF_A_KIND):
+            continue
+        kept.append(row)
+    numbers = {row.number for row in kept}
+    always = ("shape", "outliers")
+    return kept + [row for row in rows if row.check.name in always and row.number not in numbers]
