@@ -23,7 +23,7 @@ class Fitted(NamedTuple):
 
 class Design(NamedTuple):
     fit: Callable
-    #: The first findings that name the fault, as the start of "check along". None for a true model.
+    #: The first causes that name the fault, as the start of "cause along". None for a true model.
     named_by: tuple[str, ...] | None = None
     #: DHARMa's rate on such data, where it is known.
     dharma: float = np.nan
@@ -187,30 +187,32 @@ TRUE = {
     "Poisson regression": Design(regression("Poisson")),
     "a mean from its prior": Design(prior(lambda rng: rng.normal())),
 }
-SHAPE, TAILS, TREND = ("shape",), ("shape", "outliers"), ("trend X[1]",)
+# A sample with heavy tails may hold no more than a few values that stand alone.
+DISPERSION, TAILS, HEAVY = ("dispersion",), ("tails",), ("tails", "outliers", "odd group")
+CURVE = ("curve X[1]",)
 FAULTS = {
-    "normal: t₃": Design(normal(student(3)), TAILS, 0.22),
-    "normal: uniform": Design(normal(lambda rng, n: rng.random(n)), SHAPE, 0.03),
-    "normal: gamma, shape 4": Design(normal(lambda rng, n: rng.gamma(4, size=n)), SHAPE, 0.05),
-    "normal: two modes at ±1.5": Design(normal(two_modes(1.5)), SHAPE, 0.01),
+    "normal: t₃": Design(normal(student(3)), HEAVY, 0.22),
+    "normal: uniform": Design(normal(lambda rng, n: rng.random(n)), TAILS, 0.03),
+    "normal: gamma, shape 4": Design(normal(lambda rng, n: rng.gamma(4, size=n)), ("skew",), 0.05),
+    "normal: two modes at ±1.5": Design(normal(two_modes(1.5)), TAILS, 0.01),
     "normal: one value at 5": Design(
         normal(lambda rng, n: np.insert(rng.normal(size=n - 1), n // 2, 5)), ("outliers",), 0.01
     ),
-    "40 predictors: t₅": Design(normal(student(5), 200, 40), TAILS, 0.04),
+    "40 predictors: t₅": Design(normal(student(5), 200, 40), HEAVY, 0.04),
     "Poisson: variance 1.5 × mean": Design(
-        poisson(lambda rng, n: rng.negative_binomial(8, 2 / 3, n)), SHAPE, 0.76
+        poisson(lambda rng, n: rng.negative_binomial(8, 2 / 3, n)), DISPERSION, 0.76
     ),
     "Poisson: variance 0.5 × mean": Design(
-        poisson(lambda rng, n: rng.binomial(8, 0.5, n)), SHAPE, 0.99
+        poisson(lambda rng, n: rng.binomial(8, 0.5, n)), DISPERSION, 0.99
     ),
     "Poisson: 10% extra zeros": Design(
         poisson(lambda rng, n: rng.poisson(4, n) * (rng.random(n) > 0.1)), ("zeros",), 0.95
     ),
-    "censored: Weibull, shape 1.5": Design(censored(1.5), SHAPE),
-    "one latent value each: t₂": Design(effects(student(2), 100, 1), TAILS),
-    "40 intercepts: N(±2, 1)": Design(effects(two_modes(2), 40, 5), SHAPE, 0.0),
-    "40 intercepts: t₂": Design(effects(student(2), 40, 5), TAILS, 0.0),
-    "linear: + 0.22 x²": Design(regression("linear", lambda r: 0.22 * r.x**2), TREND),
+    "censored: Weibull, shape 1.5": Design(censored(1.5), DISPERSION),
+    "one latent value each: t₂": Design(effects(student(2), 100, 1), HEAVY),
+    "40 intercepts: N(±2, 1)": Design(effects(two_modes(2), 40, 5), TAILS, 0.0),
+    "40 intercepts: t₂": Design(effects(student(2), 40, 5), HEAVY, 0.0),
+    "linear: + 0.22 x²": Design(regression("linear", lambda r: 0.22 * r.x**2), CURVE),
     "linear: noise exp(0.22 x)": Design(
         regression("linear", noise=lambda r: r.rng.normal(0, np.exp(0.22 * r.x))), ("spread X[1]",)
     ),
@@ -223,13 +225,13 @@ FAULTS = {
     "linear: 0.7 × a field": Design(
         regression("linear", lambda r: 0.7 * r.field()), ("spatial",), 0.76
     ),
-    "logistic: + 0.6 (x² − 1)": Design(regression("logistic", lambda r: 0.6 * (r.x**2 - 1)), TREND),
+    "logistic: + 0.6 (x² − 1)": Design(regression("logistic", lambda r: 0.6 * (r.x**2 - 1)), CURVE),
     "logistic: group effects, sd 1": Design(
         regression("logistic", lambda r: r.by_group(1)), ("groups",), 0.19
     ),
-    "Poisson: + 0.17 x²": Design(regression("Poisson", lambda r: 0.17 * r.x**2), TREND),
+    "Poisson: + 0.17 x²": Design(regression("Poisson", lambda r: 0.17 * r.x**2), CURVE),
     "Poisson: + N(0, 0.5²) in each row": Design(
-        regression("Poisson", lambda r: r.rng.normal(0, 0.5, 200)), SHAPE, 0.51
+        regression("Poisson", lambda r: r.rng.normal(0, 0.5, 200)), DISPERSION, 0.51
     ),
     "Poisson: + 0.45 × AR(1), 0.7": Design(
         regression("Poisson", lambda r: 0.45 * r.series(0.7)), ("serial",), 0.92

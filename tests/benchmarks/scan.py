@@ -3,8 +3,10 @@
 python -m tests.benchmarks.scan size|power [data sets [first seed [part of a design's name]]]
 
 LOO-PIT is tested as `az.plot_loo_pit` does it, which needs ArviZ 1.x.
+GOF_NO_RIVALS=1 leaves it out.
 """
 
+import os
 import sys
 import warnings
 
@@ -17,6 +19,7 @@ from tests.benchmarks.designs import DRAWS, FAULTS, MORE_FAULTS, TRUE
 from tests.traces import container, dataset, rb, trace
 
 QUIET = {"progressbar": False, "cores": 1, "extend_inferencedata": False}
+RIVALS = not os.environ.get("GOF_NO_RIVALS")
 
 
 def scanned(design, seed):
@@ -56,8 +59,10 @@ def one_data_set(design, seed, rivals):
     if design.named_by is None:
         row |= {"at 1%": report.p_value <= 0.01, "any finding": len(report.findings) > 0}
     elif len(report.findings):
-        first = report.findings.iloc[0]
-        row["named"] = f"{first['check']} {first['along']}".startswith(design.named_by)
+        first = report.causes.iloc[0]
+        row["named"] = f"{first['cause']} {first['along']}".startswith(design.named_by)
+        if not row["named"]:
+            print("   ", seed, report.causes.iloc[:, :4].round().values.tolist(), file=sys.stderr)
         row["diagnose"] |= design.named_by == ("prior",) and "prior" in set(
             report.findings["check"]
         )
@@ -84,9 +89,9 @@ if __name__ == "__main__":
     kind, count, first, part = [*sys.argv[1:], *["power", None, 0, ""][len(sys.argv) - 1 :]]
     if kind == "size":  # the rivals see the first twentieth, to show that they hold their size too
         count = int(count or 1000)
-        table = study(TRUE, count, int(first), part, rivals=count // 20)
+        table = study(TRUE, count, int(first), part, rivals=count // 20 * RIVALS)
     else:
         count = int(count or 300)
-        table = study(FAULTS | MORE_FAULTS, count, int(first), part, rivals=count // 2)
+        table = study(FAULTS | MORE_FAULTS, count, int(first), part, rivals=count // 2 * RIVALS)
         table.loc["mean of the first 23"] = table[table.index.isin(FAULTS)].mean()
     print(f"{count} data sets each\n{table.round(3).to_string()}")
