@@ -16,6 +16,8 @@ LARGEST_Z = 8.2
 # In a direction that the model has fitted, v is near 1 and m near 0, but only as near as the
 # priors are flat and the draws exact. So m is never held to a smaller variance than this.
 LEAST_VARIANCE = 0.2
+# A tail probability underflows beyond this score.
+_UNDERFLOW = 38
 
 
 class Pooled(NamedTuple):
@@ -85,7 +87,9 @@ def share_score(share: Array, dof: Array, total: int) -> Array:
     # Far out, where that underflows, Paulson's approximation to F still tells scores apart.
     root, a, b = np.cbrt(share * rest / (dof * (1 - share))), 2 / (9 * dof), 2 / (9 * rest)
     far = ((1 - b) * root - 1 + a) / np.sqrt(b * root**2 + a)
-    return np.where(np.isfinite(score), score, np.where(score > 0, np.maximum(far, 38), -LARGEST_Z))
+    return np.where(
+        np.isfinite(score), score, np.where(score > 0, np.maximum(far, _UNDERFLOW), -LARGEST_Z)
+    )
 
 
 def polynomials(x: Array, weights: Array, degree: int) -> Array:
@@ -131,3 +135,22 @@ def unit_rows(codes: Array, weights: Array) -> tuple[sparse.csc_array, Array]:
 def value_p(score: Array) -> Array:
     """Return each value's two-sided p-value, adjusted for how many there are."""
     return np.minimum(1, 2 * score.shape[-1] * special.ndtr(-np.abs(score)))
+
+
+def count_score(chance: Array, seen: Array, uniform: Array) -> tuple[Array, Array, Array]:
+    """Score how many events were seen, against the binomial with the same mean and variance.
+
+    Return the score, which `uniform` makes continuous, and the count's mean and sd.
+    """
+    expected = np.maximum(chance.sum(axis=1), 1e-100)
+    p = np.clip(np.einsum("ij,ij->i", chance, chance) / expected, 1e-12, 1 - 1e-12)
+    # The matching binomial may have too few trials for the events that are possible.
+    trials = np.maximum(expected / p, seen + 1e-6)
+    p = expected / trials
+
+    def at_least(k: Array) -> Array:
+        return np.where(k <= 0, 1.0, np.nan_to_num(special.betainc(k, trials - k + 1, p)))
+
+    more = at_least(seen + 1)
+    score = -special.ndtri(more + uniform * (at_least(seen) - more))
+    return np.clip(score, -LARGEST_Z, _UNDERFLOW), expected, np.sqrt(expected * (1 - p))

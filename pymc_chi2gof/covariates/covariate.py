@@ -130,6 +130,10 @@ class Covariate:
         least = np.nanmin(self.numbers)
         return bool(self.distinct > 2 and 0 < 3 * least < np.nanmax(self.numbers))
 
+    @property
+    def sd(self) -> float:
+        return float(self.numbers[np.isfinite(self.numbers)].std())
+
     def ends(self) -> tuple[int, int]:
         """Return two rows that span it, but for the outer twentieth on each side."""
         order = np.argsort(self.numbers, kind="stable")[: self.values.count()]
@@ -144,7 +148,11 @@ class Covariate:
     def text(self, row: int) -> str:
         """Write one of its entries."""
         value = self.values.iloc[row]
-        return f"{value:.4g}" if self.values.dtype.kind == "f" else label_text(value)
+        if self.values.dtype.kind != "f" or not np.isfinite(value):
+            return label_text(value)
+        # Three digits of its own sd tell a year's months apart, and waste none on an income.
+        decimals = max(0, 2 - int(np.floor(np.log10(self.sd or 1))))
+        return f"{round(value, decimals):.12g}"
 
     def repeats(self, other: "Covariate") -> bool:
         """Tell whether the two order, or group, the values in the same way."""

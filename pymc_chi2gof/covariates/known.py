@@ -1,5 +1,6 @@
 """All the covariates of one variable: the model's, its coordinates, and those that a user adds."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -56,6 +57,8 @@ class Link:
     #: For each of them, a position along `axis` of the level; with no axis, among all its values.
     rows: Array
     axis: int | None
+    #: What the groups are called. It is empty where each value is one of its own.
+    grouping: str = ""
 
 
 class Covariates:
@@ -83,6 +86,7 @@ class Covariates:
         #: The names in `data` that fit this variable, and the names of all that are outcomes.
         self.given: set[str] = set()
         self.outcomes: set[str] = set()
+        self.response = np.empty(0)
 
     def gather(self, formula: Iterable[Covariate], predictors: Iterable[Covariate]) -> None:
         """Collect the covariates. Where several say the same, the best name comes first."""
@@ -138,6 +142,22 @@ class Covariates:
             in_order = self.line_up(pd.Series(range(len(rows)), rows), "data")
             return index if in_order is None else rows.to_flat_index()[in_order].rename(index.name)
         return index
+
+    def shares_values_with(self, other: "Covariates") -> bool:
+        """Tell whether two variables have a value each for the same things, in the same order."""
+        if self.layout.n != other.layout.n:
+            return False
+        if self.links and other.links:
+            return np.array_equal(self.links[0].rows, other.links[0].rows)
+        same_cells = np.array_equal(self.layout.positions(None), other.layout.positions(None))
+        return (
+            same_cells
+            and self.layout.shape == other.layout.shape
+            and self._named() == other._named()
+        )
+
+    def _named(self) -> list[Any]:
+        return [None if re.search(r"_dim_\d+$", str(dim)) else dim for dim in self.layout.dims]
 
     def keys_among(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
         """Return the columns that are named after a dimension."""

@@ -99,19 +99,25 @@ def _link(source: Source, name: str, layout: Layout, below: Covariates) -> Link 
     if indexes:
         longest = max(indexes, key=lambda own: own.indexes[rv.name])
         assert longest.codes is not None
-        return Link(below, longest.codes, shape.index(longest.indexes[rv.name]))
+        name = longest.name if longest.distinct < lower.n else ""
+        return Link(below, longest.codes, shape.index(longest.indexes[rv.name]), name)
     if lower.shape == shape:
         return Link(below, lower.positions(None), None)
     for axis, dim in enumerate(layout.dims):
         labels = layout.labels(dim).astype(str)
         if dim in lower.dims:
-            return Link(below, lower.positions(lower.dims.index(dim)), axis)
+            return Link(below, lower.positions(lower.dims.index(dim)), axis, str(dim))
         for covariate in below.all:
             if covariate.is_factor and dim in layout.coords and labels.is_unique:
                 own = labels.get_indexer(covariate.categories.categories.astype(str))
                 if len(own) == len(labels) and own.min() >= 0:
-                    return Link(below, own[covariate.categories.codes], axis)
+                    return Link(below, own[covariate.categories.codes], axis, covariate.name)
     for axis, size in enumerate(shape):
         if lower.shape.count(size) == 1:
-            return Link(below, lower.positions(lower.shape.index(size)), axis)
+            return Link(
+                below,
+                lower.positions(lower.shape.index(size)),
+                axis,
+                str(lower.dims[lower.shape.index(size)]),
+            )
     return None

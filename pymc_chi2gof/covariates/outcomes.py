@@ -25,6 +25,7 @@ def mark_outcomes(
     covariates: Covariates, y: Array, censored: Array, others: Mapping[str, Any]
 ) -> None:
     """Leave out what recodes the response, its censoring, or another observed variable."""
+    covariates.response = y
     codings = [(_RESPONSE, own) for own in _forms_of(y, covariates.all)]
     if censored.any():
         codings += [("it says which values are censored", own) for own in (censored, censored != 0)]

@@ -9,12 +9,15 @@ import xarray as xr
 from scipy import sparse
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.known import Covariates
 
 _FEWEST_SITES = 6
 _NEAREST = 6
 # The triangle inequality is tried among this many sites.
 _TRIED_SITES = 60
+# Sites are the same at all times if each is seen at one in this many.
+_EMPTIEST = 2
 
 
 class Space(NamedTuple):
@@ -57,6 +60,27 @@ def read_space(location: Any, neighbours: Any, covariates: Covariates) -> Space 
             "links": pd.DataFrame({"a": upper.row, "b": upper.col}),
         }
     return Space((sites, weights), tables, note)
+
+
+def at_each_time(space: Space, time: Covariate) -> tuple[Array, sparse.csr_array] | None:
+    """Return sites and weights that link only values of the same time; None if few share one."""
+    assert space.linked
+    (sites, weights), times = space.linked, time.categories.codes.astype(np.int64)
+    count, known = weights.shape[0], (sites >= 0) & (times >= 0)
+    keys, first, inverse = np.unique(
+        (times * count + sites)[known], return_index=True, return_inverse=True
+    )
+    if keys.size < 2 * _FEWEST_SITES * time.distinct or time.distinct < 2:
+        return None
+    codes = np.full(sites.size, -1)
+    codes[known] = inverse
+    if count * time.distinct <= _EMPTIEST * keys.size:
+        return codes, sparse.kron(sparse.eye_array(time.distinct), weights, "csr")[keys][:, keys]
+    if "places" not in space.tables:
+        return None
+    # The sites differ from time to time, so each time's own are linked, on a map of their own.
+    places = np.nan_to_num(space.tables["places"].to_numpy()[known][first])
+    return codes, nearest_neighbours(np.c_[places, keys // count * 10 * np.ptp(places)])
 
 
 def _places(location: Any, covariates: Covariates) -> pd.DataFrame | None:

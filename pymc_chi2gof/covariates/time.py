@@ -21,6 +21,17 @@ _MOST_REPEATS = 0.2
 _FEWEST_PAIRED = 0.3
 # A factor with this many groups is taken for subjects, where their times are irregular.
 _MANY_SUBJECTS = 8
+# Times lie on a grid if no gap is off by this share of a cell, as months are, and there are no more
+# cells for each time than that. Other times get a grid that is finer than their mean gap.
+_UNEVEN, _EMPTIEST, _FINER = 0.15, 10, 4
+
+
+class Grid(NamedTuple):
+    """Each value's cell, or −1, and the time from one cell to the next."""
+
+    cells: Array
+    unit: float
+    even: bool
 
 
 class Time(NamedTuple):
@@ -42,6 +53,28 @@ class Time(NamedTuple):
     @property
     def pairs(self) -> int:
         return int((np.diff(self.series) == 0).sum())
+
+    def grid(self) -> Grid:
+        """Place the values on evenly spaced times: their own, or finer ones if they are uneven."""
+        known = self.steps >= 0
+        moments, inverse = np.unique(self.covariate.numbers[known], return_inverse=True)
+        gaps, cells = np.diff(moments), np.full(known.size, -1)
+        for unit in (np.median(gaps), gaps.min()):
+            counts = np.round(gaps / unit)
+            even = np.abs(gaps / unit - counts).max() < _UNEVEN and counts.min() >= 1
+            if even and counts.sum() <= _EMPTIEST * gaps.size:
+                cells[known] = np.append(0, counts.cumsum())[inverse]
+                return Grid(cells, gaps.sum() / counts.sum(), even=True)
+        unit = gaps.mean() / _FINER
+        cells[known] = np.round((moments - moments[0]) / unit)[inverse]
+        return Grid(cells, unit, even=False)
+
+    def span_text(self, length: float) -> str:
+        """Write a length of time, which for dates is counted in days."""
+        if self.covariate.values.dtype.kind not in "mM":
+            unit = "rows" if self.name == ROW_ORDER else f"in {self.name}"
+            return f"{length:.3g} {unit}"
+        return f"{length:.3g} days" if length >= 2 else f"{24 * length:.3g} hours"
 
     def moments(self) -> Array:
         """Return each step's time as a number."""

@@ -112,7 +112,12 @@ class LawBuilder:
         positions = [self.add(p, rv.ndim + core) for p, core in zip(params, cores, strict=True)]
         mean = expressions.mean() if self._with_means else None
         logp = None if own or discrete else expressions.logp()
-        common = (positions, discrete, not own, title_of(op) if stock else "", mean, logp)
+        family = (
+            "Ordinal"
+            if isinstance(op, ops.CategoricalRV) and _is_cumulative(params[0])
+            else title_of(op)
+        )
+        common = (positions, discrete, not own, family if stock else "", mean, logp)
         if formula:
             return univariate.GraphLeaf(*common, formula)
         assert registered
@@ -233,6 +238,13 @@ def _ordinal_parts(p: Variable) -> tuple[Variable, Variable] | None:
                 return eta, cuts
             return None
     return None
+
+
+def _is_cumulative(p: Variable) -> bool:
+    """Tell whether chances of categories come from a CDF, which puts the categories in order."""
+    above = list(ancestors([p]))
+    from_cdf = any(made_by(var, ps.Sigmoid, ps.Erf, ps.Erfc) for var in above)
+    return from_cdf and not any(made_by(var, ops.Softmax) for var in above)
 
 
 def _unpadded(var: Variable) -> Variable:

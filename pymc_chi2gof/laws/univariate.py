@@ -34,7 +34,7 @@ class Leaf(Law):
 
     @property
     def is_categorical(self) -> bool:
-        return self.family == "Categorical"
+        return self.family in ("Categorical", "Ordinal")
 
     @abstractmethod
     def _evaluate(self, x: Array, given: Given) -> Array: ...

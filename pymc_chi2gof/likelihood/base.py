@@ -1,7 +1,7 @@
 """The interface between a variable's distribution and the engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -137,7 +137,7 @@ class Likelihood(ABC):
         atoms = self.discrete or np.median(self.jumps(probe)) > 1e-9
         return bool(atoms and not next(self.cdf(probe, np.array([-1.0]))).any())
 
-    def cdf(self, block: Block, points: Array) -> Iterator[Array]:
+    def cdf(self, block: Block, points: Iterable[Array | float]) -> Iterator[Array]:
         """Yield Pr(Y ≤ c) for each of the fixed `points`, for the data as they were recorded."""
         given = self.given(block)
         for point in points:

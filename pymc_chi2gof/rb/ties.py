@@ -26,15 +26,22 @@ class Ties(NamedTuple):
     decisive: bool
 
 
-def find_ties(stream: Stream, draws: Draws, probe: Block, edges: Array) -> Ties | None:
-    """Compare R^B at a few draws with what it would be if the values were known to be rounded."""
+def find_ties(
+    stream: Stream, draws: Draws, probe: Block, edges: Array, piles: bool = True
+) -> Ties | None:
+    """Compare R^B at a few draws with what it would be if the values were known to be rounded.
+
+    Without `piles`, ties that sit mostly on one value do not count.
+    """
     likelihood = stream.likelihood
     if likelihood.discrete or likelihood.is_rounded or likelihood.latent:
         return None
     y = likelihood.values(probe)[0]
     smooth = np.broadcast_to(likelihood.jumps(probe) < 1e-9, y.shape)
-    distinct = np.unique(y[smooth])
+    distinct, counts = np.unique(y[smooth], return_counts=True)
     if not 2 <= distinct.size <= (1 - _FEWEST_REPEATS) * smooth.sum():
+        return None
+    if not piles and counts.max() - 1 > (counts - 1).sum() / 2 and np.median(counts) == 1:
         return None
     step = grid_step(distinct)
     ends = (distinct - step / 2, distinct + step / 2) if step else cell_bounds(distinct)

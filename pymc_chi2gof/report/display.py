@@ -10,6 +10,15 @@ import pandas as pd
 _WIDTH = 80
 _MOST_CAUSES = 8
 _MOST_NAMES = 6
+_LINKS = {
+    "groups": "by",
+    "odd group": "of",
+    "group mean": "of",
+    "interaction": "of",
+    "delay": "of",
+    "correlation": "with",
+    "pile": "at",
+}
 _CLEAN = "That is no proof of the model: a fault may be too small to see, or lie elsewhere."
 # Colours are inherited or translucent, so that they suit light and dark themes alike.
 _STYLE = """<style>
@@ -43,7 +52,7 @@ def p_text(p: float) -> str:
 
 def subject(check: str, along: str) -> str:
     """Name a check with what it runs along."""
-    return f"{check} {'by' if check == 'groups' else 'along'} {along}" if along else check
+    return f"{check} {_LINKS.get(check, 'along')} {along}" if along else check
 
 
 def as_text(view: View) -> str:

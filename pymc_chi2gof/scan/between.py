@@ -1,10 +1,13 @@
 """What the checks between the groups of a factor share."""
 
 import numpy as np
+import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import joint_p, share_score, unit_rows
 from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.scan.causes.mend import Size
 from pymc_chi2gof.scan.causes.terms import Term
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores
 from pymc_chi2gof.scan.values import Residuals, Values
@@ -54,6 +57,13 @@ class Between(Check):
     @property
     def has_few_groups(self) -> bool:
         return self.factor.distinct < _FEWEST_FOR_POOLING
+
+    def extremes(self, size: Size) -> tuple[str, str, float]:
+        """Return the groups that a mend shifts the least and the most, and the gap between them."""
+        means = (
+            pd.Series(size.change("shift")).groupby(self.factor.categories, observed=True).mean()
+        )
+        return label_text(means.idxmin()), label_text(means.idxmax()), means.max() - means.min()
 
     def effects(self, predictor: str, column: Array | None = None) -> Term:
         """Return an effect of `column` for each group: fixed if there are few, and else pooled."""

@@ -33,6 +33,8 @@ class Reading(NamedTuple):
     seen: str
     cause: str
     advice: str
+    #: What a search has picked, in place of the check's own `along`.
+    along: str = ""
 
 
 class Result(NamedTuple):
@@ -53,6 +55,10 @@ class Check(ABC):
     part = 1.0
     #: Whether it asks only where the mean of z lies.
     about_mean = False
+    #: Whether it reads the values as ordered, which categories may not be.
+    needs_order = True
+    #: The scores that are too many to keep for each draw. Only their moments are.
+    summed: tuple[str, ...] = ()
     along = ""
 
     @classmethod
@@ -78,6 +84,10 @@ class Check(ABC):
     def mends(self, result: Result) -> Iterator[Mend]:
         """Yield the wider models that would account for a finding."""
         yield from ()
+
+    def known(self, result: Result) -> dict[str, Array]:
+        """Return what its kind of mend needs to know of each value. See `Masses`."""
+        return {}
 
     def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
         """Return what a plot needs beyond each value's score."""

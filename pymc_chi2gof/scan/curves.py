@@ -9,6 +9,9 @@ from pymc_chi2gof.scan.causes.terms import Term, standard
 from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.subject import Subject
 
+#: A spline needs this many values for each of its columns.
+VALUES_A_COLUMN = 10
+
 
 def powers(x: Array, degree: int) -> Array:
     """Return the standardised powers of x, from the first up."""
@@ -34,11 +37,15 @@ def curve(
     along: str = "",
     free: int = 0,
     searched: float = 1,
+    size: int = 0,
 ) -> Mend:
-    """Return the mend of a "square", "log", "spline" or "link". `free` columns are in the model."""
+    """Return the mend of a "square", "log", "spline" or "link".
 
-    def words(size: Size) -> Words:
-        x, shift, name = covariate.numbers, size.change("shift"), covariate.name
+    `free` of its columns are in the model. `size` is that of the spline to advise, if not its own.
+    """
+
+    def words(fitted: Size) -> Words:
+        x, shift, name = covariate.numbers, fitted.change("shift"), covariate.name
         low, high = np.nanquantile(x, [0.02, 0.98])
         rows = np.flatnonzero((low <= x) & (x <= high))
         bend = shift[rows]
@@ -48,12 +55,12 @@ def curve(
         line = "the model's curve" if covariate.curved else "a straight line"
         how = f"bend away from {line} in" if covariate.is_term else "change along"
         reading = (
-            f"the values {how} {name} {size.amount(np.ptp(bend))}: they lie highest near {top} "
+            f"the values {how} {name} {fitted.amount(np.ptp(bend))}: they lie highest near {top} "
             f"and lowest near {bottom}"
         )
         own = None if kind == "link" else covariate
-        advice = curve_advice(subject.modelled, own, kind, columns.shape[1])
-        return Words(reading, advice, size.is_small())
+        advice = curve_advice(subject.modelled, own, kind, size or columns.shape[1])
+        return Words(reading, advice, fitted.is_small())
 
     along = along or covariate.name
     terms = [Term("shift", columns)]

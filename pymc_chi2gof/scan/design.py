@@ -1,11 +1,14 @@
 """Choosing the checks for one variable of a model, and saying why any are left out."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import default_edges
 from pymc_chi2gof.covariates.codings import recognise
+from pymc_chi2gof.covariates.group_means import group_means
 from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS, Setting, Where
 from pymc_chi2gof.engine.seeds import derive
@@ -13,10 +16,10 @@ from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block, Draws
 from pymc_chi2gof.laws.composite import EventTime
 from pymc_chi2gof.laws.form import form_of
+from pymc_chi2gof.laws.univariate import Leaf
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.rb.ties import find_ties
-from pymc_chi2gof.scan.check import Check, Skipped
-from pymc_chi2gof.scan.checks import CHECKS
+from pymc_chi2gof.scan.choice import choose
 from pymc_chi2gof.scan.fitted import FittedBins
 from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.statistic import Scan
@@ -34,7 +37,9 @@ class Design:
         covariates: Covariates,
         where: Where,
         bambi: bool,
+        partners: Mapping[str, Stream],
     ) -> None:
+        self._partners = partners
         likelihood, form = stream.likelihood, form_of(stream.likelihood.law)
         y, latent, n = likelihood.values(probe)[0], likelihood.latent, likelihood.layout.n
         counts, self.coding = likelihood.is_count(probe), None
@@ -58,7 +63,9 @@ class Design:
         ):
             likelihood = likelihood.shuffled(derive(0, likelihood.name))
         self.stream = replace(stream, likelihood=likelihood)
-        ties = None if invalid else find_ties(self.stream, draws, probe, default_edges(n))
+        ties = (
+            None if invalid else find_ties(self.stream, draws, probe, default_edges(n), piles=False)
+        )
         if ties:
             self.stream = ties.unrounded
             self.notes.append("it has many ties, so its values are taken to be rounded")
@@ -85,27 +92,34 @@ class Design:
             fitted=self._fitted(draws) if with_fitted else None,
             time=setting.time,
             space=setting.space,
+            grouping=next((link.grouping for link in covariates.links), ""),
+            group_means=list(group_means(covariates)) if n >= FEWEST_FOR_PATTERNS else [],
+            partners=list(partners) if n >= FEWEST_FOR_PATTERNS else [],
+            trials=_trials(likelihood, probe),
         )
-        self.skipped = [Skipped(*row) for row in setting.skipped]
-        self.checks: list[Check] = []
-        for each in (each for kind in CHECKS for each in kind.of(self.subject)):
-            if isinstance(each, Skipped):
-                self.skipped.append(each)
-            elif "distribution" in invalid and not each.about_mean:
-                self.skipped.append(Skipped(each.name, "", "the rows encode the outcome"))
-            else:
-                self.checks.append(each)
-        self.skipped = list(dict.fromkeys(self.skipped))
+        self.checks, skipped = choose(self.subject, only_mean="distribution" in invalid)
+        self.skipped = [*setting.skipped, *skipped]
 
     def scan(self, least_variance: float) -> Scan:
+        # A block must hold the draws that the partners need, too.
+        streams = [self.stream, *self._partners.values()]
+        needs = list(dict.fromkeys(name for own in streams for name in own.likelihood.needs))
+        stream = replace(self.stream, likelihood=replace(self.stream.likelihood, needs=needs))
         with_fitted = self.subject.fitted is not None
-        return Scan(self.stream, tuple(self.checks), with_fitted, least_variance)
+        return Scan(stream, tuple(self.checks), with_fitted, least_variance, self._partners)
 
     def _fitted(self, draws: Draws) -> FittedBins | None:
         likelihood = self.stream.likelihood
         fitted = likelihood.centres(draws.spread(likelihood.needs, 3))
         constant = (np.ptp(fitted, axis=1) <= 1e-9 * np.abs(fitted).max()).all()
         return None if constant else FittedBins(fitted)
+
+
+def _trials(likelihood: Likelihood, probe: Block) -> Array | None:
+    form = form_of(likelihood.law)
+    if not isinstance(form.core, Leaf) or form.family not in ("Binomial", "BetaBinomial"):
+        return None
+    return likelihood.layout.flatten(form.core.parameters(likelihood.given(probe))[0])[0]
 
 
 def _is_binary(likelihood: Likelihood, probe: Block) -> bool:

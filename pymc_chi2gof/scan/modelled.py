@@ -46,6 +46,19 @@ class Modelled:
         return self.form.family
 
     @property
+    def categorical(self) -> bool:
+        return bool(self.form.core and self.form.core.is_categorical) and not self.binary
+
+    @property
+    def unordered(self) -> bool:
+        return self.categorical and self.family == "Categorical"
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether the values have a spread and a shape, apart from their mean."""
+        return not (self.binary or self.unordered)
+
+    @property
     def lacks_scale(self) -> bool:
         return self.family in _WITHOUT_SCALE
 

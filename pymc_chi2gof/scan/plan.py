@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.known import Covariates, Data
 from pymc_chi2gof.covariates.of_model import covariates_of, observed_covariates
 from pymc_chi2gof.covariates.parts import parts_of
@@ -28,6 +29,8 @@ from pymc_chi2gof.scan.design import Design
 
 # A longer vector with a fixed prior is not checked against it, since all its draws are held.
 _MOST_PRIOR_VALUES = 2000
+# Pairs of variables grow with the square, so each is compared with no more earlier ones than this.
+_MOST_PARTNERS = 6
 
 
 class Plan:
@@ -76,13 +79,13 @@ class Plan:
     def draws(self, name: str) -> Draws:
         return self._source.draws_of(name).thinned(self._most)
 
-    def above(self, name: str) -> dict[str, bool]:
-        """Return the levels and parameters over a variable, and whether each has a value a row."""
+    def above(self, name: str) -> dict[str, str]:
+        """Return the levels and parameters over a variable, with the name of a level's groups."""
         parents = self._source.parents(self.designs[name].stream.likelihood.name)
-        found = {prior: False for prior in self.priors if prior in parents}
+        found = {prior: "" for prior in self.priors if prior in parents}
         for level, design in self.designs.items():
             for link in design.setting.known.links:
-                found |= {level: link.axis is None} if link.below.name == name else {}
+                found |= {level: link.grouping} if link.below.name == name else {}
         return found
 
     def require_simulable(self) -> None:
@@ -139,12 +142,29 @@ class Plan:
             covariates = covariates_of(source, stream.likelihood, self._data, below)
             self._below |= {name: covariates} if observed else {}
             parts = {} if observed else parts_of(covariates)
-            for part, mask in parts.items():
-                own = replace(stream, likelihood=stream.likelihood.restricted(mask))
-                covariates = covariates_of(source, own.likelihood, self._data, below)
-                self._add(part, Design(own, draws, probe, covariates, Where(**where), bambi))
-            if not parts:
-                self._add(name, Design(stream, draws, probe, covariates, Where(**where), bambi))
+            wholes: dict[str, Array | None] = {**parts} or {name: None}
+            for part, mask in wholes.items():
+                own = stream
+                if mask is not None:
+                    own = replace(stream, likelihood=stream.likelihood.restricted(mask))
+                    covariates = covariates_of(source, own.likelihood, self._data, below)
+                partners = self._partners(own, covariates)
+                self._add(
+                    part, Design(own, draws, probe, covariates, Where(**where), bambi, partners)
+                )
+
+    def _partners(self, stream: Stream, covariates: Covariates) -> dict[str, Stream]:
+        """Return the last few variables so far whose values go with this one's, one by one."""
+        source, name = self._source, stream.likelihood.name
+        found = {
+            other: design.stream
+            for other, design in self.designs.items()
+            if source.from_model(design.stream.likelihood.name) == source.from_model(name)
+            and design.subject.latent == stream.likelihood.latent
+            and not (design.coding or design.subject.modelled.unordered)
+            and covariates.shares_values_with(design.setting.known)
+        }
+        return dict(list(found.items())[-_MOST_PARTNERS:])
 
     def _add(self, name: str, design: Design) -> None:
         if design.coding and "all" in design.coding.invalid:

@@ -53,7 +53,7 @@ class Report:
         self.notes: list[tuple[str, str]] = []
         self.skipped: list[tuple[str, str, str, str]] = []
         #: See `joined`.
-        self.above: dict[str, dict[str, bool]] = {}
+        self.above: dict[str, dict[str, str]] = {}
 
     def diagnosis(self, attrs: Mapping[str, Any]) -> Diagnosis:
         every = [
@@ -75,7 +75,7 @@ class Report:
                 remarkable = not check.part and p[number] <= _REMARKABLE
                 self.notes += [(own.name, _ROW_ORDER)] * bool(remarkable)
                 reading = check.reading(result)
-                named = own.name, check.name, check.along
+                named = own.name, check.name, (found and reading.along) or check.along
                 records.append(
                     _record(*named, p[number], adjusted[number], reading, found or remarkable)
                 )

@@ -7,11 +7,9 @@ from scipy import sparse
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import standardised, unit_rows
-from pymc_chi2gof.scan.between import signed_by_value
 from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
 from pymc_chi2gof.scan.causes.terms import Term
 from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Values
 
 
 class Sites:
@@ -21,11 +19,11 @@ class Sites:
         plain = np.array_equal(codes, np.arange(codes.size))
         self._sums = None if plain else unit_rows(codes, np.ones(codes.size))[0]
 
-    def of(self, values: Values) -> Array:
-        """Return a standardised z for each site, as (draws, sites)."""
+    def of(self, values: Array) -> Array:
+        """Turn standardised values into one for each site, as (rows, sites)."""
         if self._sums is None:
-            return values.signed
-        return standardised(np.ascontiguousarray((self._sums @ values.shared(signed_by_value)).T))
+            return values
+        return standardised(np.ascontiguousarray((self._sums @ values.T).T))
 
 
 def dependence(
@@ -36,7 +34,6 @@ def dependence(
     operator: sparse.csr_array,
     words: Callable[[Size, Array], Words],
     sign: float,
-    searched: float = 1,
 ) -> Mend:
     """Return the mend that shifts each value by the residuals of earlier sites.
 
@@ -51,6 +48,4 @@ def dependence(
         at_sites[:] = [sums @ residuals]
         return [Term("shift", np.append(operator @ at_sites[0], 0)[codes, None]), *wider]
 
-    return Mend(
-        cause, along, terms, lambda size: words(size, at_sites[0]), searched=searched, sign=sign
-    )
+    return Mend(cause, along, terms, lambda size: words(size, at_sites[0]), sign=sign)

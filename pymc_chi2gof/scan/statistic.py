@@ -1,8 +1,8 @@
 """The scan of one variable, as a statistic of its stream of u."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,10 @@ from pymc_chi2gof.core.bins import default_edges
 from pymc_chi2gof.core.mixing import effective_draws
 from pymc_chi2gof.core.scores import LEAST_VARIANCE, Pooled, value_p
 from pymc_chi2gof.engine.run import Reduced, Statistic
+from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.scan.check import Check, Scores
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.values import Drawn, Residuals
 
 # Where a tenth of the values' z vary more than this between draws, most of z is random.
 _MOSTLY_RANDOM = 0.3
@@ -48,16 +49,24 @@ class Scan(Statistic):
     with_fitted: bool = False
     #: See `Pooled.of`.
     least_variance: float = LEAST_VARIANCE
+    #: The streams of other variables that the checks compare this one with, by name.
+    partners: Mapping[str, Stream] = field(default_factory=dict)
+
+    def reseeded(self, *labels: object, data: Mapping[str, Array] | None = None) -> Self:
+        partners = {name: own.reseeded(*labels, data=data) for name, own in self.partners.items()}
+        return replace(super().reseeded(*labels, data=data), partners=partners)
 
     def reduce(self, block: Block) -> Reduced:
-        values = Values(self.stream, block)
+        values = Drawn(self.stream, block, self.partners)
         edges = default_edges(values.z.shape[1])
         counts = self.stream.tally(values.z, special.ndtri(edges[1:-1]))[:, 0]
         rows = {"rb": statistic.pearson(counts, statistic.expected_counts(counts, edges))}
+        summed = {"z": values.z, "magnitudes": values.magnitudes}
         for position, check in enumerate(self.checks):
-            rows |= {f"{position}/{name}": own for name, own in check.scores(values).items()}
+            for name, own in check.scores(values).items():
+                (summed if name in check.summed else rows)[f"{position}/{name}"] = own
         sums = {"signed": values.signed.sum(axis=0)}
-        for key, table in (("z", values.z), ("magnitudes", values.magnitudes)):
+        for key, table in summed.items():
             sums[key], sums[f"{key}²"] = table.sum(axis=0), np.einsum("ij,ij->j", table, table)
         if self.with_fitted:
             fitted = values.fitted()
@@ -80,8 +89,15 @@ class Scan(Statistic):
             scores[int(position)][name] = pooled
             sizes.append(np.ravel(ess))
         # Single values mix about as well as the slower of the scores that sum over them.
-        typical = float(np.quantile(np.concatenate(sizes), 0.25))
+        typical = float(np.quantile(np.concatenate(sizes or [[len(rb)]]), 0.25))
         means = {key: total.astype(float) / len(rb) for key, total in reduced.sums.items()}
+        for position, check in enumerate(self.checks):
+            for name in check.summed:
+                mean, square = (means.pop(f"{position}/{name}{power}") for power in ("", "²"))
+                variance = np.maximum(square - mean**2, 0)
+                scores[position][name] = Pooled.of(
+                    mean, variance, np.array(typical), self.least_variance
+                )
         values = self._values(means, reduced.sums["first z"], typical)
         residuals = Residuals(values["score"].to_numpy(), values["residual"].to_numpy(), means, rb)
         return Outcome([*scores], residuals, values, typical)

@@ -1,5 +1,6 @@
 """All that decides which checks apply to a variable."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -33,10 +34,22 @@ class Subject:
     fitted: FittedBins | None
     time: Time | None
     space: Space | None
+    #: For a level: what its groups are called, and their means of the covariates below it.
+    grouping: str = ""
+    group_means: Sequence[Covariate] = ()
+    #: The other variables with a value for each of this one's.
+    partners: Sequence[str] = ()
+    #: Each value's number of trials, for a binomial.
+    trials: Array | None = None
 
     @property
     def n(self) -> int:
         return self.y.size
+
+    @property
+    def stated_time(self) -> Time | None:
+        """The time, unless it is only the order of the rows."""
+        return self.time if self.time and self.time.stated else None
 
     @property
     def counts_beyond_one(self) -> bool:

@@ -1,6 +1,7 @@
 """What the checks see of a variable: its z at some draws, and each value over all the draws."""
 
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,12 +18,11 @@ _CUT = 3.0
 MAGNITUDE_SKEWNESS = 1.64
 
 
-class Values:
-    """One block's z = Φ⁻¹(u) in the forms that checks use, each (draws, n)."""
+class Values(ABC):
+    """Some rows of z in the forms that checks use, each (rows, n)."""
 
-    def __init__(self, stream: Stream, block: Block) -> None:
-        self._stream, self._block, self.z = stream, block, stream.z(block)
-        cut = np.clip(self.z, -_CUT, _CUT, dtype="float32")
+    def __init__(self, z: Array) -> None:
+        self.z, cut = z, np.clip(z, -_CUT, _CUT, dtype="float32")
         self.signed = standardised(cut)
         size = np.abs(cut)
         size *= np.sqrt(size)
@@ -30,26 +30,57 @@ class Values:
         self.magnitudes = standardised(size)
         self._shared: dict[Any, Any] = {}
 
-    def shared(self, work: Callable[["Values"], Any]) -> Any:
+    def shared(self, work: Callable[..., Any], *arguments: Hashable) -> Any:
         """Do some work once for all the checks that ask for it."""
-        if work not in self._shared:
-            self._shared[work] = work(self)
-        return self._shared[work]
+        if (work, arguments) not in self._shared:
+            self._shared[work, arguments] = work(self, *arguments)
+        return self._shared[work, arguments]
+
+    @abstractmethod
+    def y(self) -> Array: ...
+
+    @abstractmethod
+    def fitted(self) -> Array:
+        """Return each value's conditional mean."""
+
+    @abstractmethod
+    def cdf(self, point: float | Array) -> Array:
+        """Return each value's chance of lying at or below a point, which may be its own."""
+
+    @abstractmethod
+    def uniforms(self, purpose: str) -> Array:
+        """Return a uniform number for each row."""
+
+    @abstractmethod
+    def partner(self, name: str) -> "Values":
+        """Return the same rows of another variable."""
+
+
+class Drawn(Values):
+    """z = Φ⁻¹(u) at a block of posterior draws."""
+
+    def __init__(self, stream: Stream, block: Block, partners: Mapping[str, Stream]) -> None:
+        super().__init__(stream.z(block))
+        self._stream, self._block, self._partners = stream, block, partners
 
     def y(self) -> Array:
         return self._stream.likelihood.values(self._block)
 
     def fitted(self) -> Array:
-        """Return each value's conditional mean."""
         return self._stream.likelihood.centres(self._block)
 
-    def cdf(self, point: float) -> Array:
-        return next(self._stream.likelihood.cdf(self._block, np.array([point])))
+    def cdf(self, point: float | Array) -> Array:
+        likelihood = self._stream.likelihood
+        if np.ndim(point):
+            point = np.nan_to_num(likelihood.layout.restore(np.atleast_2d(point))[0])
+        return next(likelihood.cdf(self._block, [point]))
 
     def uniforms(self, purpose: str) -> Array:
-        """Return a uniform number for each draw."""
         seed = derive(self._stream.seed, self._stream.likelihood.name, purpose)
         return uniforms(seed, self._block.start, self._block.size, 1)[:, 0]
+
+    def partner(self, name: str) -> Values:
+        return Drawn(self._partners[name], self._block, {})
 
 
 class Residuals(NamedTuple):

@@ -174,7 +174,8 @@ def test_levels(name):
 
 def assert_scanned(model, **values):
     report = diagnose(at(model, **values), model)
-    assert {"shape", "outliers"} <= set(report.checks["check"])
+    checks = set(report.checks["check"])
+    assert {"shape", "outliers"} <= checks or "categories" in checks
     assert report.checks["p"].between(0, 1).all()
     assert report.p_value > 1e-4
 

@@ -63,7 +63,7 @@ def test_one_daily_series_is_not_split_by_a_factor(rng):
 
 
 def test_several_candidates_are_asked_about():
-    data = {"year": 2000 + VISIT // 4, "month": VISIT, "subject": NAMES}
+    data = {"year": 2000 + VISIT // 2, "month": VISIT, "subject": NAMES}
     report = report_of(Y, data=data)
     assert along(report, "serial") == ["month"]
     assert "so could be year: pass time=" in " ".join(report.notes["note"])

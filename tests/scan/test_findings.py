@@ -174,7 +174,9 @@ def test_a_true_joint_law_whose_values_are_sorted_raises_no_alarm(rng, latent):
 
 
 def test_the_score_of_a_drift_is_normal_far_out_and_beats_one_lag(rng):
-    question = Serial(Time(Covariate("time", None), np.arange(100), np.zeros(100, int)))
+    question = Serial(
+        Time(Covariate("time", pd.Series(range(100))), np.arange(100), np.zeros(100, int))
+    )
 
     def scores(z):
         return question.scores(SimpleNamespace(signed=stats.zscore(z, axis=1, ddof=1)))

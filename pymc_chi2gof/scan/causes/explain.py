@@ -17,7 +17,7 @@ _HINT = 0.7
 # A pattern that no mend has seen is a cause of its own, if its p-value is this many times below α.
 _BEYOND_DOUBT = 10
 # No more checks than this do, and no more than that of any one kind.
-_MOST_CHECKS, _MOST_OF_A_KIND = 16, 5
+_MOST_CHECKS, _MOST_OF_A_KIND = 20, 5
 # Causes that a level and its observations both show, under either name.
 _SHAPES = ("skew", "tails", "outliers", "dispersion", "odd group")
 
@@ -64,7 +64,20 @@ def explain(
             for row in _proposing(rows)
             for mend in row.check.mends(row.result)
         ]
-        stepwise = Stepwise(working(), candidates, alpha)
+        model, causes = working(), []
+        for row in sorted(rows, key=lambda row: -row.p):
+            model.at |= row.check.known(row.result)
+        for mend, number, _, is_finding in candidates:
+            if mend.recode and is_finding:
+                model.at |= mend.recode(model)
+                words = mend.words(Size(model, [], {}, {}, model.at))
+                causes.append(
+                    Cause(
+                        name, mend.cause, mend.along, words, rows=[number], urgent=not words.small
+                    )
+                )
+        candidates = [own for own in candidates if not own.mend.recode]
+        stepwise = Stepwise(model, candidates, alpha)
         by_topic: dict[tuple[str, ...], Cause] = {}
         for (mend, row, *_), gain, size in stepwise.chosen:
             new = Cause(
@@ -72,33 +85,47 @@ def explain(
             )
             if old := by_topic.get(mend.topic):
                 # A later mend refines the earlier one, and names the cause if it says more.
-                new = new if mend.along and mend.cause != "term" else old
+                new = (
+                    new if mend.along and (not old.along or _columns(new) > _columns(old)) else old
+                )
                 new.gain = old.gain + gain
             by_topic[mend.topic] = new
-    causes = list(by_topic.values())
+    recoded, causes = causes, list(by_topic.values())
     proposing = {own.row for own in candidates}
     for row in findings:
         unseen = row.number in proposing and row.p * _BEYOND_DOUBT < alpha * row.share
+        if any(row.number in own.rows for own in (*recoded, *causes)):
+            continue
         if row.number in stepwise.absorbed:
             cause = by_topic[stepwise.absorbed[row.number].topic]
-        elif causes and not (unseen and row.check.about_mean and row.check.along != "fitted"):
-            cause = next((own for own in causes if own.along == row.check.along), causes[0])
+        elif (causes or recoded) and not (
+            unseen and row.check.about_mean and row.check.along != "fitted"
+        ):
+            cause = next(
+                (own for own in causes if own.along == row.check.along), [*causes, *recoded][0]
+            )
         else:
             # R^B has no shape to name, so the check of the shape speaks for it.
             shapes = [own for own in rows if own.check.name == "shape" and row.check.name == "rb"]
             speaker = shapes[0] if shapes else row
             reading = speaker.check.reading(speaker.result)
-            cause = Cause(name, reading.cause, row.check.along, Words(reading.seen, reading.advice))
+            cause = Cause(
+                name,
+                reading.cause,
+                reading.along or row.check.along,
+                Words(reading.seen, reading.advice),
+            )
             cause.within_model = reading.cause in ("bias", "dispersion")
             causes.append(cause)
-        cause.rows += [row.number] * (row.number not in cause.rows)
-    return causes
+        cause.rows.append(row.number)
+    return sorted([*recoded, *causes], key=lambda own: (not own.urgent, np.isnan(own.gain)))
 
 
-def joined(causes: Sequence[Cause], above: Mapping[str, Mapping[str, bool]]) -> list[Cause]:
+def joined(causes: Sequence[Cause], above: Mapping[str, Mapping[str, str]]) -> list[Cause]:
     """Make one cause of what shows in several variables, and put all the causes in order.
 
-    `above` gives the levels and parameters over each variable, and whether each has a value a row.
+    `above` gives the levels and parameters over each variable, with the name of a level's groups.
+    A level without groups has a value for each row.
     """
     left = list(causes)
     for lower in causes:
@@ -107,7 +134,7 @@ def joined(causes: Sequence[Cause], above: Mapping[str, Mapping[str, bool]]) -> 
             if not _is_same_fault(lower, upper, parents[upper.variable]):
                 continue
             # With a value for each row, the fault lies wherever more of it shows.
-            lower_wins = parents[upper.variable] and lower.gain > upper.gain
+            lower_wins = not parents[upper.variable] and lower.gain > upper.gain
             kept, gone = (lower, upper) if lower_wins else (upper, lower)
             kept.rows += gone.rows
             kept.gain = gone.gain if np.isnan(kept.gain) else kept.gain
@@ -116,9 +143,18 @@ def joined(causes: Sequence[Cause], above: Mapping[str, Mapping[str, bool]]) -> 
     return list(_in_order(left))
 
 
-def _is_same_fault(lower: Cause, upper: Cause, one_each: bool) -> bool:
+def _columns(cause: Cause) -> int:
+    return (
+        sum(term.size for term in cause.size.terms) + (cause.cause != "term") if cause.size else 0
+    )
+
+
+def _is_same_fault(lower: Cause, upper: Cause, grouping: str) -> bool:
     if upper.cause == "prior":
         return upper.urgent and lower.within_model
+    one_each = not grouping
+    if lower.along == grouping and lower.cause in ("groups", "odd group"):
+        return True
     if one_each and lower.along == "fitted":
         return True
     if lower.along or upper.along:

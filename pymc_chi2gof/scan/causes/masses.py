@@ -31,7 +31,8 @@ class Observed(Masses):
     """Values "y", exact or else in ("lower", "upper"], perhaps cut to ("least", "most"].
 
     "atom" is the log odds of an extra zero, "pile" that of an extra value among those "on pile",
-    and "hurdle" the change in the log odds of any zero.
+    and "hurdle" the change in the log odds of any zero. For a "category", "cut k" moves the
+    cutpoint above category k, and "tilt k" changes the log odds of its "chance k".
     """
 
     family: Family
@@ -40,14 +41,19 @@ class Observed(Masses):
     def __call__(self, at: At) -> Array:
         if "pull" in at:
             at = {**at, "shift": at["shift"] * at["pull"]}
+        for name in (name for name in at if name.startswith("cut ")):
+            k = int(name.removeprefix("cut "))
+            ends = {"upper": at["category"] == k, "lower": at["category"] == k + 1}
+            at = {**at, **{end: at[end] + at[name] * rows for end, rows in ends.items()}}
         mass = self._uncut(at)
+        for name in (name for name in at if name.startswith("tilt ")):
+            k = int(name.removeprefix("tilt "))
+            mass = _tilted(mass, at[name], at["category"] == k, at[f"chance {k}"])
         if "least" in at:
             mass = mass - self._between(at["least"], at["most"], at)
             mass = np.where(at["y"] > at["least"], mass, -np.inf) if "atom" in at else mass
         if "hurdle" in at:
-            zero = self._exact(0 * at["y"], at)
-            total = np.log1p(np.exp(zero) * np.expm1(at["hurdle"]))
-            mass = mass + at["hurdle"] * (at["y"] == 0) - total
+            mass = _tilted(mass, at["hurdle"], at["y"] == 0, np.exp(self._exact(0 * at["y"], at)))
         for name in ("atom", "pile"):
             if name in at:
                 on = at[f"on {name}"] > 0
@@ -60,7 +66,7 @@ class Observed(Masses):
     def _uncut(self, at: At) -> Array:
         if "lower" not in at:
             return self._exact(at["y"], at)
-        within = at["lower"] < at["upper"]
+        within = at["lower"] != at["upper"]
         if within.all():
             return self._between(at["lower"], at["upper"], at)
         exact = self._exact(at["y"], at)
@@ -113,6 +119,11 @@ class Noisy(Masses):
         ratios = [shapes.log_ratio(centre + sd * node, at) for node in _NODES]
         weights = (_WEIGHTS / _WEIGHTS.sum()).reshape(-1, *[1] * ratios[0].ndim)
         return mass + special.logsumexp(ratios, axis=0, b=weights)
+
+
+def _tilted(mass: Array, change: Array, happened: Array, chance: Array) -> Array:
+    """Change the log odds of an event, which had this chance."""
+    return mass + change * happened - np.log1p(chance * np.expm1(change))
 
 
 def _is_shaped(at: At) -> bool:

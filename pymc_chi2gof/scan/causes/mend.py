@@ -43,10 +43,15 @@ class Mend:
     free: int = 0
     #: The sign that its first coefficient must have, if any.
     sign: float = 0
+    #: In place of terms, it may say anew what some values stand for, in `Working.at`. The
+    #: likelihoods before and after cannot then be compared, so it has no gain.
+    recode: Callable[[Working], dict[str, Array]] | None = None
     #: Rows that get a shift each.
     aside: Array = field(default_factory=lambda: np.empty(0, int))
     #: Whether the model has this term already, so that only a prior can have kept it from the data.
     within_model: bool = False
+    #: Whether it can mimic another that says more, as a long lag does a cycle.
+    mimics: bool = False
 
     def __post_init__(self) -> None:
         self.topic = self.topic or (self.cause, self.along)

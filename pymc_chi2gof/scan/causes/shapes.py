@@ -11,6 +11,8 @@ from pymc_chi2gof.core import Array
 #: sinh-arcsinh transform, and the log of a Student-t's degrees of freedom.
 SHAPES = ("narrow", "skew", "light", "heavy")
 _DEGREES = (0.8, 1e4)
+# Beyond these the law has an edge, against which a flexible mean can gain without limit.
+_MOST_SKEW, _MOST_POWER = 1.5, 1.0
 _LOG_ROOT = np.log(2 * np.pi) / 2
 
 
@@ -57,7 +59,9 @@ def _transformed(z: Array, at: Mapping[str, Array]) -> tuple[Array, Array | floa
     if "narrow" in at:
         z, log_slope = z * np.exp(-at["narrow"]), -at["narrow"]
     if "skew" in at or "light" in at:
-        light = at.get("light", 0.0)
-        w = np.sinh(np.exp(light) * np.arcsinh(z) - at.get("skew", 0.0))
+        light = np.clip(at.get("light", 0.0), -_MOST_POWER, _MOST_POWER)
+        w = np.sinh(
+            np.exp(light) * np.arcsinh(z) - np.clip(at.get("skew", 0.0), -_MOST_SKEW, _MOST_SKEW)
+        )
         z, log_slope = w, log_slope + light + (np.log1p(w * w) - np.log1p(z * z)) / 2
     return z, log_slope

@@ -21,6 +21,8 @@ _UNASKED = 5
 _KEPT, _KEPT_LEVEL = 0.7, 0.01
 # No mend is exact, and it may leave this share of its gain for others to pick up.
 _LEFT_OVER = 0.03
+# A mend that mimics others is ranked by this share of its gain.
+_MIMIC = 0.65
 # No gain below these is significant: for the first mend, and for a later one.
 _LEAST_GAIN = (1.9, 3.3)
 # A lagged residual is cut off at this many standard deviations.
@@ -96,7 +98,7 @@ class Stepwise:
                 gain = 0.0
             self._first_gains.setdefault(mend, gain)
             gains[own.row] = max(gains.get(own.row, 0), gain)
-            evidence = self._evidence(own, gain)
+            evidence = self._evidence(own, gain * (_MIMIC if mend.mimics else 1))
             if evidence > most and self._is_significant(own, gain, taken, fitted):
                 best, most = (own, found), evidence
         return best, gains
@@ -188,6 +190,8 @@ class Stepwise:
     def _is_significant(
         self, own: Candidate, gain: float, taken: list[Candidate], fitted: Fitted
     ) -> bool:
+        # As Bartlett found, a likelihood ratio is too large where many parameters are fitted.
+        gain *= 1 - sum(self._dof(each.mend) for each in (*taken, own)) / self._fitter.working.n
         plain = self._evidence(own, gain) - np.log(own.share)
         if own.is_finding and not taken:
             return plain > -np.log(_FIRST_LEVEL)
@@ -197,6 +201,8 @@ class Stepwise:
             and plain > -np.log(_KEPT_LEVEL)
         ):
             return True
+        if taken and own.mend.along == "fitted":  # it is that of the model without the other mends
+            return False
         # Outliers are set aside whole, and a mend of the noise leaves no pattern in the mean.
         inexact = [other for other in taken if not other.mend.aside.size]
         if self._shifts(own):

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
@@ -18,7 +17,7 @@ class Groups(Between):
     """An analysis of variance of z."""
 
     name, weight = "groups", 1.2
-    about_mean = True
+    about_mean, needs_order = True, False
 
     @classmethod
     def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
@@ -38,15 +37,10 @@ class Groups(Between):
         effects = self.effects("shift")
 
         def words(size: Size) -> Words:
-            means = (
-                pd.Series(size.change("shift"))
-                .groupby(self.factor.categories, observed=True)
-                .mean()
-            )
-            low, high = label_text(means.idxmin()), label_text(means.idxmax())
+            low, high, gap = self.extremes(size)
             reading = f"the values differ by {self.along}"
             if self.has_few_groups:
-                reading += f": “{high}” lies above “{low}” {size.amount(np.ptp(means))}"
+                reading += f": “{high}” lies above “{low}” {size.amount(gap)}"
             else:
                 reading += (
                     f", with an sd of {size.sd(size.sds[effects])}: “{high}” is highest and "

@@ -41,7 +41,8 @@ class Outliers(Check):
         seen = _lying(result, worst)
         if others > 0:
             seen += f", and {others} more {'are' if others > 1 else 'is'} too far out"
-        return Reading(score[worst], seen, "outliers", _advice(result.subject.modelled, 1))
+        cause = "odd group" if result.subject.grouping and others <= 0 else "outliers"
+        return Reading(score[worst], seen, cause, _advice(result.subject.modelled, 1))
 
     def mends(self, result: Result) -> Iterator[Mend]:
         """Set aside the worst value, the two worst, and so on."""
@@ -59,7 +60,12 @@ class Outliers(Check):
         for count in range(1, min(far if far <= 2 * _MOST else 1, _MOST, n // 8) + 1):
             rows = order[:count]
             words = partial(_words, result, rows)
-            yield Mend("outliers", "", [], words, aside=rows, searched=special.comb(n, count))
+            # One value of a level is a whole group.
+            grouping = result.subject.grouping * (count == 1)
+            cause, searched = "odd group" if grouping else "outliers", special.comb(n, count)
+            yield Mend(
+                cause, grouping, [], words, topic=("outliers",), aside=rows, searched=searched
+            )
 
 
 def _lying(result: Result, row: int) -> str:

@@ -14,7 +14,7 @@ from pymc_chi2gof.scan.values import Residuals
 class RB(Check):
     """The bound p_min over the draws. It gets little, since `shape` asks more keenly."""
 
-    name, weight = "rb", 0.2
+    name, weight, needs_order = "rb", 0.2, False
 
     def __init__(self, n: int) -> None:
         self._n, self._dof = n, default_bins(n) - 1
@@ -34,6 +34,6 @@ class RB(Check):
         return Reading(
             effect=statistic.effect_size(rb, dof, self._n),
             seen=f"the u values are not uniform, R^B = {rb.mean():.3g} on {dof} degrees of freedom",
-            cause="tails",
+            cause="bias" if result.subject.modelled.unordered else "tails",
             advice="See the shape of the misfit with compute_rb and plot_rb_bins.",
         )

@@ -83,7 +83,7 @@ class Shape(Check):
             bool(z[lead] > 0),
             float(result.scores[f"sum for {lead}"].mean / np.sqrt(self._n)),
         )
-        if lead == "bias" or modelled.binary:
+        if lead == "bias" or modelled.binary or modelled.categorical:
             side = "above" if z["bias"] > 0 else "below"
             seen = f"bias: the values lie {abs(size):.2g} sd {side} their predictions"
             seen = seen if lead == "bias" else "the outcomes do not follow their predicted chances"
@@ -119,7 +119,7 @@ class Shape(Check):
 
         if abs(z["bias"]) > _HINT:
             yield mend("bias", _bias, "shift")
-        if modelled.binary or (modelled.form.core and modelled.form.core.is_categorical):
+        if modelled.binary or modelled.categorical:
             return
         known_counts = modelled.family in (
             "Poisson",
@@ -179,7 +179,7 @@ def _skewed(modelled: Modelled, size: Size) -> Words:
     # The sinh-arcsinh transform stretches one tail by e^skew, and shrinks the other as much.
     reading = (
         f"the noise is skewed: {_longer_tail(skew > 0)}, by "
-        f"{ratio_text(np.exp(2 * min(abs(skew), 2)))}"
+        f"{ratio_text(np.exp(2 * min(abs(skew), 1.5)))}"
     )
     return Words(reading, advice.for_skew(modelled, skew > 0), abs(skew) < _SLIGHT)
 

@@ -53,7 +53,7 @@ class Slopes(Between):
 
     def mends(self, result: Result) -> Iterator[Mend]:
         x, factor = self.covariate, self.factor
-        column, unit = standard(x.numbers), np.nanstd(x.numbers[np.isfinite(x.numbers)])
+        column, unit = standard(x.numbers), x.sd
         slopes = self.effects("shift", column)
 
         def words(size: Size) -> Words:

@@ -12,6 +12,7 @@ from pymc_chi2gof.core.scores import (
     pair_moments,
     unskewed,
 )
+from pymc_chi2gof.covariates.space import at_each_time
 from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
 from pymc_chi2gof.scan.sites import Sites, dependence
@@ -31,12 +32,13 @@ _SLIGHT = 0.03
 
 
 class Spatial(Check):
-    """Moran's I, for symmetric weights between the sites."""
+    """Moran's I, for symmetric weights between the sites. Along a time, within each one."""
 
     name, weight = "spatial", 1.2
-    about_mean = True
+    about_mean, needs_order = True, False
 
-    def __init__(self, sites: Array, weights: sparse.csr_array) -> None:
+    def __init__(self, sites: Array, weights: sparse.csr_array, along: str = "") -> None:
+        self.along, self._linked = along, (sites, weights)
         self._sites, self._upper = Sites(sites), sparse.triu(weights, 1, "csr").astype("float32")
         entries = self._upper.data.astype(float)
         self._mean, self._sd = pair_moments(weights.shape[0], entries, weights.sum(axis=1))
@@ -49,11 +51,14 @@ class Spatial(Check):
     def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
         if subject.space and subject.space.linked:
             yield cls(*subject.space.linked)
+            time = subject.stated_time
+            if time and (apart := at_each_time(subject.space, time.covariate)):
+                yield cls(*apart, time.name)
         elif subject.space:
             yield Skipped(cls.name, "", "too few sites or neighbours")
 
     def scores(self, values: Values) -> dict[str, Array]:
-        x = np.ascontiguousarray(self._sites.of(values).T)
+        x = np.ascontiguousarray(self._sites.of(values.signed).T)
         excess = np.einsum("ij,ij->j", x, self._upper @ x, dtype=float) - self._mean
         return {"moran": unskewed(excess / self._sd, self._skewness), "I": excess / self._total}
 
@@ -65,18 +70,20 @@ class Spatial(Check):
 
     def reading(self, result: Result) -> Reading:
         moran = float(result.scores["I"].mean)
-        return Reading(moran, _seen(moran), "spatial", _advice(result.subject))
+        return Reading(
+            moran, _seen(moran, self.along), "spatial", _advice(result.subject, self.along)
+        )
 
     def mends(self, result: Result) -> Iterator[Mend]:
         subject = result.subject
-        assert subject.space
-        assert subject.space.linked
-        sites, weights = subject.space.linked
+        sites, weights = self._linked
 
         def words(size: Size, z: Array) -> Words:
             z = z - z.mean()
             moran = z @ (self._upper @ z) / self._total / z.var()
-            return Words(_seen(moran), _advice(subject), abs(moran) < _SLIGHT)
+            return Words(
+                _seen(moran, self.along), _advice(subject, self.along), abs(moran) < _SLIGHT
+            )
 
         # Each site is taken given its earlier neighbours, and theirs, in a random order.
         rank = np.random.default_rng(0).permutation(weights.shape[0])
@@ -84,12 +91,14 @@ class Spatial(Check):
         if weights.nnz < _MOST_LINKS and sign > 0:
             weights = weights / weights.data.mean()
             weights = weights + _SECOND_RING * weights @ weights
-        yield dependence("spatial", "", subject, sites, _earlier(weights, rank), words, sign)
+        yield dependence(
+            "spatial", self.along, subject, sites, _earlier(weights, rank), words, sign
+        )
 
     def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
         error = scores["moran"].error * self._sd / self._total
         row = {"I": scores["I"].mean, "error": error, "skewness": self._skewness}
-        return {"moran": pd.DataFrame([row], dtype=float)}
+        return {f"moran {self.along}".strip(): pd.DataFrame([row], dtype=float)}
 
 
 def _earlier(weights: sparse.csr_array, rank: Array) -> sparse.csr_array:
@@ -100,18 +109,20 @@ def _earlier(weights: sparse.csr_array, rank: Array) -> sparse.csr_array:
     return sparse.diags_array(1 / (earlier.sum(axis=1) + links.data.mean())) @ earlier
 
 
-def _seen(moran: float) -> str:
-    return f"neighbours in space are {'alike' if moran > 0 else 'opposed'}, Moran's I = {moran:.2f}"
+def _seen(moran: float, time: str) -> str:
+    how, when = "alike" if moran > 0 else "opposed", f" within each {time}" * bool(time)
+    return f"neighbours in space are {how}{when}, Moran's I = {moran:.2f}"
 
 
-def _advice(subject: Subject) -> str:
+def _advice(subject: Subject, time: str) -> str:
     modelled, places = subject.modelled, subject.space and subject.space.tables.get("places")
+    each, by = f" for each {time}" * bool(time), f", by={modelled.term(time)}" * bool(time)
     if subject.joint:
         return "Give its covariance a second range, or a rougher kernel."
     if places is None:
-        return f"Add a pm.ICAR effect over the neighbours to {modelled.mean}."
+        return f"Add a pm.ICAR effect over the neighbours{each} to {modelled.mean}."
     columns = ", ".join(map(modelled.term, places.columns))
     return modelled.say(
-        f"Add a Gaussian process over the locations, such as pm.gp.HSGP, to {modelled.mean}.",
-        f"Add hsgp({columns}, m=15, c=1.5) to the formula.",
+        f"Add a Gaussian process over the locations, such as pm.gp.HSGP,{each} to {modelled.mean}.",
+        f"Add hsgp({columns}{by}, m=15, c=1.5) to the formula.",
     )

@@ -19,12 +19,14 @@ from pymc_chi2gof.scan.causes.mend import SMALL_RATIO, Mend, Size, Words, ratio_
 from pymc_chi2gof.scan.causes.terms import Term, standard
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
 from pymc_chi2gof.scan.checks.shape import dispersion_words
-from pymc_chi2gof.scan.curves import powers, spline
+from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, powers, spline
 from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import MAGNITUDE_SKEWNESS, Values
 
 _WEIGHT = 1.3
+# The sizes of the splines that are tried.
+_SPLINES = (2, 5)
 # Noise that has this correlation with the mean grows with it.
 _WITH_MEAN = 0.8
 
@@ -69,12 +71,13 @@ class Spread(Along):
         if self.echoes(result):
             return
         own, subject, modelled = self.variable(result), result.subject, result.subject.modelled
-        x, forms = own.numbers, {"line": powers(own.numbers, 1)}
+        x, forms = own.numbers, [("line", powers(own.numbers, 1))]
         if own.suits_logs:
-            forms["log"] = standard(np.log(x))[:, None]
-        if own.distinct > 2:
-            forms["bent"] = spline(x, min(own.distinct - 1, 3 if self.lead(result)[0] == 1 else 2))
-        for form, columns in forms.items():
+            forms.append(("log", standard(np.log(x))[:, None]))
+        for count in _SPLINES:  # a scale takes more values to judge than a mean
+            if count < min(own.distinct, subject.n / (2 * VALUES_A_COLUMN)):
+                forms.append(("bent", spline(x, count)))
+        for form, columns in forms:
 
             def words(size: Size, form: str = form) -> Words:
                 # Tenths of the values, by their rank, each named by its middle row.
@@ -105,7 +108,7 @@ class Spread(Along):
             if modelled.lacks_scale and not self.covariate:  # how the excess grows with the mean
                 yield Mend("dispersion", "", terms, partial(dispersion_words, modelled), searched=2)
             else:
-                yield Mend("spread", self.along, terms, words, searched=1 if form == "line" else 2)
+                yield Mend("spread", self.along, terms, words, searched=1 if form == "line" else 3)
 
 
 class SpreadByGroup(Between):
@@ -163,7 +166,7 @@ def _advice(modelled: Modelled, along: Covariate | None, form: str, with_mean: b
         written = f"{scale} ~ C({modelled.term(x)})"
         own = f"a value of {scale} for each {x}"
     else:
-        forms = {"line": "{}", "log": "np.log({})", "bent": "bs({}, df=4)"}
+        forms = {"line": "{}", "log": "np.log({})", "bent": "bs({}, df=6)"}
         written = f"{scale} ~ {forms[form].format(modelled.term(x))}"
         shape = {"line": f"d * {x}", "log": f"d * log({x})", "bent": f"a spline in {x}"}[form]
         own = f"{scale} = exp(c + {shape})"

@@ -14,13 +14,15 @@ from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
 from pymc_chi2gof.scan.causes.terms import Term, standard
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
 from pymc_chi2gof.scan.checks.zeros import zeros_along
-from pymc_chi2gof.scan.curves import curve, curve_advice, powers, spline
+from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, curve, curve_advice, powers, spline
 from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Values
 
-# The sizes of the splines that are tried, and how much rarer a logarithm or a link is the cause.
+# The sizes of the splines that are tried, and how much rarer each step beyond the plainest form is.
 _SPLINES, _RARER = (4, 8), 2
+# So few whole numbers may be labels. An effect for each does all that a curve would.
+_MOST_LABELS = 5
 
 
 class Trend(Along):
@@ -80,15 +82,19 @@ class Trend(Along):
                 topic=("mean", own.name),
                 within_model=own.is_term,
             )
+        if own.is_factor and not own.used and own.distinct <= _MOST_LABELS:
+            return
         # The model's own linear term follows the mend, and so costs no degree of freedom.
         free = int(own.is_term)
         if own.distinct > 2 and not own.offset:
-            yield curve(subject, own, powers(x, 2), "square", free=free)
+            yield curve(subject, own, powers(x, 2), "square", free=free, searched=_RARER - free)
         if own.distinct > 3 and own.suits_logs and not own.offset:
             yield curve(subject, own, standard(np.log(x))[:, None], "log", searched=_RARER)
         for count in _SPLINES:
-            if count < min(own.distinct, subject.n / 5):
-                yield curve(subject, own, spline(x, count), "spline", free=free)
+            if count < min(own.distinct, subject.n / VALUES_A_COLUMN):
+                yield curve(
+                    subject, own, spline(x, count), "spline", free=free, searched=2 * _RARER
+                )
         yield from zeros_along(subject, own)
 
 
