@@ -2,6 +2,7 @@
 
 from pymc_chi2gof.scan.check import Check
 from pymc_chi2gof.scan.checks import (
+    curve,
     groups,
     outliers,
     rb,
@@ -21,6 +22,7 @@ CHECKS: list[type[Check]] = [
     outliers.Outliers,
     zeros.Zeros,
     trend.Trend,
+    curve.LocalCurve,
     spread.Spread,
     groups.Groups,
     spread.SpreadByGroup,
