@@ -4,6 +4,7 @@ from pymc_chi2gof.scan.check import Check
 from pymc_chi2gof.scan.checks import (
     curve,
     groups,
+    interaction,
     outliers,
     rb,
     serial,
@@ -27,6 +28,8 @@ CHECKS: list[type[Check]] = [
     groups.Groups,
     spread.SpreadByGroup,
     slopes.Slopes,
+    interaction.Products,
+    interaction.Cells,
     serial.Serial,
     spatial.Spatial,
 ]
