@@ -12,6 +12,7 @@ from pymc_chi2gof.scan.checks import (
     slopes,
     spatial,
     spread,
+    step,
     trend,
     zeros,
 )
@@ -31,5 +32,6 @@ CHECKS: list[type[Check]] = [
     interaction.Products,
     interaction.Cells,
     serial.Serial,
+    step.Step,
     spatial.Spatial,
 ]
