@@ -3,6 +3,7 @@
 from pymc_chi2gof.scan.check import Check
 from pymc_chi2gof.scan.checks import (
     curve,
+    cycle,
     groups,
     interaction,
     outliers,
@@ -33,5 +34,7 @@ CHECKS: list[type[Check]] = [
     interaction.Cells,
     serial.Serial,
     step.Step,
+    cycle.Periodogram,
+    cycle.Calendar,
     spatial.Spatial,
 ]
