@@ -4,6 +4,7 @@ from pymc_chi2gof.scan.check import Check
 from pymc_chi2gof.scan.checks import (
     curve,
     cycle,
+    delay,
     groups,
     interaction,
     outliers,
@@ -36,5 +37,6 @@ CHECKS: list[type[Check]] = [
     step.Step,
     cycle.Periodogram,
     cycle.Calendar,
+    delay.Delay,
     spatial.Spatial,
 ]
