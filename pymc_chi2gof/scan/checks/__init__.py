@@ -16,6 +16,7 @@ from pymc_chi2gof.scan.checks import (
     spread,
     step,
     trend,
+    volatility,
     zeros,
 )
 
@@ -38,5 +39,6 @@ CHECKS: list[type[Check]] = [
     cycle.Periodogram,
     cycle.Calendar,
     delay.Delay,
+    volatility.Volatility,
     spatial.Spatial,
 ]
