@@ -1,0 +1,59 @@
+"""Whether a level follows its groups' means of a covariate, as Mundlak (1978) asked."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.scan.along import Along
+from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
+from pymc_chi2gof.scan.causes.terms import Term, standard
+from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
+from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.values import Residuals, Values
+
+
+class GroupMean(Along):
+    """A level's z on the means. If it follows them, the slopes within and between groups differ."""
+
+    name, weight, about_mean = "group mean", 0.8, True
+    degrees = np.ones(1)
+
+    @classmethod
+    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+        yield from (cls(subject, means) for means in subject.group_means)
+
+    def scores(self, values: Values) -> dict[str, Array]:
+        return {self.name: values.signed @ self.basis.T}
+
+    def reading(self, result: Result) -> Reading:
+        r = self.lead(result)[1]
+        seen = (
+            f"the values {'rise' if r > 0 else 'fall'} with their groups' means of {self.along}, "
+            f"r = {abs(r):.2f}"
+        )
+        return Reading(r, seen, self.name, self._advice(result.subject))
+
+    def mends(self, result: Result) -> Iterator[Mend]:
+        means = self.variable(result)
+
+        def words(size: Size) -> Words:
+            shift, (low, high) = size.change("shift"), means.ends()
+            change = shift[high] - shift[low]
+            reading = (
+                f"the values {'rise' if change > 0 else 'fall'} {size.amount(change)} as their "
+                f"groups' means of {self.along} go from {means.text(low)} to {means.text(high)}, "
+                "so its slopes within and between groups differ"
+            )
+            return Words(reading, self._advice(result.subject), size.is_small())
+
+        yield Mend(self.name, self.along, [Term("shift", standard(means.numbers)[:, None])], words)
+
+    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
+        assert self.covariate
+        return {f"means of {self.along}": self.covariate.values.to_frame(f"mean of {self.along}")}
+
+    def _advice(self, subject: Subject) -> str:
+        where = subject.modelled.say(subject.modelled.mean, "the data and the formula")
+        return f"Add the mean of {self.along} for each {subject.grouping} to {where}."
