@@ -2,6 +2,7 @@
 
 from pymc_chi2gof.scan.check import Check
 from pymc_chi2gof.scan.checks import (
+    correlation,
     curve,
     cycle,
     delay,
@@ -38,6 +39,7 @@ CHECKS: list[type[Check]] = [
     interaction.Products,
     interaction.Cells,
     group_mean.GroupMean,
+    correlation.Correlation,
     serial.Serial,
     step.Step,
     cycle.Periodogram,

@@ -1,0 +1,80 @@
+"""Whether two variables that the model takes as independent go together."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.scores import joint_p
+from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
+from pymc_chi2gof.scan.causes.terms import Term
+from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
+from pymc_chi2gof.scan.modelled import Modelled
+from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.values import Residuals, Values
+
+# A smaller correlation is too small to matter.
+_SLIGHT = 0.05
+
+
+class Correlation(Check):
+    """The correlation of their z, draw by draw."""
+
+    name, weight, about_mean = "correlation", 0.8, True
+    summed = ("partner",)
+
+    def __init__(self, partner: str) -> None:
+        self.along = partner
+
+    @classmethod
+    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+        yield from map(cls, subject.partners)
+
+    def scores(self, values: Values) -> dict[str, Array]:
+        other, n = values.partner(self.along).signed, values.signed.shape[1]
+        r = np.clip(np.einsum("ij,ij->i", values.signed, other) / (n - 1), -0.9999, 0.9999)
+        return {"Fisher's z": np.arctanh(r) * np.sqrt(max(n - 3, 1)), "r": r, "partner": other}
+
+    def p(self, scores: Scores, residuals: Residuals) -> Array:
+        return joint_p(scores["Fisher's z"].z[..., None], 1.0, 1.0)
+
+    def freedom(self, scores: Scores) -> float:
+        return float(scores["Fisher's z"].freedom)
+
+    def reading(self, result: Result) -> Reading:
+        r = float(result.scores["r"].mean)
+        seen = f"it goes {'with' if r > 0 else 'against'} {self.along}, r = {r:.2f}"
+        return Reading(r, seen, self.name, self._advice(result.subject.modelled))
+
+    def mends(self, result: Result) -> Iterator[Mend]:
+        def words(size: Size) -> Words:
+            slope = size.coefficients[size.terms[0]][0] / size.noise()
+            r = (
+                float(result.scores["r"].mean)
+                if size.working.masses.discrete
+                else slope / np.hypot(1, slope)
+            )
+            reading = f"it is correlated with {self.along}, r = {r:.2f}, which the model leaves out"
+            return Words(reading, self._advice(result.subject.modelled), abs(r) < _SLIGHT)
+
+        yield Mend(
+            self.name, self.along, [Term("shift", result.scores["partner"].mean[:, None])], words
+        )
+
+    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
+        return {
+            f"partner {self.along}": pd.DataFrame(
+                {f"score of {self.along}": scores["partner"].mean}
+            )
+        }
+
+    def _advice(self, modelled: Modelled) -> str:
+        if modelled.latent and modelled.bambi:
+            return (
+                "Bambi keeps group effects independent. Centre the covariate, or write the model "
+                "in PyMC with pm.LKJCholeskyCov."
+            )
+        if modelled.latent or (modelled.family == "Normal" and not modelled.form.censored):
+            return "Give the two one pm.MvNormal, with pm.LKJCholeskyCov for its covariance."
+        return f"Add a shared effect for each row to both, or {self.along} to {modelled.mean}."
