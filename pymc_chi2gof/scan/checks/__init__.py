@@ -2,6 +2,7 @@
 
 from pymc_chi2gof.scan.check import Check
 from pymc_chi2gof.scan.checks import (
+    categories,
     correlation,
     curve,
     cycle,
@@ -34,6 +35,7 @@ CHECKS: list[type[Check]] = [
     pile.RoundNumbers,
     trend.Trend,
     curve.LocalCurve,
+    categories.Categories,
     spread.Spread,
     groups.Groups,
     spread.SpreadByGroup,

@@ -1,0 +1,144 @@
+"""Whether a covariate acts on one category, or one cutpoint, in its own way."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.scan.causes.mend import SMALL_RATIO, Mend, Size, Words, number
+from pymc_chi2gof.scan.causes.terms import Term, standard
+from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
+from pymc_chi2gof.scan.modelled import Modelled
+from pymc_chi2gof.scan.search import (
+    Search,
+    tamed,
+)
+from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.values import Values
+
+_MOST_CATEGORIES = 12
+# A factor with no more groups than this is scanned by its dummies.
+_MOST_DUMMIES = 6
+
+
+class Categories(Search):
+    """For each category, whether it came up less its chance, summed along the covariate.
+
+    For ordered categories the events are y ≤ k, beyond the slope that all the cutpoints share.
+    """
+
+    name, weight, needs_order = "categories", 2.0, False
+
+    def __init__(self, subject: Subject, covariate: Covariate | None) -> None:
+        self._count, self._ordered = int(subject.y.max()) + 1, not subject.modelled.unordered
+        self.along, self._covariate = covariate.name if covariate else "", covariate
+        if not covariate:
+            columns = np.ones((1, subject.n))
+            self.summed = (*Search.summed, "chances")
+        elif covariate.is_ordered:
+            x = tamed(covariate.numbers)
+            # With no order there is no check of a trend, to which a curve could be left.
+            curved = covariate.distinct > 2 and not self._ordered
+            columns = np.array([x, standard(x * x)][: 1 + curved])
+        else:
+            codes = covariate.categories.codes
+            groups = range(covariate.distinct == 2, covariate.distinct)
+            columns = np.array([standard((codes == group) * 1.0) for group in groups])
+        self._columns = columns.T
+
+    @classmethod
+    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+        if not subject.modelled.categorical or subject.latent or subject.y.max() < 2:
+            return
+        if subject.y.max() >= _MOST_CATEGORIES:
+            yield Skipped(cls.name, "", f"there are more than {_MOST_CATEGORIES}")
+            return
+        few = [
+            own for own in subject.factors if not own.is_ordered and own.distinct <= _MOST_DUMMIES
+        ]
+        yield from (cls(subject, own) for own in (None, *subject.covariates, *few))
+
+    def scores(self, values: Values) -> dict[str, Array]:
+        if self._covariate:
+            return super().scores(values)
+        chances = np.diff(values.shared(_cumulative, self._count), axis=0, prepend=0)
+        chances = np.broadcast_to(chances, (self._count, *values.z.shape))
+        return super().scores(values) | {"chances": np.hstack(list(chances))}
+
+    def project(self, values: Values) -> Array:
+        x, y, below = self._columns, values.y(), values.shared(_cumulative, self._count)
+        k = np.arange(self._count)[:, None, None]
+        chances = np.diff(below, axis=0, prepend=0)
+        if not self._ordered:
+            sums, variances = ((y == k) - chances) @ x, chances * (1 - chances) @ x**2
+        else:
+            sums, variances = ((y <= k) - below)[:-1] @ x, (below * (1 - below))[:-1] @ x**2
+            # Take out the score of a shared slope: the chance of a lower value less that of a
+            # higher.
+            shared = (((y == k) * (2 * below - chances)).sum(axis=0) - 1) @ x
+            loading = variances / ((1 - (chances**3).sum(axis=0)) / 3 @ x**2)
+            sums, variances = sums + loading * shared, variances * (1 - loading)
+        # The sum of a rare event is skewed, which one event's worth of variance allows for.
+        scores = np.hstack(list(sums / np.sqrt(variances + np.mean(x**4, axis=0) / 2)))
+        return np.broadcast_to(scores, (len(values.z), scores.shape[1]))
+
+    def _what(self, at: int) -> str:
+        k = at // self._columns.shape[1]
+        return f"the cutpoint above category {k}" if self._ordered else f"category {k}"
+
+    def reading(self, result: Result) -> Reading:
+        [at] = self.best(result)
+        r, what = self.r(result, at), self._what(at)
+        seen = f"{self.along} acts on {what} in its own way" if self.along else f"{what} is off"
+        return Reading(
+            r, f"{seen}, r = {abs(r):.2f}", self.name, self._advice(result.subject.modelled, at)
+        )
+
+    def mends(self, result: Result) -> Iterator[Mend]:
+        subject, width = result.subject, self._columns.shape[1]
+
+        def words(at: int, predictor: str, size: Size) -> Words:
+            change, what = size.change(predictor), self._what(at)
+            gap = np.ptp(np.quantile(change, [0.05, 0.95])) if self.along else np.abs(change).max()
+            how = f"{self.along} acts on {what} in its own way" if self.along else f"{what} is off"
+            amount = (
+                size.amount(gap) if self._ordered else f"by an odds ratio of {number(np.exp(gap))}"
+            )
+            return Words(
+                f"{how}, {amount}", self._advice(subject.modelled, at), gap < np.log(SMALL_RATIO)
+            )
+
+        for at in self.best(result, 2):
+            predictor = f"{'cut' if self._ordered else 'tilt'} {at // width}"
+            constant = [Term(predictor)] * bool(self.along)
+            terms = [Term(predictor, self._columns[:, [at % width]]), *constant]
+            told, searched = partial(words, at, predictor), self.searched(result)
+            yield Mend(self.name, self.along, terms, told, searched=searched, free=len(constant))
+
+    def known(self, result: Result) -> dict[str, Array]:
+        if self._covariate:
+            return {}
+        chances = result.scores["chances"].mean.reshape(self._count, -1)
+        return {"category": result.subject.y} | {
+            f"chance {k}": own for k, own in enumerate(chances)
+        }
+
+    def _advice(self, modelled: Modelled, at: int) -> str:
+        own, what = self._covariate, self._what(at)
+        if not own:
+            return f"Give {what} a free parameter of its own, with a wide prior."
+        if self._ordered:
+            unordered = modelled.say("pm.Categorical with a softmax", 'family="categorical"')
+            return f"Let {what} depend on {own.name}, or try {unordered}."
+        term = f"{own.symbol}**2" if own.is_ordered and at % self._columns.shape[1] else own.name
+        written = modelled.term(own.name) if term == own.name else f"I({term})"
+        return modelled.say(
+            f"Give {what} its own coefficient for {term}.", f"Add {written} to the formula."
+        )
+
+
+def _cumulative(values: Values, count: int) -> Array:
+    """Return the chance of each category or a lower one, as (categories, rows, n)."""
+    return np.array(np.broadcast_arrays(*(values.cdf(k) for k in range(count))))
