@@ -14,6 +14,7 @@ from pymc_chi2gof.scan.checks import (
     outliers,
     pile,
     rb,
+    region,
     serial,
     shape,
     slopes,
@@ -52,4 +53,5 @@ CHECKS: list[type[Check]] = [
     delay.Delay,
     volatility.Volatility,
     spatial.Spatial,
+    region.Region,
 ]
