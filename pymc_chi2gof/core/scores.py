@@ -26,6 +26,8 @@ class Pooled(NamedTuple):
     mean: Array
     variance: Array
     error: Array
+    #: What m is under a true model, where that is not 0.
+    centre: Array | float = 0.0
 
     @classmethod
     def of(
@@ -39,7 +41,7 @@ class Pooled(NamedTuple):
 
     @property
     def z(self) -> Array:
-        return self.mean / self.error
+        return (self.mean - self.centre) / self.error
 
     @property
     def freedom(self) -> Array:

@@ -52,7 +52,7 @@ class Search(Check):
     def searched(self, result: Result) -> float:
         """Return the number of independent columns that would cost as much."""
         pooled = result.scores["columns"]
-        even = pooled._replace(mean=4 * pooled.error)
+        even = pooled._replace(mean=pooled.centre + 4 * pooled.error)
         top = np.sqrt(of_all(np.array(16.0), result.subject.n))
         return float(self.p({"columns": even}, result.residuals) / (2 * special.ndtr(-top)))
 
