@@ -8,6 +8,7 @@ from pymc_chi2gof.datasets import load_lip_cancer
 from pymc_chi2gof.diagnose import diagnose
 from pymc_chi2gof.errors import Chi2GofWarning, UnsupportedLikelihoodError
 from pymc_chi2gof.laws.registry import register_cdf
+from pymc_chi2gof.predictions import diagnose_predictions
 from pymc_chi2gof.report.diagnosis import Diagnosis, read_diagnosis
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ __all__ = [
     "compute_pit",
     "compute_rb",
     "diagnose",
+    "diagnose_predictions",
     "load_lip_cancer",
     "plot_diagnosis",
     "plot_rb_bins",

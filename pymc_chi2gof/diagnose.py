@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from pymc_chi2gof.core.scores import LEAST_VARIANCE
+from pymc_chi2gof.engine.options import require_scan_options
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.run import run
 from pymc_chi2gof.engine.seeds import resolve_seed, storable
@@ -99,7 +97,7 @@ def diagnose(
 
     See Also
     --------
-    plot_diagnosis, plot_residuals, read_diagnosis, compute_rb
+    diagnose_predictions, plot_diagnosis, plot_residuals, read_diagnosis, compute_rb
 
     Examples
     --------
@@ -108,7 +106,7 @@ def diagnose(
     ...     report = gof.diagnose(idata)
     >>> report.findings  # doctest: +SKIP
     """
-    _require_valid(alpha, draws)
+    require_scan_options(alpha, draws)
     workers, seed = Workers(cores, executor), resolve_seed(random_seed)
     source = Source(Trace.open(idata, group, sample_dims), model, cdf)
     source.draws.require_several()
@@ -149,12 +147,3 @@ def diagnose(
     if extend_inferencedata:
         store_diagnosis(idata, diagnosis)
     return diagnosis
-
-
-def _require_valid(alpha: Any, draws: Any) -> None:
-    if isinstance(alpha, bool) or not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
-        raise ValueError(f"alpha={alpha!r} is not a test level. Pass a number between 0 and 1.")
-    if draws is not None and (not isinstance(draws, int | np.integer) or draws < 2):
-        raise ValueError(
-            f"draws={draws!r} is not valid. Pass an integer of at least 2, or None for all."
-        )

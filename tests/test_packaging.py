@@ -41,6 +41,7 @@ ORDER = [
     "refit",
     "compute",
     "diagnose",
+    "predictions",
     "__init__",
 ]
 

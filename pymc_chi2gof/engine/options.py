@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Real
 from typing import Any, TypeVar
+
+import numpy as np
 
 from pymc_chi2gof.covariates.rounding import rounded
 from pymc_chi2gof.engine.stream import Stream
@@ -80,3 +83,13 @@ def option_of(name: str, option: str = "") -> Iterator[None]:
     except ValueError as error:
         cause, option = f"{name!r}: {error}", getattr(error, "option", option)
         raise (OptionError(option, cause) if option else ValueError(cause)) from None
+
+
+def require_scan_options(alpha: Any, draws: Any) -> None:
+    """Refuse a level, or a number of draws, that makes no sense."""
+    if isinstance(alpha, bool) or not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha={alpha!r} is not a test level. Pass a number between 0 and 1.")
+    if draws is not None and (not isinstance(draws, int | np.integer) or draws < 2):
+        raise ValueError(
+            f"draws={draws!r} is not valid. Pass an integer of at least 2, or None for all."
+        )

@@ -10,9 +10,13 @@ from pymc_chi2gof.core.scores import value_p
 from pymc_chi2gof.report import display
 from pymc_chi2gof.report.frames import Frames, from_dataset, to_dataset
 from pymc_chi2gof.report.results import GROUP_ATTRS, read_checked
-from pymc_chi2gof.upstream.arviz import Container, write_groups
+from pymc_chi2gof.upstream.arviz import Container, group_names, write_groups
 
-_REPORT, _VALUES = "chi2gof_diagnosis", "chi2gof_scores"
+# The groups of the report and of its values: for a fit, and for predictions.
+_GROUPS = {
+    False: ("chi2gof_diagnosis", "chi2gof_scores"),
+    True: ("chi2gof_predictions", "chi2gof_prediction_scores"),
+}
 # Version 1 lacks some tables and columns, which are read as empty.
 _FORMAT_VERSION = 2
 _CAUSES_IN_WORDS = {
@@ -40,6 +44,7 @@ COLUMNS = {
     "causes": ["variable", "cause", "along", "gain", "reading", "advice", "row"],
     "skipped": ["variable", "check", "along", "reason"],
     "notes": ["variable", "note"],
+    "coverage": ["variable", "n", "50%", "90%"],
     "variables": ["variable", "alias", "whole", "time", "series", "unnamed"],
 }
 
@@ -66,6 +71,9 @@ class Diagnosis:
         What was not checked, and the ``reason``.
     notes : pandas.DataFrame
         Why to read a variable's checks with care.
+    coverage : pandas.DataFrame
+        From :func:`diagnose_predictions`: the shares of the ``n`` new values that the central
+        ``50%`` and ``90%`` intervals held. Ties with the draws are split at random.
     """
 
     def __init__(
@@ -81,6 +89,7 @@ class Diagnosis:
         first = ranked["rank"][ranked["rank"] > 0].sort_values().index
         self.findings = ranked.drop(columns=["seen", "rank"]).loc[first].reset_index(drop=True)
         self.skipped, self.notes = self._report["skipped"], self._report["notes"]
+        self.coverage = self._report["coverage"]
 
     def observations(self, name: str) -> pd.DataFrame:
         """Return a row for each value of a variable, under the model's labels.
@@ -122,35 +131,41 @@ class Diagnosis:
             self.findings,
             self.skipped,
             self.notes,
+            self.coverage,
         )
 
 
-def read_diagnosis(idata: Container) -> Diagnosis:
+def read_diagnosis(idata: Container, *, predictions: bool | None = None) -> Diagnosis:
     """Read the report that :func:`diagnose` stored. No model is needed.
 
     Parameters
     ----------
     idata : InferenceData or DataTree
         A trace on which :func:`diagnose` has run, perhaps saved and opened again.
+    predictions : bool, optional
+        Read the report of :func:`diagnose_predictions`. By default only if there is no other.
 
     Returns
     -------
     Diagnosis
     """
-    report = read_checked(idata, _REPORT, _FORMAT_VERSION)
+    if predictions is None:
+        stored = group_names(idata)
+        predictions = _GROUPS[False][0] not in stored and _GROUPS[True][0] in stored
+    report, values = (read_checked(idata, own, _FORMAT_VERSION) for own in _GROUPS[predictions])
     if not report.data_vars:
-        raise ValueError("idata holds no diagnosis. Call diagnose(idata) first.")
+        call = "diagnose_predictions(idata, observed)" if predictions else "diagnose(idata)"
+        raise ValueError(f"idata holds no diagnosis. Call {call} first.")
     frames = {role: frame for (_, role), frame in from_dataset(report).items()}
-    return Diagnosis(
-        frames, from_dataset(read_checked(idata, _VALUES, _FORMAT_VERSION)), report.attrs
-    )
+    return Diagnosis(frames, from_dataset(values), report.attrs)
 
 
 def store_diagnosis(idata: Container, diagnosis: Diagnosis) -> None:
-    """Replace any earlier diagnosis. The groups of `compute_rb` are left alone."""
+    """Replace any earlier diagnosis of its kind. All other groups are left alone."""
     report = to_dataset({("all", role): frame for role, frame in diagnosis._report.items()})
     values = to_dataset(diagnosis._tables).assign_attrs(_ATTRS)
-    write_groups(idata, {_REPORT: report.assign_attrs(diagnosis._attrs | _ATTRS), _VALUES: values})
+    groups = report.assign_attrs(diagnosis._attrs | _ATTRS), values
+    write_groups(idata, dict(zip(_GROUPS[not diagnosis.coverage.empty], groups, strict=True)))
 
 
 def parts_named(diagnosis: Diagnosis, name: str) -> list[str]:

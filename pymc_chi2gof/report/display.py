@@ -43,6 +43,7 @@ class View(NamedTuple):
     findings: pd.DataFrame
     skipped: pd.DataFrame
     notes: pd.DataFrame
+    coverage: pd.DataFrame
 
 
 def p_text(p: float) -> str:
@@ -135,7 +136,8 @@ def _gain_text(gain: float) -> str:
 
 def _headline(view: View) -> str:
     found = _counted(len(view.causes), "cause") if len(view.causes) else "no findings"
-    refits = f" from {view.replicates} refits" if view.replicates else ""
+    sets = "refits" if view.coverage.empty else "predictive draws"
+    refits = f" from {view.replicates} {sets}" if view.replicates else ""
     names = _listed((view.variables if len(view.variables) else view.checks)["variable"])
     return (
         f"{names}: {_counted(len(view.checks), 'check')}, {found}, {p_text(view.p_value)}{refits}"
@@ -173,8 +175,12 @@ def _not_checked(view: View) -> list[str]:
 
 
 def _remarks(view: View) -> list[str]:
-    """Return what was taken as time, the notes, and how to get better names."""
-    lines = []
+    """Return the coverage, what was taken as time, the notes, and how to get better names."""
+    lines = [
+        f"The 50% and 90% intervals of {name} held {half:.0%} and {most:.0%} of its {n:,} new "
+        "values."
+        for name, n, half, most in view.coverage.itertuples(index=False)
+    ]
     timed = view.variables[view.variables["time"] != ""]
     for (time, series), rows in timed.groupby(["time", "series"], sort=False):
         of = f" of {_listed(rows['variable'])}" if len(view.variables) > 1 else ""

@@ -7,6 +7,8 @@ _ROW_EFFECTS = "a normal effect for each row in the linear predictor"
 
 def for_bias(modelled: Modelled) -> str:
     """Advise on values that lie above or below their predictions."""
+    if modelled.unseen:
+        return "Refit with the new data. If the level keeps moving, let it vary in time."
     return f"Give {modelled.mean} an intercept, or widen the prior of the one that it has."
 
 
@@ -23,6 +25,9 @@ def wider_family(modelled: Modelled) -> str:
 def for_dispersion(modelled: Modelled, over: bool) -> str:
     """Advise on more or less variance than the model allows."""
     family = modelled.family
+    if modelled.unseen:
+        width, noise = ("narrow", "grow") if over else ("wide", "shrink")
+        return f"The intervals are too {width}. Refit with the new data, and let the noise {noise}."
     if modelled.lacks_scale and (over or not modelled.discrete):
         return f"Try {wider_family(modelled)}."
     if not over and family == "Poisson":

@@ -68,3 +68,10 @@ class FittedBins:
             "bin sizes": sizes,
             "bin sums": places,
         }
+
+
+class FixedBins(FittedBins):
+    """For predictions, whose means no new value has pulled on."""
+
+    def agreed(self, scores: Mapping[str, Pooled], residuals: Residuals, key: str) -> Pooled:
+        return scores[key]

@@ -40,6 +40,8 @@ class Modelled:
     positive: bool
     latent: bool = False
     bambi: bool = False
+    #: Whether the values are new ones, of whose model we know only the predictions.
+    unseen: bool = False
 
     @property
     def family(self) -> str:

@@ -24,13 +24,12 @@ from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Draws
 from pymc_chi2gof.likelihood.levels import latent_levels, parameters
 from pymc_chi2gof.likelihood.source import Source
+from pymc_chi2gof.scan.checks.correlation import MOST_PARTNERS
 from pymc_chi2gof.scan.checks.prior import PriorScan
 from pymc_chi2gof.scan.design import Design
 
 # A longer vector with a fixed prior is not checked against it, since all its draws are held.
 _MOST_PRIOR_VALUES = 2000
-# Pairs of variables grow with the square, so each is compared with no more earlier ones than this.
-_MOST_PARTNERS = 6
 
 
 class Plan:
@@ -164,7 +163,7 @@ class Plan:
             and not (design.coding or design.subject.modelled.unordered)
             and covariates.shares_values_with(design.setting.known)
         }
-        return dict(list(found.items())[-_MOST_PARTNERS:])
+        return dict(list(found.items())[-MOST_PARTNERS:])
 
     def _add(self, name: str, design: Design) -> None:
         if design.coding and "all" in design.coding.invalid:

@@ -52,6 +52,7 @@ class Report:
         self.tables: dict[tuple[str, str], pd.DataFrame] = {}
         self.notes: list[tuple[str, str]] = []
         self.skipped: list[tuple[str, str, str, str]] = []
+        self.coverage: list[tuple[str, int, float, float]] = []
         #: See `joined`.
         self.above: dict[str, dict[str, str]] = {}
 
@@ -80,6 +81,8 @@ class Report:
                     _record(*named, p[number], adjusted[number], reading, found or remarkable)
                 )
             self._add_tables(own)
+            # Only the ranks allow for the error that predictions share, so nothing else proposes.
+            rows = [row for row in rows if row.is_finding or not own.subject.modelled.unseen]
             causes += explain(own.name, rows, own.working, self._alpha)
         for name, conflict in self.priors.items():
             own_p, reading = min(1, conflict.p * len(self.priors) / SHARE), conflict.reading
@@ -97,6 +100,7 @@ class Report:
             "causes": [_cause(cause) for cause in causes],
             "skipped": self.skipped,
             "notes": self.notes,
+            "coverage": self.coverage,
             "variables": [_variable(own) for own in self.scanned],
         }
         frames = {role: pd.DataFrame(own, columns=COLUMNS[role]) for role, own in report.items()}

@@ -50,7 +50,7 @@ def working_model(
     if known:
         working = _in_family(likelihood, form, probe, at)
     else:
-        working = model_of_z(subject, at.pop("lower"), at.pop("upper"), at.get("pull"))
+        working = model_of_z(subject, residuals, at.pop("lower"), at.pop("upper"))
     slopes = Fitter(working).slopes(working.at, list(deviations) or ["shift"])
     used = 0.0
     for name, own in deviations.items():
@@ -75,16 +75,24 @@ def noisy_model(subject: Subject, residuals: Residuals) -> Working:
     return Working(Noisy(), at, n, "sd", np.ones(1), follow, _STARTS)
 
 
-def model_of_z(subject: Subject, lower: Array, upper: Array, pull: Array | None = None) -> Working:
+def model_of_z(subject: Subject, residuals: Residuals, lower: Array, upper: Array) -> Working:
     """Take z for the values of a normal model. Far out, z is known only to lie beyond."""
     reach = int(LARGEST_Z)
     at = {"y": upper, "shift": np.zeros(1), "scale": np.zeros(1), "on atom": subject.y == 0}
     if (lower < upper).any() or np.abs(upper).max() > reach:
         at["lower"] = np.where(lower < -reach, -np.inf, np.minimum(lower, reach))
         at["upper"] = np.where(upper > reach, np.inf, np.maximum(upper, -reach))
-    at |= {} if pull is None else {"pull": pull}
+    at["pull"] = _pull(subject, residuals)
     masses = Observed(NORMAL, discrete=subject.modelled.discrete)
     return Working(masses, at, subject.n, "sd", np.ones(1), starts=_STARTS)
+
+
+def _pull(subject: Subject, residuals: Residuals) -> Array:
+    """A change of a count's log mean moves its z in step with the root of the mean."""
+    if not subject.counts_beyond_one:
+        return np.ones(1)
+    pull = np.sqrt(np.maximum(residuals.means.get("fitted", np.ones(1)), 0.25))
+    return pull / np.sqrt(np.mean(pull**2))
 
 
 def directions(name: str, deviations: Array, information: Array) -> tuple[Term, float]:
@@ -206,9 +214,7 @@ def _through_z(
     if likelihood.discrete:
         low = np.round(low) - (law.cdf(np.round(low), given) > 1 - 1e-6)
         high = np.maximum(np.round(high), low + 1)
-    # A change of a count's log mean moves its z in step with the root of the mean.
-    pull = np.sqrt(np.maximum(residuals.means.get("fitted", np.ones(1)), 0.25))
-    pull = pull / np.sqrt(np.mean(pull**2)) if subject.counts_beyond_one else np.ones(1)
+    pull = _pull(subject, residuals)
 
     def z(cdf: Array) -> Array:
         return np.clip(special.ndtri(np.clip(cdf, 0, 1)), -LARGEST_Z, LARGEST_Z)
@@ -216,7 +222,7 @@ def _through_z(
     def read(likelihood: Likelihood, form: Form, block: Block) -> dict[str, Array]:
         ends, given = likelihood.intervals(block), likelihood.given(block)
         a, b = (z(layout.flatten(law.cdf(x, given))) for x in (low, high))
-        found = {"lower": z(ends.low), "upper": z(ends.high), "pull": pull[None]}
+        found = {"lower": z(ends.low), "upper": z(ends.high)}
         if likelihood.discrete:
             return found | {
                 "shift": -a / pull,

@@ -16,6 +16,8 @@ from pymc_chi2gof.scan.values import Residuals, Values
 
 # A smaller correlation is too small to matter.
 _SLIGHT = 0.05
+#: Pairs of variables grow with the square, so each is compared with only so many earlier ones.
+MOST_PARTNERS = 6
 
 
 class Correlation(Check):

@@ -33,7 +33,9 @@ class Outliers(Check):
         yield cls()
 
     def p(self, scores: Scores, residuals: Residuals) -> Array:
-        return value_p(residuals.score).min(axis=-1)
+        score = residuals.score
+        worst = np.maximum(score.max(axis=-1), -score.min(axis=-1)).astype(float)
+        return np.minimum(1, 2 * score.shape[-1] * special.ndtr(-worst))
 
     def reading(self, result: Result) -> Reading:
         score = result.residuals.score

@@ -143,7 +143,9 @@ class RoundNumbers(Counted):
                     max(share, 1 / y.size) / y.size
                 )
         if found and max(found.values()) > _HEAPED:
-            yield cls(max(found, key=found.__getitem__), step)
+            check = cls(max(found, key=found.__getitem__), step)
+            unknown = Skipped(cls.name, check.along, "it needs the model, not only its draws")
+            yield unknown if subject.modelled.unseen else check
 
     def scores(self, values: Values) -> dict[str, Array]:
         y = values.y()

@@ -23,7 +23,7 @@ class RB(Check):
     def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
         if subject.ties:
             yield Skipped(cls.name, "", f"the data have many ties: {subject.ties}")
-        else:
+        elif not subject.modelled.unseen:  # its χ² holds only for the fitted data
             yield cls(subject.n)
 
     def p(self, scores: Scores, residuals: Residuals) -> Array:

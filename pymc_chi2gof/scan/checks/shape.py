@@ -29,6 +29,8 @@ _PRECEDENCE = {"bias": 1.4, "dispersion": 1.4}
 _FITTED_VARIANCE = 0.5
 # A mend is worth fitting from this score on. A first mend can bring out a second shape.
 _HINT = 1.0
+# For new values it takes this score.
+_CLEAR = 2.8
 # With more degrees of freedom than this, or less of a skew, the shape is too near the normal's to
 # matter.
 _NEARLY_NORMAL, _SLIGHT = 40, 0.04
@@ -99,6 +101,9 @@ class Shape(Check):
 
     def mends(self, result: Result) -> Iterator[Mend]:
         z, modelled = self._z(result.scores), result.subject.modelled
+        if modelled.unseen:  # a mend's likelihood does not know the error that predictions share
+            least = min(_CLEAR, max(map(abs, z.values())))
+            z = {name: own * (abs(own) >= least) for name, own in z.items()}
 
         def mend(cause: str, words: Callable[..., Words], *predictors: str) -> Mend:
             terms, topic = (

@@ -69,13 +69,14 @@ class Trend(Along):
             return
         if not self.covariate:
             # A wrong link shows as a curve in the linear predictor.
-            columns = powers(_on_link_scale(x, subject), 3)[:, 1:]
+            # Only a fit takes out the line.
+            columns = powers(_on_link_scale(x, subject), 3)[:, 0 if modelled.unseen else 1 :]
             yield curve(subject, own, columns, "link", along="fitted", searched=_RARER)
             return
         if not own.curved:
             exposure = own.offset and own.suits_logs and modelled.family != "Normal"
             yield Mend(
-                "curve" if own.is_term and own.distinct > 2 else "term",
+                "curve" if own.is_term and own.distinct > 2 and not modelled.unseen else "term",
                 own.name,
                 [Term("shift", standard(np.log(x) if exposure else x)[:, None])],
                 partial(_term_words, modelled, own),
@@ -122,6 +123,11 @@ def _term_words(modelled: Modelled, covariate: Covariate, size: Size) -> Words:
 
 def _term_advice(modelled: Modelled, covariate: Covariate) -> str:
     x = covariate.name
+    if modelled.unseen:
+        return (
+            f"Add {x} if the model lacks it. Otherwise its effect has changed: refit with the new "
+            "data."
+        )
     if covariate.offset:
         return (
             f"The model fixes the coefficient of {x}. Add a free one for it, on the link's scale."

@@ -1,0 +1,119 @@
+"""New values lined up with their predictions, and what else is known of each."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.known import Covariates, Data
+from pymc_chi2gof.covariates.outcomes import mark_outcomes
+from pymc_chi2gof.covariates.predictors import MOST_COLUMNS
+from pymc_chi2gof.fit.layout import Layout
+from pymc_chi2gof.fit.predictions import Predictions
+
+
+def observed_by_name(observed: Any, predictions: Predictions) -> dict[str, Any]:
+    """Return the new values of each variable. A table may hold other columns too."""
+    names = predictions.draws.names
+    if isinstance(observed, xr.DataTree):
+        observed = observed.to_dataset()
+    if isinstance(observed, pd.DataFrame | xr.Dataset) and set(names) & set(observed):
+        return {name: observed[name] for name in names if name in observed}
+    if not isinstance(observed, Mapping):
+        name = getattr(observed, "name", None)
+        if name not in names and len(names) != 1:
+            raise ValueError(f"observed does not say which of {names} it holds. Pass a dict.")
+        observed = {name if name in names else names[0]: observed}
+    if (unknown := [name for name in observed if name not in names]) or not observed:
+        raise ValueError(
+            f"observed names {unknown}, but the group {predictions.draws.group!r} holds draws of "
+            f"{names}. Pass the new values by those names."
+        )
+    return dict(observed)
+
+
+def new_covariates(
+    predictions: Predictions, name: str, observed: Mapping[str, Any], data: Data
+) -> tuple[Covariates, Array]:
+    """Return a variable's covariates and its new values, without those that are missing."""
+    layout = predictions.layout(name)
+    counting = (
+        dim
+        for dim in layout.dims
+        if layout.labels(dim).equals(pd.RangeIndex(len(layout.labels(dim))))
+    )
+    unlabelled = frozenset(counting)
+
+    def stored(name: str) -> Any:
+        return _unnamed(predictions.constants.get(name), layout)
+
+    y = _lined_up(Covariates(name, layout, data, stored, unlabelled=unlabelled), observed[name])
+    if (missing := np.isnan(y)).any():
+        layout, y = layout.restricted(~missing.reshape(layout.shape)), y[~missing]
+    if y.size < 2:
+        raise ValueError(
+            f"observed[{name!r}] has {y.size} values that are not missing. Pass at least 2."
+        )
+    covariates = Covariates(name, layout, data, stored, unlabelled=unlabelled)
+    covariates.gather([], _constants(predictions, covariates))
+    others = {own: values for own, values in observed.items() if own != name}
+    mark_outcomes(covariates, y, np.zeros(y.size), others)
+    return covariates, y
+
+
+def _lined_up(covariates: Covariates, values: Any) -> Array:
+    name, layout = f"observed[{covariates.name!r}]", covariates.layout
+    if np.ma.isMaskedArray(values):
+        values = values.astype(float).filled(np.nan)
+    y = covariates.spread(_unnamed(values, layout), name)
+    # A covariate may have one entry for a whole row of a table. A new value may not.
+    if (
+        y is None
+        or (np.size(values) < layout.n and not isinstance(values, pd.Series | xr.DataArray))
+        or (
+            np.ndim(values) < len(layout.shape)
+            and np.size(values) in layout.shape
+            and np.size(values) < layout.n
+        )
+    ):
+        raise ValueError(
+            f"{name} has shape {np.shape(values)}, and does not fit its predictions, of shape "
+            f"{layout.shape} along {list(layout.dims)}. Pass a value for each, with NaN where none "
+            "came."
+        )
+    if y.dtype.kind not in "biuf":
+        raise ValueError(
+            f"{name} holds no numbers. Pass the values, or the codes, that the model predicts."
+        )
+    return y.to_numpy(float)
+
+
+def _unnamed(values: Any, layout: Layout) -> Any:
+    """PyMC numbers the dimensions that a model does not name, anew for each array."""
+    foreign = isinstance(values, xr.DataArray) and not set(values.dims) & set(layout.dims)
+    return values.values if foreign and all("_dim_" in str(dim) for dim in values.dims) else values
+
+
+def _constants(predictions: Predictions, covariates: Covariates) -> Iterator[Covariate]:
+    """Yield the data of the model that fit the variable, and each column of a matrix that does."""
+    layout = covariates.layout
+    for name, array in predictions.constants.items():
+        columns = {str(name): array}
+        if array.ndim == len(layout.shape) + 1 and array.shape[:-1] == layout.shape:
+            last = array.dims[-1]
+            columns = {
+                f"{name}[{label}]": array.isel({last: at}, drop=True)
+                for at, label in enumerate(array[last].values)
+            }
+            if len(columns) > MOST_COLUMNS:
+                covariates.left_out[str(name)] = f"it has more than {MOST_COLUMNS} columns"
+                continue
+        for label, column in columns.items():
+            if (values := covariates.spread(_unnamed(column, layout), repr(label), {})) is not None:
+                own = Covariate(label, values)
+                yield replace(own, used=own.numbers_the_rows)

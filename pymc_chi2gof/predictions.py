@@ -1,0 +1,121 @@
+"""`diagnose_predictions`: the scan of `diagnose`, for new values and their predictive draws."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from pymc_chi2gof.covariates.known import Covariates, Data
+from pymc_chi2gof.covariates.of_predictions import new_covariates, observed_by_name
+from pymc_chi2gof.covariates.setting import Setting, Where, require_used
+from pymc_chi2gof.engine.options import (
+    option_of,
+    require_known,
+    require_scan_options,
+    require_some_use,
+    with_fitting_options,
+)
+from pymc_chi2gof.engine.parallel import one_blas_thread
+from pymc_chi2gof.engine.seeds import derive, resolve_seed, storable
+from pymc_chi2gof.fit.predictions import Predictions
+from pymc_chi2gof.report.diagnosis import Diagnosis, store_diagnosis
+from pymc_chi2gof.scan.checks.correlation import MOST_PARTNERS
+from pymc_chi2gof.scan.ranks import Ranks
+from pymc_chi2gof.scan.report import Report
+from pymc_chi2gof.scan.unseen import add_unseen
+from pymc_chi2gof.upstream.arviz import Container
+
+
+def diagnose_predictions(
+    idata: Container,
+    observed: Any,
+    *,
+    group: str = "predictions",
+    var_names: str | Iterable[str] | None = None,
+    data: Any = None,
+    time: Any = None,
+    series: Any = None,
+    location: Any = None,
+    neighbours: Any = None,
+    alpha: float = 0.05,
+    draws: int | None = 1000,
+    sample_dims: str | Sequence[str] | None = None,
+    random_seed: Any = None,
+    extend_inferencedata: bool = True,
+) -> Diagnosis:
+    """Find how a model's predictions fail on new data.
+
+    The new values and every predictive draw get the checks of :func:`diagnose`, and the values'
+    result is ranked among the draws'. That allows for the error that the predictions share.
+
+    Parameters
+    ----------
+    idata : InferenceData or DataTree
+        It holds predictive draws for the new rows, from any sampler. No model is needed.
+    observed : dict of array_like, DataFrame or Dataset
+        The values that came, by variable. They are lined up as `data` is. NaN are left out.
+    group : str, default "predictions"
+        The group of the draws. Without that one, "posterior_predictive" is taken, as Bambi writes.
+    var_names : str or list of str, optional
+        By default all the variables in `observed`.
+    data : DataFrame or dict of array_like, optional
+        Covariates beyond the coordinates and those in ``predictions_constant_data``.
+    time, series, location, neighbours, alpha, draws, sample_dims, random_seed
+        As in :func:`diagnose`. No p-value is smaller than 1 / (`draws` + 1).
+    extend_inferencedata : bool, default True
+        Store the report in `idata`, beside any diagnosis of the fit. See :func:`read_diagnosis`.
+
+    Returns
+    -------
+    Diagnosis
+        Its ``coverage`` says how often the 50% and 90% intervals held the new values.
+
+    Examples
+    --------
+    >>> with model:  # doctest: +SKIP
+    ...     pm.set_data({"x": new["x"]})
+    ...     pm.sample_posterior_predictive(idata, predictions=True, extend_inferencedata=True)
+    >>> gof.diagnose_predictions(idata, {"y": new["y"]}, data=new)  # doctest: +SKIP
+    """
+    require_scan_options(alpha, draws)
+    seed, columns = resolve_seed(random_seed), Data(data)
+    predictions = Predictions(idata, group, sample_dims, draws, alpha)
+    observed = observed_by_name(observed, predictions)
+    names = _selected(var_names, list(observed))
+    options = {"time": time, "series": series, "location": location, "neighbours": neighbours}
+    require_known(options, names)
+    settings, values, unfit = {}, {}, {}
+    for name in names:
+        covariates, values[name] = new_covariates(predictions, name, observed, columns)
+        predictions.require_unseen(name, values[name])
+        build = partial(_setting, covariates)
+        settings[name], unfit[name] = with_fitting_options(build, name, options, len(names) == 1)
+    require_some_use(unfit)
+    require_used(columns, options, list(settings.values()), [])
+    report, ranks = Report(alpha), dict[str, Ranks]()
+    for name, setting in settings.items():
+        known = setting.known
+        alike = [own for own in ranks if known.shares_values_with(settings[own].known)]
+        partners = {own: ranks[own] for own in alike[-MOST_PARTNERS:]}
+        ranks[name] = Ranks(predictions.rows(name, known.layout, values[name]), derive(seed, name))
+        with one_blas_thread():
+            add_unseen(report, ranks[name], setting, partners)
+    diagnosis = report.diagnosis({"seed": storable(seed), "group": predictions.draws.group})
+    if extend_inferencedata:
+        store_diagnosis(idata, diagnosis)
+    return diagnosis
+
+
+def _selected(var_names: str | Iterable[str] | None, known: list[str]) -> list[str]:
+    if var_names is None:
+        return known
+    names = [var_names] if isinstance(var_names, str) else list(dict.fromkeys(var_names))
+    if not names or not set(names) <= set(known):
+        raise ValueError(
+            f"var_names={names} is not among {known}, which have new values and draws."
+        )
+    return names
+
+
+def _setting(covariates: Covariates, **where: Any) -> Setting:
+    with option_of(covariates.name):
+        return Setting(covariates, Where(**where))
