@@ -119,20 +119,16 @@ def test_extends_in_place_or_returns_a_new_container(fit):
     assert set(groups(idata)) == {*before, *groups(separate)}
 
 
-@pytest.mark.parametrize("quiet", [0, 1000])
-def test_a_bar_appears_only_for_slow_work(quiet, monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", quiet)
-    with progress.progress("Working", 2, True) as advance:
-        advance(1)
-        advance(1)
-    assert ("Working" in capsys.readouterr().out) == (not quiet)
-
-
-def test_progress_bar_counts_the_draws(fit, monkeypatch):
+def test_a_bar_appears_only_for_slow_work_and_counts_the_draws(fit, monkeypatch):
     bars, create = [], progress.create_simple_progress
     monkeypatch.setattr(
         progress, "create_simple_progress", lambda **k: bars.append(create(**k)) or bars[-1]
     )
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 1000)
+    rb(*fit, progressbar=True)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    rb(*fit, progressbar=False)
+    assert not bars
     rb(*fit, progressbar=True)
     [task] = bars[0].tasks
     assert (task.description, task.completed) == ("Checking y ...", 400)

@@ -12,14 +12,21 @@ _QUIET_SECONDS = 1.0
 @contextmanager
 def progress(description: str, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
     """Give a function that advances a bar. The bar appears if work is left after a second."""
-    bar, start = create_simple_progress(progressbar=shown), time.monotonic()
-    task = bar.add_task(description.replace("[", r"\["), completed=0, total=total)
+    start, done, bar, task = time.monotonic(), 0, None, None
     with ExitStack() as stack:
 
         def advance(amount: int) -> None:
-            bar.advance(task, amount)
-            late = time.monotonic() - start >= _QUIET_SECONDS
-            if late and not (bar.finished or bar.live.is_started):
-                stack.enter_context(bar)
+            nonlocal done, bar, task
+            done += amount
+            if (
+                shown
+                and bar is None
+                and done < total
+                and time.monotonic() - start >= _QUIET_SECONDS
+            ):
+                stack.enter_context(bar := create_simple_progress(progressbar=True))
+                task = bar.add_task(description.replace("[", r"\["), completed=done, total=total)
+            if bar is not None:
+                bar.update(task, completed=done, refresh=done == total)
 
         yield advance
