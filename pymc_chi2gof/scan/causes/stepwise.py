@@ -139,7 +139,9 @@ class Stepwise:
 
     def _report(self, taken: list[Candidate], fitted: Fitted) -> None:
         """Order the mends, find what each adds to those before it, and what it accounts for."""
-        topics = list(dict.fromkeys(own.mend.topic for own in taken))
+        # A topic keeps its place when a finer mend has replaced its first one.
+        steps = [step for step, _ in self._history if step]
+        topics = list(dict.fromkeys(own.mend.topic for own in (*steps, *taken)))
         taken = sorted(taken, key=lambda own: topics.index(own.mend.topic))
         before = self._base
         for count, own in enumerate(taken, 1):
