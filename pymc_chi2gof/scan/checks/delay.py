@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +85,7 @@ class Delay(Search):
     def reading(self, result: Result) -> Reading:
         [at] = self.best(result)
         r = self.r(result, at)
-        seen = f"{self.along} acts {self._when(at)}, r = {abs(r):.2f}"
+        seen = f"the effect of {self.along} comes {self._when(at)}, r = {abs(r):.2f}"
         return Reading(r, seen, self.name, self._advice(result.subject.modelled, at))
 
     def mends(self, result: Result) -> Iterator[Mend]:
@@ -92,7 +93,9 @@ class Delay(Search):
 
         def words(at: int, size: Size) -> Words:
             slope = size.coefficients[size.terms[0]][0] / own.sd
-            reading = f"{own.name} acts {self._when(at)}, with a slope of {size.sd(slope)}"
+            reading = (
+                f"the effect of {own.name} comes {self._when(at)}, with a slope of {size.sd(slope)}"
+            )
             return Words(reading, self._advice(result.subject.modelled, at), size.is_small())
 
         lagged = self._lagged(standard(own.numbers))
@@ -101,6 +104,15 @@ class Delay(Search):
             yield Mend(
                 self.name, own.name, terms, partial(words, at), searched=self.searched(result)
             )
+
+    def axes(self, result: Result) -> dict[str, Any]:
+        [at], own = self.best(result), self._covariate
+        lagged = np.nanmean(own.numbers) + own.sd * self._lagged(standard(own.numbers))[at]
+        return {
+            (
+                f"{own.name}, {'summed over lags' if at == len(self._earlier) else f'lag {at + 1}'}"
+            ): lagged
+        }
 
     def _advice(self, modelled: Modelled, at: int) -> str:
         within = f", within each {self._time.series_name}," * bool(self._time.series_name)

@@ -49,7 +49,8 @@ class OddGroup(Search):
         [at] = self.best(result)
         r = self.r(result, at)
         seen = (
-            f"{self.along} “{self._label(at)}” lies {'above' if r > 0 else 'below'} the rest, r = "
+            f"the values of {self.along} “{self._label(at)}” lie {'above' if r > 0 else 'below'} "
+            "the rest, r = "
             f"{abs(r):.2f}"
         )
         return Reading(r, seen, self.name, self._advice(result.subject.modelled, at))
@@ -58,7 +59,10 @@ class OddGroup(Search):
         def words(at: int, size: Size) -> Words:
             shift = size.coefficients[size.terms[0]][0]
             side = "above" if shift > 0 else "below"
-            reading = f"{self.along} “{self._label(at)}” lies {side} the rest {size.amount(shift)}"
+            reading = (
+                f"the values of {self.along} “{self._label(at)}” lie {side} the rest "
+                f"{size.amount(shift)}"
+            )
             return Words(reading, self._advice(result.subject.modelled, at), size.is_small())
 
         [at] = self.best(result)
