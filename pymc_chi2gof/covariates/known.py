@@ -250,7 +250,7 @@ def _length(values: Any) -> int:
 def _merged(found: list[Covariate]) -> list[Covariate]:
     """Join covariates that say the same, under the first one's name, and tell the rest apart."""
     kept: list[Covariate] = []
-    alike, taken = defaultdict(list), {"fitted"}
+    alike, taken = defaultdict[Any, list[int]](list), {"fitted"}
     for new in found:
         candidates = sorted({at for mark in new.marks.items() for at in alike[mark]})
         at = next((at for at in candidates if _say_the_same(kept[at], new)), None)

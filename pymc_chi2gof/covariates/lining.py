@@ -83,7 +83,7 @@ class Lining:
         self, index: pd.Index, columns: Mapping[str, pd.Series], lenient: bool
     ) -> dict[int, Array]:
         """Return each row's position along the axes that the rows have labels for."""
-        dims, keys = self._layout.dims, {}
+        dims, keys = self._layout.dims, dict[int, Array]()
         for level in range(index.nlevels):
             own = index.get_level_values(level)
             if own.name is None and index.nlevels == len(dims) > 1:
@@ -137,7 +137,7 @@ class Lining:
 
     def _by_axes(self, shape: tuple[int, ...], indexes: list[pd.Index]) -> Array | None:
         """Line up a table: each of its axes by name or label, and the rest in their order."""
-        layout, matched = self._layout, {}
+        layout, matched = self._layout, dict[int, tuple[int, Array | None]]()
         for own, index in enumerate(indexes):
             taken = [axis for axis, _ in matched.values()]
             if not _is_default(index.rename(None)) and (found := self._axis_of(index, taken)):

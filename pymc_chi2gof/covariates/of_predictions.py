@@ -69,18 +69,10 @@ def new_covariates(
 def _lined_up(covariates: Covariates, values: Any) -> Array:
     name, layout = f"observed[{covariates.name!r}]", covariates.layout
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     y = covariates.spread(_unnamed(values, layout), name)
     # A covariate may have one entry for a whole row of a table. A new value may not.
-    if (
-        y is None
-        or (np.size(values) < layout.n and not isinstance(values, pd.Series | xr.DataArray))
-        or (
-            np.ndim(values) < len(layout.shape)
-            and np.size(values) in layout.shape
-            and np.size(values) < layout.n
-        )
-    ):
+    if y is None or y.count() > np.size(values):
         raise ValueError(
             f"{name} has shape {np.shape(values)}, and does not fit its predictions, of shape "
             f"{layout.shape} along {list(layout.dims)}. Pass a value for each, with NaN where none "

@@ -23,7 +23,7 @@ class Search(Check):
     """The largest of z's components along some columns of length 1."""
 
     about_mean = True
-    summed = ("columns",)
+    summed: tuple[str, ...] = ("columns",)
     #: The correlation of each column with the one before, where they form a chain.
     chain: Array | None = None
 

@@ -40,7 +40,7 @@ def dependence(
     Taking only earlier ones makes it a joint likelihood. Fitted group effects leave residuals
     opposed, so only the `sign` that the scan saw counts. `words` also gets the sites' residuals.
     """
-    sums, at_sites = unit_rows(codes, np.ones(codes.size))[0], []
+    sums, at_sites = unit_rows(codes, np.ones(codes.size))[0], list[Array]()
     # A latent process adds variance, which a count's family may have no room for.
     wider = [Term("scale")] * (subject.counts_beyond_one and subject.modelled.lacks_scale)
 

@@ -80,16 +80,16 @@ class Scan(Statistic):
         rb, sizes = reduced.rows["rb"], []
         scores: list[dict[str, Pooled]] = [{} for _ in self.checks]
         for key in [key for key in reduced.rows if key != "rb"]:
-            rows, (position, name) = reduced.rows[key].astype(float), key.split("/")
+            rows, (number, name) = reduced.rows[key].astype(float), key.split("/")
             ess = np.full(rows.shape[1:], most_ess or len(rb), float)
             if chains:
                 mixing = effective_draws(rows.reshape(chains, len(rb) // chains, -1))
                 ess = np.minimum(ess, mixing.reshape(ess.shape))
             pooled = Pooled.of(rows.mean(axis=0), rows.var(axis=0), ess, self.least_variance)
-            scores[int(position)][name] = pooled
+            scores[int(number)][name] = pooled
             sizes.append(np.ravel(ess))
         # Single values mix about as well as the slower of the scores that sum over them.
-        typical = float(np.quantile(np.concatenate(sizes or [[len(rb)]]), 0.25))
+        typical = float(np.quantile(np.concatenate(sizes or [np.array([len(rb)])]), 0.25))
         means = {key: total.astype(float) / len(rb) for key, total in reduced.sums.items()}
         for position, check in enumerate(self.checks):
             for name in check.summed:

@@ -75,7 +75,7 @@ def _count(values: Array, limits: Array, codes: Array, cells: Array, counts: Arr
     upper[:-1], upper[-1] = limits, np.inf
     for k in range(upper.size):
         # Edges are placed by the same rising function as values, so rounding misplaces none.
-        end = np.intp(_cell(upper[k], start, scale, last)) + 1
+        end = int(np.intp(_cell(upper[k], start, scale, last))) + 1
         first_bins[cell:end], cell = k, end
     first_bins[cell:] = limits.size
     for i in range(values.size):

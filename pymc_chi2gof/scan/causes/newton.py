@@ -254,11 +254,11 @@ class _Step:
 
     def beyond_masses(self, length: float, at: dict[str, Array]) -> float:
         """Return what the step maximises, less the values' own log masses."""
-        total = self._freedom * np.mean(at.get("scale", 0.0))
+        total = self._freedom * float(np.mean(at.get("scale", 0.0)))
         for term, own in self.moved(length).items():
             precision, pull = self._fitter.prior(term, self.sds)
-            total -= own @ (precision * own / 2 + pull)
-        return float(total)
+            total -= float(own @ (precision * own / 2 + pull))
+        return total
 
 
 def _system(dense: list[Term], largest: Term | None, slopes: Slopes) -> _System:

@@ -1,6 +1,7 @@
 """Choosing one variable's mends: take the one with the strongest evidence, and ask again."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -82,12 +83,10 @@ class Stepwise:
     ) -> tuple[tuple[Candidate, Fitted] | None, dict[int, float]]:
         """Fit each candidate beside those taken. Return the strongest, if any is significant."""
         best, most, gains = None, -np.inf, dict[int, float]()
-        residuals = (
-            self._residuals(fitted) if any(callable(own.mend.terms) for own in left) else None
-        )
+        residuals = cache(lambda: self._residuals(fitted))
         for own in left:
             mend = own.mend
-            self._terms[mend] = mend.terms(residuals) if callable(mend.terms) else mend.terms
+            self._terms[mend] = mend.terms(residuals()) if callable(mend.terms) else mend.terms
             # Evidence is never more than the gain, plus the log of the candidate's chance.
             hurdle = max(most - self._log_chance(own) - 2, _LEAST_GAIN[bool(taken)])
             found = self._fit([*taken, own], fitted, fitted.value + hurdle)

@@ -102,7 +102,7 @@ class Shape(Check):
     def mends(self, result: Result) -> Iterator[Mend]:
         z, modelled = self._z(result.scores), result.subject.modelled
         if modelled.unseen:  # a mend's likelihood does not know the error that predictions share
-            least = min(_CLEAR, max(map(abs, z.values())))
+            least = min(_CLEAR, max(abs(float(own)) for own in z.values()))
             z = {name: own * (abs(own) >= least) for name, own in z.items()}
 
         def mend(cause: str, words: Callable[..., Words], *predictors: str) -> Mend:
@@ -191,7 +191,7 @@ def _skewed(modelled: Modelled, size: Size) -> Words:
 
 def _heavy(modelled: Modelled, size: Size) -> Words:
     nu = float(np.median(degrees_of_freedom(size.at["heavy"])))
-    heavier = "heavy" not in size.working.at or size.change("heavy").mean() < 0
+    heavier = "heavy" not in size.working.at or bool(size.change("heavy").mean() < 0)
     reading = (
         f"the tails are {'heavy' if heavier else 'light'}, like a Student-t's with nu = "
         f"{number(nu)}"
