@@ -34,13 +34,13 @@ def patterns(n=1500):
 
 
 def findings():
-    """Draw the first finding of each plain fault into one figure."""
+    """Draw the first cause of each plain fault into one figure."""
     tiles = []
     for name, fit in designs.PLAIN.items():
         if name not in ("shape:Underdispersion", "shape:Light tails"):
             report = scanned(designs.Design(fit), 0)[2]
-            report.findings = report.findings.head(1)
             size = {"figsize": (5.6, 4.6), "dpi": 75}
+            report._report["causes"] = report._report["causes"].head(1)
             figure = gof.plot_diagnosis(report, backend="matplotlib", figure_kwargs=size)
             canvas = figure.viz["figure"].item().canvas
             canvas.draw()

@@ -58,6 +58,9 @@ class Setting:
         tables = {"covariates": pd.DataFrame(columns, copy=False)}
         if self.time:
             tables["time"] = pd.DataFrame({self.time.name: self.time.covariate.values})
+            if self.time.stated and self.time.series_name:
+                series = np.append(self.time.series, -1)[self.time.steps]
+                tables["series"] = pd.DataFrame({"series": series})
         return tables | (self.space.tables if self.space else {})
 
     def _skip(self, check: str, reason: str, along: str = "") -> None:

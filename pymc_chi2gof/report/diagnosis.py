@@ -174,9 +174,9 @@ def parts_named(diagnosis: Diagnosis, name: str) -> list[str]:
     return list(names["variable"][(names[["variable", "alias", "whole"]] == name).any(axis=1)])
 
 
-def seen_by(diagnosis: Diagnosis) -> dict[tuple[str, str, str], str]:
-    """Return what each check saw, by variable, check and what it ran along."""
-    return diagnosis._report["checks"].set_index(["variable", "check", "along"])["seen"].to_dict()
+def whole_table(diagnosis: Diagnosis, role: str) -> pd.DataFrame:
+    """Return the "checks" or the "causes" with all their `COLUMNS`."""
+    return diagnosis._report[role]
 
 
 def tables_of(diagnosis: Diagnosis) -> Frames:

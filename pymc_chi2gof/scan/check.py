@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
@@ -87,6 +87,10 @@ class Check(ABC):
 
     def known(self, result: Result) -> dict[str, Array]:
         """Return what its kind of mend needs to know of each value. See `Masses`."""
+        return {}
+
+    def axes(self, result: Result) -> dict[str, Any]:
+        """Return by name a column to plot along, and perhaps one to split by, if not `along`."""
         return {}
 
     def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:

@@ -65,6 +65,7 @@ class Report:
         overall = {"p_value": adjusted.min(initial=1.0), "alpha": float(self._alpha)}
         records: list[dict[str, Any]] = []
         causes: list[Cause] = []
+        scanned: dict[int, Row] = {}
         for own in self.scanned:
             rows = []
             for at, (check, scores) in enumerate(zip(own.checks, own.outcome.scores, strict=True)):
@@ -81,6 +82,7 @@ class Report:
                     _record(*named, p[number], adjusted[number], reading, found or remarkable)
                 )
             self._add_tables(own)
+            scanned |= {row.number: row for row in rows}
             # Only the ranks allow for the error that predictions share, so nothing else proposes.
             rows = [row for row in rows if row.is_finding or not own.subject.modelled.unseen]
             causes += explain(own.name, rows, own.working, self._alpha)
@@ -95,6 +97,12 @@ class Report:
                 _record(name, "prior", "", conflict.p, own_p, reading, own_p <= self._alpha)
             )
         causes = joined(causes, self.above)
+        for cause in causes:
+            if cause.table is not None:
+                self.tables[cause.variable, f"mend {cause.rows[0]}"] = cause.table
+        for number in (number for cause in causes for number in cause.rows if number in scanned):
+            if axes := scanned[number].check.axes(scanned[number].result):
+                self.tables[records[number]["variable"], f"axes {number}"] = pd.DataFrame(axes)
         report = {
             "checks": _checks(records, causes, self._alpha),
             "causes": [_cause(cause) for cause in causes],

@@ -38,14 +38,17 @@ def add_unseen(
     first = Ranked(ranks, slice(0, 1), {})
     z = ranks.z[0].astype(float)
     means = {"z": z, "z²": z**2, "signed": first.signed[0], "magnitudes": first.magnitudes[0]}
-    residuals = Residuals(z, z, means | {"fitted": ranks.mean}, np.empty(0))
+    residuals = Residuals(
+        z, z, means | {"fitted": ranks.mean, "sd": ranks.y.std(axis=0)}, np.empty(0)
+    )
     scores, p = [], []
     for at, check in enumerate(checks):
         pooled = {key: _pooled([part[at][key] for part in parts]) for key in parts[0][at]}
         p.append(_tempered(check.p(pooled, residuals._replace(score=ranks.z))))
         scores.append({key: own._replace(mean=own.mean[0].copy()) for key, own in pooled.items()})
     table = {"score": z, "residual": z, "mean": first.signed[0], "spread": first.magnitudes[0]}
-    values = pd.DataFrame(table).assign(mean_variance=1.0, spread_variance=1.0, fitted=ranks.mean)
+    values = pd.DataFrame(table).assign(mean_variance=1.0, spread_variance=1.0)
+    values = values.assign(fitted=ranks.mean) if subject.fitted else values
     outcome = Outcome([*scores], residuals, values, len(ranks.z))
     p_values = np.stack([np.transpose(p), np.ones((len(ranks.z), len(checks)))], axis=1)
     report.scanned.append(
@@ -62,8 +65,10 @@ def add_unseen(
     )
     report.skipped += [(name, *row) for row in (*setting.skipped, *skipped)]
     report.notes += [(name, note) for note in (*setting.notes, *_notes(ranks, setting))]
-    held = (float(np.mean(np.abs(z) < special.ndtri(0.5 + level / 2))) for level in (0.5, 0.9))
-    report.coverage.append((name, z.size, *held))
+    half, most = (
+        float(np.mean(np.abs(z) < special.ndtri(0.5 + level / 2))) for level in (0.5, 0.9)
+    )
+    report.coverage.append((name, z.size, half, most))
 
 
 def _subject(ranks: Ranks, setting: Setting, partners: list[str]) -> Subject:

@@ -12,6 +12,7 @@ from scipy import stats
 
 import pymc_chi2gof as gof
 from tests.benchmarks import designs
+from tests.benchmarks.posteriors import linear
 from tests.benchmarks.scan import scanned
 from tests.lip_cancer import adjacency
 from tests.traces import container, diagnose, group, trace
@@ -67,7 +68,8 @@ def test_html_keeps_names_as_text_and_folds_the_rest_away(awkward):
 @pytest.mark.parametrize("backend", ["matplotlib", "plotly", "bokeh"])
 def test_every_picture_on_every_backend(awkward, backend, tmp_path):
     reports = [awkward, *map(report_of, ("zeros", "slopes", "spatial", "spread"))]
-    figures = [gof.plot_diagnosis(report, backend=backend) for report in reports]
+    figures = [gof.plot_diagnosis(awkward, backend=backend, panels="findings")]
+    figures += [gof.plot_diagnosis(report, backend=backend) for report in reports]
     figures.append(gof.plot_residuals(awkward, along=[COVARIATE, "time", "kind"], backend=backend))
     assert len(figures[0].viz["plot"].data_vars) == len(gof.read_diagnosis(awkward).findings)
     if backend == "matplotlib":  # it fails on bad mathematics only when it draws
@@ -80,10 +82,13 @@ def test_every_picture_on_every_backend(awkward, backend, tmp_path):
 @pytest.mark.parametrize(
     "name", ["shape:Heavy", "outliers", "trend", "spread", "groups", "slopes", "serial"]
 )
-def test_a_plain_fault_leaves_its_band_under_its_reading(name):
-    collection = gof.plot_diagnosis(report_of(name), backend="none")
+@pytest.mark.parametrize("panels", ["causes", "findings"])
+def test_a_plain_fault_leaves_its_band_under_its_reading(name, panels):
+    report = report_of(name)
+    collection = gof.plot_diagnosis(report, backend="none", panels=panels)
+    assert len(collection.viz["plot"].data_vars) == len(getattr(report, panels))
     assert first(collection, "outside")["x"].size
-    assert report_of(name).findings.loc[0, "reading"][:20] in first(collection, "title")["string"]
+    assert getattr(report, panels)["reading"][0][:20] in first(collection, "title")["string"]
 
 
 def test_qq_numbers():
@@ -115,7 +120,7 @@ def test_numbers_along_a_covariate_by_group_and_by_lag(rng):
     means = first(gof.plot_residuals(report, along="g", backend="none"), "mean")["y"]
     np.testing.assert_allclose(means, np.sort(y.reshape(7, -1).mean(axis=1)) * 20**0.5, atol=0.02)
     lags = (
-        gof.plot_diagnosis(report, backend="none")
+        gof.plot_diagnosis(report, backend="none", panels="findings")
         .viz["mean_points"]["y, serial along row order"]
         .item()
     )
@@ -124,6 +129,58 @@ def test_numbers_along_a_covariate_by_group_and_by_lag(rng):
     )
     with pytest.raises(ValueError, match=r"along='z'.*'g', 'x'"):
         gof.plot_residuals(report, along="z")
+
+
+def fitted_line(x, y, **options):
+    with pm.Model() as model:
+        pm.Normal(
+            "y", pm.Flat("a") + pm.Flat("b") * pm.Data("x", x), pm.HalfFlat("sigma"), observed=y
+        )
+    draws = linear(np.c_[np.ones(x.size), x], y, np.random.default_rng(0), 500)
+    a, b = (draws["b"] - draws["b"].mean(axis=0) + np.polyfit(x, y, 1)[::-1]).T
+    return diagnose(
+        trace(model, a=a[None], b=b[None], sigma=draws["sigma"][None]), model, **options
+    )
+
+
+def test_a_cause_is_drawn_in_the_units_of_the_data_with_the_refit_as_its_line(rng):
+    x = np.linspace(10, 30, 50)
+    y = rng.normal(500 + 0.5 * (x - 15) ** 2, 4)
+    collection = gof.plot_diagnosis(fitted_line(x, y), backend="none")
+    np.testing.assert_allclose(first(collection, "scores")["y"], y)
+    for visual, degree in (("reference", 1), ("mend", 2)):
+        line = first(collection, visual)
+        np.testing.assert_allclose(
+            line["y"], np.polyval(np.polyfit(x, y, degree), line["x"]), atol=0.3
+        )
+
+
+@pytest.mark.parametrize("panels", ["causes", "findings"])
+def test_a_faint_pattern_that_is_a_finding_leaves_its_band(panels, rng):
+    x, w, left = rng.normal(size=1000), rng.normal(size=1000), []
+    for _ in range(5):
+        report = fitted_line(x, rng.normal(x + 0.15 * w, np.exp(0.11 * x)), data={"w": w})
+        collection = gof.plot_diagnosis(report, backend="none", panels=panels)
+        left += [
+            name in collection.viz["outside"] for name in collection.viz["plot"] if "along" in name
+        ]
+    assert len(left) >= 5
+    assert all(left)
+
+
+def test_residuals_by_a_factor_and_by_series(rng):
+    subject, visit = np.divmod(np.arange(120), 10)
+    data = {"subject": subject.astype(str), "visit": visit, "arm": np.where(subject < 4, "a", "b")}
+    report = fitted_line(rng.normal(size=120), rng.normal(size=120), data=data)
+    scores = report.observations("y")["score"].to_numpy()
+    split = gof.plot_residuals(report, along="x", by="arm", backend="none")
+    assert list(split.viz["plot"].data_vars) == ["y, arm = a", "y, arm = b"]
+    np.testing.assert_allclose(first(split, "scores")["y"], scores[:40])
+    lines = first(gof.plot_residuals(report, along="time", backend="none"), "scores")["y"]
+    assert np.isnan(lines).sum() == 11
+    np.testing.assert_allclose(lines[:10], scores[:10])
+    with pytest.raises(ValueError, match="by='x' is no scanned factor"):
+        gof.plot_residuals(report, by="x")
 
 
 def test_many_binary_rows_are_a_thin_normal_cloud(rng):
@@ -149,7 +206,8 @@ def test_true_models_seldom_leave_the_bands():
     ]
     left = []
     for report in (scanned(designs.TRUE[name], seed)[2] for name in names for seed in range(8)):
-        report.findings = report.findings.head(0)
+        if len(report.causes):  # a false alarm, whose picture must agree with it
+            continue
         for plot in (gof.plot_diagnosis, gof.plot_residuals):
             left.append("outside" in plot(report, backend="none").viz.children)
     assert np.sum(left) <= stats.binom.isf(0.01, len(left), 0.05)

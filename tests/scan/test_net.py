@@ -27,6 +27,12 @@ SHIFTS = {
 }
 
 
+def assert_drawn(report):
+    for panels in ("causes", "findings"):
+        drawn = gof.plot_diagnosis(report, backend="none", panels=panels).viz["plot"]
+        assert len(drawn.data_vars) == len(getattr(report, panels))
+
+
 @pytest.mark.parametrize("column", SHIFTS)
 def test_a_shift_is_named_and_placed(column, rng):
     rows, (cause, words) = rows_of(rng), SHIFTS[column]
@@ -35,6 +41,7 @@ def test_a_shift_is_named_and_placed(column, rng):
     )
     assert named(report)[0].startswith(cause)
     assert words in report.causes["reading"][0]
+    assert_drawn(report)
 
 
 @pytest.mark.parametrize(
@@ -54,6 +61,7 @@ def test_a_shift_is_named_and_placed(column, rng):
 def test_other_faults_are_named(design, cause, rng):
     report = design.report(rng)
     assert named(report)[0].startswith(cause)
+    assert_drawn(report)
 
 
 def of_noise(y, **options):

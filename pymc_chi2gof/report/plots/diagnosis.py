@@ -1,14 +1,15 @@
-"""A picture for each finding of `diagnose`, and the scores along any covariate."""
+"""A picture for each cause of `diagnose`, and the scores along any covariate."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 from arviz_plots import PlotCollection
 
-from pymc_chi2gof.report.diagnosis import Diagnosis, parts_named, read_diagnosis, seen_by
-from pymc_chi2gof.report.display import p_text, subject
-from pymc_chi2gof.report.plots import distribution, neighbours, patterns
+from pymc_chi2gof.report.diagnosis import Diagnosis, parts_named, read_diagnosis, whole_table
+from pymc_chi2gof.report.display import label_text, p_text, subject
+from pymc_chi2gof.report.plots import choice, patterns
 from pymc_chi2gof.report.plots.figure import Filter, Look, Names, documented, draw
 from pymc_chi2gof.report.plots.panel import Panel
 from pymc_chi2gof.report.plots.scanned import Scanned
@@ -21,6 +22,7 @@ _VISUALS = (
     "mean_points",
     "spread",
     "spread_points",
+    "mend",
     "band",
     "reference",
     "outside",
@@ -36,7 +38,8 @@ var_names, filter_vars
     The variables to show, as in arviz-plots."""
 # With no findings, the figure shows the least ordinary check of each of these kinds.
 _MAIN = ("shape", "trend", "groups", "serial", "spatial")
-_MOST_MAIN = 6
+_MOST_MAIN, _MOST_SPLITS = 6, 24
+_LEVEL = 0.05
 
 
 @documented(_VISUALS, selection=_SELECTION)
@@ -45,6 +48,7 @@ def plot_diagnosis(
     *,
     var_names: Names = None,
     filter_vars: Filter = None,
+    panels: Literal["causes", "findings"] = "causes",
     plot_collection: PlotCollection | None = None,
     backend: str | None = None,
     labeller: Any = None,
@@ -52,33 +56,52 @@ def plot_diagnosis(
     visuals: Mapping[str, Any] | None = None,
     **pc_kwargs: Any,
 ) -> PlotCollection:
-    """Plot each finding, in the report's order; or the main checks, if there is none.
+    """Plot each cause with its mend, in the report's order; or the main checks, if there is none.
 
-    Under a true model all the estimates stay in their bands, in about 95% of figures. A band
-    judges one point at a time, so a finding that many points share may stay inside it.
+    Where the family is known, a panel is in the data's units. Its "model" includes the mends of
+    the causes before it. A band shows where a true model stays in about 95% of panels; with no
+    cause, in 95% of whole figures.
 
     {selection}
+    panels : {{"causes", "findings"}}, default "causes"
+        With "findings", each finding gets a panel of its scores.
     {appearance}
     """
+    if panels not in ("causes", "findings"):
+        raise ValueError(f"panels={panels!r} is not known. Pass 'causes' or 'findings'.")
     look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
     report = dt if isinstance(dt, Diagnosis) else read_diagnosis(dt)
-    names = _selected(report, var_names, filter_vars)
-    findings = report.findings[report.findings["variable"].isin(names)]
-    rows = (
-        findings
-        if len(findings)
-        else _main_checks(report.checks[report.checks["variable"].isin(names)])
-    )
-    panels, readings = [], seen_by(report)
-    for place, row in zip(rows.index + 1, rows.itertuples(), strict=True):
-        name = f"{row.variable}, {subject(row.check, row.along)}"
+    checks = whole_table(report, "checks")
+    checks = checks[checks["variable"].isin(_selected(report, var_names, filter_vars))]
+    causes = whole_table(report, "causes")
+    causes = causes[causes["row"].isin(checks.index)]
+    drawn: list[Panel] = []
+
+    def add(row: Any, kind: str, along: str, place: int, text: str) -> Panel:
         shown = labeller.var_name_to_str(row.variable) if labeller else row.variable
-        title = f"{shown}, {subject(row.check, row.along)} ({p_text(row.p_adjusted)})"
-        seen = readings[row.variable, row.check, row.along]
-        panel = Panel(name, title=f"{f'{place}. ' * bool(len(findings))}{title}\n{seen}")
-        _picture(panel, Scanned.of(report, row.variable, 0.05 / len(rows)), row.check, row.along)
-        panels.append(panel)
-    return draw(panels, _VISUALS, look)
+        name, number = f"{row.variable}, {subject(kind, along)}", f"{place}. " * bool(place)
+        title = f"{number}{shown}, {subject(kind, along)} ({p_text(row.p_adjusted)})\n{text}"
+        taken = any(panel.name == name for panel in drawn)
+        drawn.append(Panel(f"{name} ({place})" if taken else name, title=title))
+        return drawn[-1]
+
+    if panels == "causes" and len(causes):
+        for cause in causes.itertuples():
+            [row] = checks.loc[[cause.row]].itertuples()
+            # A mend that only a hint proposed goes by the findings that it accounts for.
+            own = checks["p_adjusted"][checks["cause"] == cause.Index + 1]
+            row = row._replace(p_adjusted=min([row.p_adjusted, *own]))
+            panel = add(row, cause.cause, cause.along, cause.Index + 1, cause.reading)
+            scanned = Scanned.of(report, row.variable, _LEVEL)._replace(is_finding=True)
+            choice.of_cause(panel, scanned, cause.cause, row)
+        return draw(drawn, _VISUALS, look)
+    findings = checks[checks["rank"] > 0].sort_values("rank")
+    rows = findings if len(findings) else _main_checks(checks)
+    for row in rows.itertuples():
+        scanned = Scanned.of(report, row.variable, _LEVEL / (1 if row.rank else len(rows)))
+        panel = add(row, row.check, row.along, row.rank, row.seen)
+        choice.of_check(panel, scanned._replace(is_finding=bool(row.rank)), row)
+    return draw(drawn, _VISUALS, look)
 
 
 @documented(_VISUALS, selection=_SELECTION)
@@ -87,6 +110,7 @@ def plot_residuals(
     *,
     var_names: Names = None,
     along: Names = None,
+    by: str | None = None,
     filter_vars: Filter = None,
     plot_collection: PlotCollection | None = None,
     backend: str | None = None,
@@ -102,13 +126,16 @@ def plot_residuals(
     {selection}
     along : str or list of str, optional
         Any scanned covariate or factor, ``"fitted"``, or ``"time"``. By default the fitted value,
-        or time where that is constant. Each variable that has it gets a panel.
+        or time where that is constant. Each variable that has it gets a panel. Along time, each
+        series is a line.
+    by : str, optional
+        A scanned factor, each of whose groups gets a panel of its own.
     {appearance}
     """
     look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
     report = dt if isinstance(dt, Diagnosis) else read_diagnosis(dt)
     variables = [
-        Scanned.of(report, name, 0.05)
+        Scanned.of(report, name, _LEVEL)
         for name in _selected(report, var_names, filter_vars)
         if parts_named(report, name)
     ]
@@ -123,12 +150,34 @@ def plot_residuals(
                 "with data= or time=."
             )
         pairs += found
-    panels = []
-    for scanned, name in pairs:
-        panel = Panel(scanned.name if len(wanted) == 1 else f"{scanned.name} along {name}")
-        patterns.along(panel, scanned._replace(level=0.05 / len(pairs)), name)
-        panels.append(panel)
+    parts = [
+        (part, name, f"{scanned.name}{f' along {name}' * (len(wanted) > 1)}{label}")
+        for scanned, name in pairs
+        for label, part in _split(scanned, by).items()
+    ]
+    if not parts:
+        known = {scanned.name: list(scanned.covariates()) for scanned in variables}
+        raise ValueError(
+            f"by={by!r} is no scanned factor of at most {_MOST_SPLITS} groups. Choose among "
+            f"{known}."
+        )
+    panels = [Panel(title) for *_, title in parts]
+    for panel, (scanned, name, _) in zip(panels, parts, strict=True):
+        values = scanned.covariates()[name]
+        patterns.along(panel, scanned._replace(level=_LEVEL / len(parts)), values)
     return draw(panels, _VISUALS, look)
+
+
+def _split(scanned: Scanned, by: str | None) -> dict[str, Scanned]:
+    """Return the values of each group, by the words for it."""
+    if by is None:
+        return {"": scanned}
+    factor = pd.Categorical(scanned.covariates().get(by, []))
+    codes = np.unique(factor.codes[factor.codes >= 0])
+    return {
+        f", {by} = {label_text(factor.categories[code])}": scanned.within(factor.codes == code)
+        for code in (codes if codes.size <= _MOST_SPLITS else [])
+    }
 
 
 def _selected(report: Diagnosis, var_names: Names, filter_vars: Filter) -> list[str]:
@@ -158,20 +207,3 @@ def _main_checks(checks: pd.DataFrame) -> pd.DataFrame:
     main = main.loc[main.groupby(["variable", "check"], sort=False)["p"].idxmin()]
     shapes_first = main.sort_values("check", key=lambda check: check != "shape", kind="stable")
     return shapes_first.head(max(_MOST_MAIN, main["variable"].nunique())).sort_index()
-
-
-def _picture(panel: Panel, scanned: Scanned, check: str, along: str) -> None:
-    if check in ("trend", "spread"):
-        patterns.along(panel, scanned, along, check)
-    elif check in ("groups", "slopes"):
-        patterns.groups(panel, scanned, along, check)
-    elif check == "serial":
-        neighbours.autocorrelation(panel, scanned, along)
-    elif check == "spatial":
-        neighbours.spatial(panel, scanned)
-    elif check == "zeros":
-        distribution.zeros(panel, scanned)
-    elif check == "prior":
-        distribution.prior(panel, scanned)
-    else:
-        distribution.normal_qq(panel, scanned)

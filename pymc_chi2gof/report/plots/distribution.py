@@ -1,4 +1,4 @@
-"""Pictures of a distribution: the scores' QQ plot, the number of zeros, and a prior."""
+"""Pictures of a distribution: the scores' QQ plot, a count, the categories, and a prior."""
 
 import numpy as np
 from scipy import special, stats
@@ -35,20 +35,36 @@ def normal_qq(panel: Panel, scanned: Scanned) -> None:
     panel.headline(x[0], bottom, top, KEY)
 
 
-def zeros(panel: Panel, scanned: Scanned) -> None:
-    """Draw the number of zeros against those that the model would give."""
-    seen, expected, sd = scanned.tables["zeros"].iloc[0]
+def count(panel: Panel, scanned: Scanned, role: str) -> None:
+    """Draw the number of zeros, or of other such values, against those that the model gives."""
+    seen, expected, sd = scanned.tables[role].iloc[0]
+    expected, sd = max(expected, 1e-3), max(sd, 0.03)
     # A Poisson count, scaled about its mean, has the right spread and about the right skew.
     law, scale = stats.poisson(expected), sd / np.sqrt(expected)
     low, high = expected + scale * (law.ppf([scanned.level / 2, 1 - scanned.level / 2]) - expected)
     counts = np.unique(np.linspace(law.ppf(1e-5), law.isf(1e-5), 200).round())
     x, chance = expected + scale * (counts - expected), law.pmf(counts) / law.pmf(counts).max()
-    panel.xlabel, panel.ylabel = "Number of zeros", "Relative chance"
+    panel.xlabel, panel.ylabel = (
+        f"Number of {'zeros' if role == 'zeros' else 'such values'}",
+        "Relative chance",
+    )
     panel.band("band", [low - 0.3, high + 0.3], 0, 1)
     panel.line("reference", x, chance, **REFERENCE)
     panel.line("mean", seen, [0, 1], color=DATA, width=3)
-    key = "upright line: the zeros in your data\ncurve and band: those of a true model"
+    key = "upright line: the number in your data\ncurve and band: that of a true model"
     panel.headline(min(x[0], seen), 0, 1, key)
+
+
+def categories(panel: Panel, scanned: Scanned, role: str) -> None:
+    """Draw the score of each category or cutpoint."""
+    [(kind, z)] = scanned.tables[role].items()
+    x, (low, high) = np.arange(z.size), scanned.limits(np.ones(z.size), z.size)
+    panel.xlabel, panel.ylabel = str(kind).capitalize(), "Its own effect, in standard errors"
+    panel.band("band", [-0.5, x[-1] + 0.5], low[0], high[0])
+    panel.line("reference", [-0.5, x[-1] + 0.5], 0, **REFERENCE)
+    against_band(panel, "mean_points", x, z.to_numpy(), low, high)
+    panel.ticks(x, list(x))
+    panel.headline(-0.5, min(z.min(), low[0]), max(z.max(), high[0]), KEY)
 
 
 def prior(panel: Panel, scanned: Scanned) -> None:

@@ -12,11 +12,14 @@ _STEPS = (-1.3, -0.45, 0.45, 1.3)
 _CELLS = 22
 
 
-def autocorrelation(panel: Panel, scanned: Scanned, along: str) -> None:
-    """Draw the scores' autocorrelation at each lag."""
-    lag, r, error = scanned.tables["lags"].to_numpy().T
+def autocorrelation(panel: Panel, scanned: Scanned, along: str, of_sizes: bool) -> None:
+    """Draw the autocorrelation of the scores, or of their sizes, at each lag."""
+    lag, r, error = scanned.tables["lags of sizes" if of_sizes else "lags"].to_numpy().T
     low, high = scanned.limits(error, lag.size)
-    panel.xlabel, panel.ylabel = f"Lag, in steps of {along}", "Autocorrelation of the scores"
+    panel.xlabel, panel.ylabel = (
+        f"Lag, in steps of {along}",
+        f"Autocorrelation of the {'sizes' if of_sizes else 'scores'}",
+    )
     panel.band("band", np.add.outer(lag, [-0.5, 0.5]).ravel(), low.repeat(2), high.repeat(2))
     panel.line("reference", [0.5, lag[-1] + 0.5], 0, **REFERENCE)
     panel.line("mean", apart(np.c_[lag, lag]), apart(np.c_[0 * r, r]), color=DATA, width=1.5)
@@ -25,17 +28,22 @@ def autocorrelation(panel: Panel, scanned: Scanned, along: str) -> None:
     panel.headline(0.5, min(r.min(), low.min()), max(r.max(), high.max()), KEY)
 
 
-def spatial(panel: Panel, scanned: Scanned) -> None:
+def spatial(
+    panel: Panel, scanned: Scanned, time: str = "", region: pd.Series | None = None
+) -> None:
     """Draw a map where there are coordinates, and else each site against its neighbours."""
-    picture = _map if "places" in scanned.tables else _moran
-    picture(panel, scanned)
+    if "places" in scanned.tables and not time:
+        return _map(panel, scanned, region)
+    roles = {role: scanned.tables[f"{role} {time}".strip()] for role in ("sites", "links", "moran")}
+    _moran(panel, scanned._replace(tables=scanned.tables | roles))
 
 
-def _map(panel: Panel, scanned: Scanned) -> None:
+def _map(panel: Panel, scanned: Scanned, region: pd.Series | None) -> None:
     places = scanned.tables["places"]
     x = places.iloc[:, 0].to_numpy()
     y = places.iloc[:, 1].to_numpy() if places.shape[1] > 1 else scanned.column("residual")
-    table = pd.DataFrame({"x": x, "y": y, "score": scanned.column("score")}).dropna()
+    table = pd.DataFrame({"x": x, "y": y, "score": scanned.column("score")})
+    table = table.assign(inside=0 if region is None else region == "inside").dropna()
     cells = [table["x"], table["y"]]
     if len(table) > 600:  # too many to draw singly
         cells = [pd.cut(axis, _CELLS, labels=False) for axis in cells]
@@ -47,6 +55,7 @@ def _map(panel: Panel, scanned: Scanned) -> None:
     for number, color in enumerate(_SHADES):
         panel.points("scores", x[shade == number], y[shade == number], color=color, size=70)
     outside = np.abs(z) > scanned.limits(1.0, z.size)[1]
+    outside = outside if region is None else sites["inside"].to_numpy() > 0.5
     panel.points("outside", x[outside], y[outside], color=INK, size=12)
     moran = scanned.tables["moran"].iloc[0]
     low, high = scanned.limits(moran["error"], 1, moran["skewness"])
@@ -54,6 +63,8 @@ def _map(panel: Panel, scanned: Scanned) -> None:
         "red: above the prediction; blue: below; dotted: by far\n"
         f"Moran's I = {moran['I']:.2f}; a true model stays in {low:.2f} to {high:.2f}"
     )
+    if region is not None:
+        key = "red: above the prediction; blue: below; dotted: the region"
     panel.headline(x.min(), y.min() - 0.02 * np.ptp(y), y.max(), key)
 
 

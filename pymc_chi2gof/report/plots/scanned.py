@@ -9,7 +9,7 @@ from scipy import special
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import skewed
 from pymc_chi2gof.report.diagnosis import Diagnosis, tables_of
-from pymc_chi2gof.report.plots.panel import DATA, FAULT, Panel
+from pymc_chi2gof.report.plots.panel import DATA, FAINT, FAULT, Panel
 
 _MOST_POINTS = 1500
 
@@ -20,11 +20,20 @@ class Scanned(NamedTuple):
     name: str
     tables: dict[str, pd.DataFrame]
     level: float
+    is_finding: bool = False
 
     @classmethod
     def of(cls, diagnosis: Diagnosis, name: str, level: float) -> "Scanned":
         tables = tables_of(diagnosis).items()
         return cls(name, {role: table for (owner, role), table in tables if owner == name}, level)
+
+    def within(self, rows: Array) -> "Scanned":
+        """Keep some of the values, and only the tables with a row for each."""
+        roles = ("values", "covariates", "time", "series")
+        tables = {
+            role: own[rows] for role, own in self.tables.items() if role in roles and len(own)
+        }
+        return self._replace(tables=tables)
 
     def column(self, key: str) -> Array:
         return self.tables["values"][key].to_numpy()
@@ -39,7 +48,7 @@ class Scanned(NamedTuple):
         found: dict[str, pd.Series] = {}
         for role in ("time", "covariates"):
             found |= {str(name): values for name, values in self.tables.get(role, {}).items()}
-        if "fitted" in self.tables:
+        if "fitted" in self.tables["values"]:
             found["fitted"] = self.tables["values"]["fitted"]
         return found
 
@@ -65,6 +74,15 @@ class Scanned(NamedTuple):
 def some_of(n: int, most: int = _MOST_POINTS) -> Array:
     """Pick at most so many positions at random, and always the same ones."""
     return np.arange(n) if n <= most else np.sort(np.random.default_rng(0).choice(n, most, False))
+
+
+def cloud(panel: Panel, x: Array, y: Array) -> tuple[list[Array], list[str]]:
+    """Draw single values, or a sample of many. Return their heights, and any words for the key."""
+    known = np.flatnonzero(np.isfinite(x))
+    some = known[some_of(known.size)]
+    style = {"color": FAINT, "alpha": 0.45 if some.size < 400 else 0.22, "size": 9, "width": 0}
+    panel.add("scores", "cloud", style, x=x[some], y=y[some])
+    return [y[some]], [f"{some.size:,} of {known.size:,} values"] * (some.size < known.size)
 
 
 def against_band(

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pymc_chi2gof.engine.parallel import one_blas_thread
+from pymc_chi2gof.scan.causes import shown
 from pymc_chi2gof.scan.causes.mend import Size, Words
-from pymc_chi2gof.scan.causes.stepwise import Candidate, Stepwise
+from pymc_chi2gof.scan.causes.stepwise import Candidate, Chosen, Stepwise
 from pymc_chi2gof.scan.causes.terms import Working
 from pymc_chi2gof.scan.check import Check, Result
 
@@ -44,11 +47,12 @@ class Cause:
     gain: float = np.nan
     #: The first is the check that found it.
     rows: list[int] = field(default_factory=list)
-    size: Size | None = None
     #: Whether a prior that holds a parameter back would show as this.
     within_model: bool = False
     #: Whether it distorts the fit so that it must be mended first, whatever its gain.
     urgent: bool = False
+    #: What the picture of its mend needs.
+    table: pd.DataFrame | None = None
 
 
 def explain(
@@ -64,61 +68,76 @@ def explain(
             for row in _proposing(rows)
             for mend in row.check.mends(row.result)
         ]
-        model, causes = working(), []
+        model = working()
         for row in sorted(rows, key=lambda row: -row.p):
             model.at |= row.check.known(row.result)
-        for mend, number, _, is_finding in candidates:
-            if mend.recode and is_finding:
-                model.at |= mend.recode(model)
-                words = mend.words(Size(model, [], {}, {}, model.at))
-                causes.append(
-                    Cause(
-                        name, mend.cause, mend.along, words, rows=[number], urgent=not words.small
-                    )
-                )
+        recoded = [
+            _recoded(name, own, model) for own in candidates if own.mend.recode and own.is_finding
+        ]
         candidates = [own for own in candidates if not own.mend.recode]
         stepwise = Stepwise(model, candidates, alpha)
-        by_topic: dict[tuple[str, ...], Cause] = {}
-        for (mend, row, *_), gain, size in stepwise.chosen:
-            new = Cause(
-                name, mend.cause, mend.along, mend.words(size), gain, [row], size, mend.within_model
-            )
-            if old := by_topic.get(mend.topic):
-                # A later mend refines the earlier one, and names the cause if it says more.
-                new = (
-                    new if mend.along and (not old.along or _columns(new) > _columns(old)) else old
-                )
-                new.gain = old.gain + gain
-            by_topic[mend.topic] = new
-    recoded, causes = causes, list(by_topic.values())
-    proposing = {own.row for own in candidates}
+        by_topic = _by_topic(name, stepwise.chosen, findings[0].result)
+    causes, proposing = list(by_topic.values()), {own.row for own in candidates}
     for row in findings:
-        unseen = row.number in proposing and row.p * _BEYOND_DOUBT < alpha * row.share
         if any(row.number in own.rows for own in (*recoded, *causes)):
             continue
+        unseen = row.number in proposing and row.p * _BEYOND_DOUBT < alpha * row.share
         if row.number in stepwise.absorbed:
             cause = by_topic[stepwise.absorbed[row.number].topic]
         elif (causes or recoded) and not (
             unseen and row.check.about_mean and row.check.along != "fitted"
         ):
-            cause = next(
-                (own for own in causes if own.along == row.check.along), [*causes, *recoded][0]
-            )
+            alike = (own for own in causes if own.along == row.check.along)
+            cause = next(alike, [*causes, *recoded][0])
         else:
-            # R^B has no shape to name, so the check of the shape speaks for it.
-            shapes = [own for own in rows if own.check.name == "shape" and row.check.name == "rb"]
-            speaker = shapes[0] if shapes else row
-            reading = speaker.check.reading(speaker.result)
-            cause = Cause(
-                name,
-                reading.cause,
-                reading.along or row.check.along,
-                Words(reading.seen, reading.advice),
-            )
-            cause.within_model = reading.cause in ("bias", "dispersion")
-            causes.append(cause)
+            causes.append(cause := _unmended(name, row, rows))
         cause.rows.append(row.number)
     return sorted([*recoded, *causes], key=lambda own: (not own.urgent, np.isnan(own.gain)))
+
+
+def _recoded(name: str, candidate: Candidate, model: Working) -> Cause:
+    """Let a mend say anew what some values of the working model stand for."""
+    mend = candidate.mend
+    assert mend.recode
+    model.at |= mend.recode(model)
+    words = mend.words(Size(model, [], {}, {}, model.at))
+    return Cause(name, mend.cause, mend.along, words, rows=[candidate.row], urgent=not words.small)
+
+
+def _by_topic(name: str, chosen: Sequence[Chosen], result: Result) -> dict[tuple[str, ...], Cause]:
+    """Make one cause of the mends of each topic, which follow one another."""
+    found, before = {}, None
+    for topic, group in groupby(chosen, lambda own: own.candidate.mend.topic):
+        members = list(group)
+        # A later mend refines an earlier one, and names the cause if it says more.
+        (mend, row, *_), _, size = max(members, key=_detail)
+        gain, last = sum(own.gain for own in members), members[-1].size
+        cause = Cause(
+            name, mend.cause, mend.along, mend.words(size), gain, [row], mend.within_model
+        )
+        if mend.cause in shown.OF_THE_SHAPE:
+            cause.table = shown.quantiles(last)
+        elif mend.terms and mend.cause != "pile":
+            cause.table = shown.predictions(result, before or size.working.at, last)
+        found[topic], before = cause, last.at
+    return found
+
+
+def _detail(chosen: Chosen) -> int:
+    mend = chosen.candidate.mend
+    columns = sum(term.size for term in chosen.size.terms) + (mend.cause != "term")
+    return columns if mend.along else 0
+
+
+def _unmended(name: str, row: Row, rows: Sequence[Row]) -> Cause:
+    """Make a cause, with no gain, of a finding that no mend accounts for."""
+    # R^B has no shape to name, so the check of the shape speaks for it.
+    shapes = [own for own in rows if own.check.name == "shape" and row.check.name == "rb"]
+    speaker = shapes[0] if shapes else row
+    reading = speaker.check.reading(speaker.result)
+    along, words = reading.along or row.check.along, Words(reading.seen, reading.advice)
+    within_model = reading.cause in ("bias", "dispersion")
+    return Cause(name, reading.cause, along, words, within_model=within_model)
 
 
 def joined(causes: Sequence[Cause], above: Mapping[str, Mapping[str, str]]) -> list[Cause]:
@@ -141,12 +160,6 @@ def joined(causes: Sequence[Cause], above: Mapping[str, Mapping[str, str]]) -> l
             left.remove(gone)
             break
     return list(_in_order(left))
-
-
-def _columns(cause: Cause) -> int:
-    return (
-        sum(term.size for term in cause.size.terms) + (cause.cause != "term") if cause.size else 0
-    )
 
 
 def _is_same_fault(lower: Cause, upper: Cause, grouping: str) -> bool:

@@ -4,19 +4,20 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.scan.causes.mend import SMALL_RATIO, Mend, Size, Words, number
 from pymc_chi2gof.scan.causes.terms import Term, standard
-from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
+from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
 from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.search import (
     Search,
     tamed,
 )
 from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Values
+from pymc_chi2gof.scan.values import Residuals, Values
 
 _MOST_CATEGORIES = 12
 # A factor with no more groups than this is scanned by its dummies.
@@ -91,7 +92,9 @@ class Categories(Search):
     def reading(self, result: Result) -> Reading:
         [at] = self.best(result)
         r, what = self.r(result, at), self._what(at)
-        seen = f"{self.along} acts on {what} in its own way" if self.along else f"{what} is off"
+        seen = (
+            f"the effect of {self.along} on {what} is its own" if self.along else f"{what} is off"
+        )
         return Reading(
             r, f"{seen}, r = {abs(r):.2f}", self.name, self._advice(result.subject.modelled, at)
         )
@@ -102,7 +105,11 @@ class Categories(Search):
         def words(at: int, predictor: str, size: Size) -> Words:
             change, what = size.change(predictor), self._what(at)
             gap = np.ptp(np.quantile(change, [0.05, 0.95])) if self.along else np.abs(change).max()
-            how = f"{self.along} acts on {what} in its own way" if self.along else f"{what} is off"
+            how = (
+                f"the effect of {self.along} on {what} is its own"
+                if self.along
+                else f"{what} is off"
+            )
             amount = (
                 size.amount(gap) if self._ordered else f"by an odds ratio of {number(np.exp(gap))}"
             )
@@ -124,6 +131,12 @@ class Categories(Search):
         return {"category": result.subject.y} | {
             f"chance {k}": own for k, own in enumerate(chances)
         }
+
+    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
+        z = scores["columns"].z.reshape(-1, self._columns.shape[1])
+        largest = z[np.arange(len(z)), np.abs(z).argmax(axis=1)]
+        kind = "cutpoint above" if self._ordered else "category"
+        return {f"{self.name} {self.along}".strip(): pd.DataFrame({kind: largest})}
 
     def _advice(self, modelled: Modelled, at: int) -> str:
         own, what = self._covariate, self._what(at)

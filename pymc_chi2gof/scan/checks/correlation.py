@@ -1,9 +1,9 @@
 """Whether two variables that the model takes as independent go together."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import joint_p
@@ -64,12 +64,8 @@ class Correlation(Check):
             self.name, self.along, [Term("shift", result.scores["partner"].mean[:, None])], words
         )
 
-    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
-        return {
-            f"partner {self.along}": pd.DataFrame(
-                {f"score of {self.along}": scores["partner"].mean}
-            )
-        }
+    def axes(self, result: Result) -> dict[str, Any]:
+        return {f"score of {self.along}": result.scores["partner"].mean}
 
     def _advice(self, modelled: Modelled) -> str:
         if modelled.latent and modelled.bambi:

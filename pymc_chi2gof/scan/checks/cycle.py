@@ -1,8 +1,9 @@
 """Whether the values follow a cycle: one of any period, or for dates one of the calendar."""
 
 import calendar
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -107,6 +108,11 @@ class Periodogram(Check):
             if self._grid.even and steps % 1 == 0 and 2 < steps <= _MOST_SEASONS:
                 yield self._mend(result, period, int(steps) // 2)
 
+    def axes(self, result: Result) -> dict[str, Any]:
+        period = self._period(int(_power(result.scores).argmax()), result)
+        phase = (self._steps() * self._grid.unit / period).round(6) % 1
+        return {f"share of the cycle of {self._time.span_text(period)}": phase.round(5)}
+
     def _period(self, at: int, result: Result) -> float:
         """Find a peak's top, and take a whole number of steps if that is as good."""
         z, t = result.residuals.means["signed"], self._steps()
@@ -161,9 +167,9 @@ class Periodogram(Check):
 
 
 # For each part of the calendar: its attribute in pandas, its period in days, and its labels.
-_CALENDAR = {
-    "day of the week": ("day_of_week", 7, calendar.day_name),
-    "month": ("month", 365.25, calendar.month_name),
+_CALENDAR: dict[str, tuple[str, float, Sequence[str]]] = {
+    "day of the week": ("day_of_week", 7, list(calendar.day_name)),
+    "month": ("month", 365.25, list(calendar.month_name)),
     "hour of the day": ("hour", 1, [f"{hour}:00" for hour in range(24)]),
 }
 # A part of the calendar needs this many rounds to be told from a curve.
@@ -187,14 +193,12 @@ class Calendar(Between):
         gap = np.nanmedian(np.diff(np.unique(time.numbers)))
         for name, (attribute, period, labels) in _CALENDAR.items():
             numbers = getattr(time.values.dt, attribute)
-            values = pd.Series(
-                pd.Categorical.from_codes(numbers.fillna(-1).astype(int), list(labels))
-            )
+            values = pd.Series(pd.Categorical.from_codes(numbers.fillna(-1).astype(int), labels))
             factor = Covariate(name, values)
             seen = gap <= period / 3 and np.nanmax(time.numbers) >= _FEWEST_CALENDAR_ROUNDS * period
             if seen and factor.is_shared and not any(map(factor.repeats, subject.factors)):
-                weekend = (numbers >= 5).to_numpy() if period == 7 else None
-                usable = weekend is not None and 0 < weekend.mean() < 1
+                weekend = (numbers >= 5).to_numpy()
+                usable = period == 7 and 0 < weekend.mean() < 1
                 yield cls(time, factor, standard(weekend * 1.0) if usable else None)
 
     def scores(self, values: Values) -> dict[str, Array]:
@@ -236,6 +240,9 @@ class Calendar(Between):
         yield mend([self.effects("shift")], by_part)
         if self._weekend is not None:
             yield mend([Term("shift", self._weekend[:, None])], at_weekends)
+
+    def axes(self, result: Result) -> dict[str, Any]:
+        return {self.along: self.factor.categories.as_ordered()}
 
     def _advice(self, modelled: Modelled, what: str) -> str:
         return f"Add an effect for {what} to {modelled.say(modelled.mean, 'the formula')}."

@@ -1,17 +1,17 @@
 """Whether a level follows its groups' means of a covariate, as Mundlak (1978) asked."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.scan.along import Along
 from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
 from pymc_chi2gof.scan.causes.terms import Term, standard
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
+from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
 from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.values import Values
 
 
 class GroupMean(Along):
@@ -50,9 +50,8 @@ class GroupMean(Along):
 
         yield Mend(self.name, self.along, [Term("shift", standard(means.numbers)[:, None])], words)
 
-    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
-        assert self.covariate
-        return {f"means of {self.along}": self.covariate.values.to_frame(f"mean of {self.along}")}
+    def axes(self, result: Result) -> dict[str, Any]:
+        return {f"groups' means of {self.along}": self.variable(result).values}
 
     def _advice(self, subject: Subject) -> str:
         where = subject.modelled.say(subject.modelled.mean, "the data and the formula")

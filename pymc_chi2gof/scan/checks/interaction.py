@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import scipy  # its slower parts load when they are first used
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import joint_p, share_score, unit_rows
 from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.scan.between import signed_by_value
 from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
 from pymc_chi2gof.scan.causes.terms import Term, standard
@@ -89,6 +91,12 @@ class Products(Search):
                 self.name, _along(a, b), [term], told, topic=topic, searched=len(self._pairs)
             )
 
+    def axes(self, result: Result) -> dict[str, Any]:
+        a, b = self._pairs[self.best(result)[0]]
+        x, split = (b, a) if a.distinct < b.distinct else (a, b)
+        upper = split.ranks > (split.values.count() + 1) / 2
+        return {x.name: x.values, split.name: pd.Categorical.from_codes(upper * 1, ["low", "high"])}
+
 
 class Cells(Check):
     """The variation among the cells of two factors, beyond their two sets of means."""
@@ -158,6 +166,14 @@ class Cells(Check):
             return Words(reading, self._advice(result.subject.modelled), size.is_small())
 
         yield Mend(self.name, self.along, [term], words, topic=("pair", *sorted([a.name, b.name])))
+
+    def axes(self, result: Result) -> dict[str, Any]:
+        a, b = (
+            own.categories.categories[at]
+            for own, at in zip((self._a, self._b), self._cells, strict=True)
+        )
+        labels = pd.Series([*map(label_text, zip(a, b, strict=True)), None], dtype="category")
+        return {self.along: labels.iloc[self._codes].array}
 
     def _advice(self, modelled: Modelled) -> str:
         a, b = (modelled.term(own.name) for own in (self._a, self._b))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -84,6 +85,10 @@ class Region(Search):
         r = self.r(result, at)
         seen = f"{self._where(at)} lie {'above' if r > 0 else 'below'} the rest, r = {abs(r):.2f}"
         return Reading(r, seen, "spatial", _advice(result.subject.modelled))
+
+    def axes(self, result: Result) -> dict[str, Any]:
+        inside = self._inside(self.best(result)[0])
+        return {"region": pd.Categorical.from_codes(inside * 1, ["outside", "inside"])}
 
     def mends(self, result: Result) -> Iterator[Mend]:
         [at] = self.best(result)

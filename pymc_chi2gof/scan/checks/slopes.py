@@ -1,6 +1,7 @@
 """Whether the slope along a covariate differs between the groups of a factor."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -73,6 +74,13 @@ class Slopes(Between):
 
         topic = ("pair", *sorted([x.name, factor.name]))
         yield Mend("slopes", self.along, [slopes], words, topic=topic)
+
+    def axes(self, result: Result) -> dict[str, Any]:
+        both = {
+            self.covariate.name: self.covariate.values,
+            self.factor.name: self.factor.categories,
+        }
+        return both if self.has_few_groups else {}
 
     def _advice(self, modelled: Modelled) -> str:
         x, factor = self.covariate.name, self.factor.name

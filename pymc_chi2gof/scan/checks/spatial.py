@@ -98,7 +98,12 @@ class Spatial(Check):
     def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
         error = scores["moran"].error * self._sd / self._total
         row = {"I": scores["I"].mean, "error": error, "skewness": self._skewness}
-        return {f"moran {self.along}".strip(): pd.DataFrame([row], dtype=float)}
+        tables = {"moran": pd.DataFrame([row], dtype=float)}
+        if self.along:  # a place is a site of its own at each time
+            links = self._upper.tocoo()
+            tables["sites"] = pd.DataFrame({"site": self._linked[0]})
+            tables["links"] = pd.DataFrame({"a": links.row, "b": links.col})
+        return {f"{role} {self.along}".strip(): table for role, table in tables.items()}
 
 
 def _earlier(weights: sparse.csr_array, rank: Array) -> sparse.csr_array:

@@ -1,0 +1,169 @@
+"""Pictures of a cause: the values, the model's prediction, and the prediction with the mend."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage, special
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.plots.binned import as_ratio, binned, on_axis, telling
+from pymc_chi2gof.report.plots.panel import INK, KEY, LIMIT, MEND, Panel, shortened
+from pymc_chi2gof.report.plots.patterns import curve_of, label_groups
+from pymc_chi2gof.report.plots.scanned import Scanned, against_band, cloud
+
+# Along x, a function of x changes by less than this share of its variance from value to value.
+_SMOOTH = 0.04
+_MOST_POINTS, _BINS = 600, 30
+# Beside single values, a mend that moves them by less than this many sd cannot be seen.
+_FAINT_MEND = 0.4
+_LINES = "dashed: the model; solid: with the mend"
+
+
+def mean(
+    panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Series, by: pd.Series | None
+) -> None:
+    """Draw the values' means along a covariate, perhaps apart for the groups of a factor."""
+    x, (y, model, sd, mended, _) = on_axis(panel, values), table.to_numpy().T
+    base = _baseline(panel, scanned, table, x)
+    shown = []
+    few = np.unique(y).size  # small counts are shown as they are
+    if np.ptp((mended - model) / sd) > _FAINT_MEND and few > 2:
+        shown += cloud(panel, x, y if few <= _BINS else y - model + base)[0]
+    parts = {"": np.isfinite(x)}
+    if by is not None:
+        parts = {
+            f"{by.name}: {label_text(own)}": (by == own).to_numpy() & parts[""]
+            for own in by.dropna().unique()
+        }
+    for label, rows in ((label, rows) for label, rows in parts.items() if rows.sum() > 1):
+        own, limits = x[rows], lambda c: scanned.limits(c["error"].to_numpy(), len(c) * len(parts))
+        curve = telling(partial(binned, own, (y - model)[rows], sd[rows] ** 2), limits, True)
+        at, level = _thinned(x, base)
+        points, low, high = curve[["y", "low", "high"]].to_numpy().T + np.interp(
+            curve["x"], at, level
+        )
+        panel.band("band", curve["x"], low, high, alpha=0.13 / len(parts) ** 0.5)
+        against_band(panel, "mean_points", curve["x"].to_numpy(), points, low, high)
+        along, change = _followed(own, (mended - model)[rows])
+        line = np.interp(along, at, level) + change
+        panel.line("mend", along, line, **MEND)
+        if label:
+            panel.text("labels", along[-1], line[-1], shortened(label), "right")
+        shown += [points, low, high, line, level]
+    panel.line("reference", *_thinned(x, base), **LIMIT)
+    heights = np.concatenate(shown)
+    panel.headline(np.nanmin(x), heights.min(), heights.max(), f"{_LINES}; dots: means\n{KEY}")
+
+
+def spread(panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Series) -> None:
+    """Draw the values between the lines that lie 2 sd from their prediction."""
+    x, (y, model, sd, _, mended_sd) = on_axis(panel, values), table.to_numpy().T
+    base = _baseline(panel, scanned, table, x)
+    at, level = _thinned(x, base)
+    shown = cloud(panel, x, y - model + base)[0]
+    floor = 0 if y.min() >= 0 and not (y % 1).any() else -np.inf
+    for visual, own, style in (("reference", sd, LIMIT), ("mend", mended_sd, MEND)):
+        along, width = _followed(x, own)
+        for side in (-2, 2):
+            shown.append(np.maximum(np.interp(along, at, level) + side * width, floor))
+            panel.line(visual, along, shown[-1], **style)
+    curve = curve_of(scanned, values, "spread")
+    middles = curve["x"].to_numpy()
+    widths = (
+        2
+        * np.interp(middles, *_followed(x, sd))
+        * as_ratio(curve[["y", "low", "high"]].to_numpy().T)
+    )
+    points, low, high = np.interp(middles, at, level) + widths
+    panel.band("band", middles, low, high)
+    against_band(panel, "spread_points", middles, points, low, high)
+    heights = np.concatenate([*shown, points, high])
+    panel.headline(at[0], heights.min(), heights.max(), f"± 2 sd; {_LINES}\n{KEY}")
+
+
+def groups(panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Series) -> None:
+    """Draw how far each group lies from its prediction; in rising order, if they have none."""
+    y, model, sd, mended, _ = table.to_numpy().T
+    factor = pd.Categorical(values)
+    columns = pd.DataFrame({"y": y - model, "variance": sd**2, "mend": mended - model})
+    grouped = columns.groupby(factor, observed=True)
+    means = grouped.mean()
+    sizes = grouped.size()
+    means["error"] = np.sqrt(means["variance"] / sizes * (1 - sizes / sizes.sum()))
+    low, high = scanned.limits(1.0, len(means))
+    if not factor.ordered:
+        means = means.iloc[np.argsort((means["y"] / means["error"]).to_numpy())]
+        low, high = scanned.sorted_limits(len(means), np.arange(len(means)))
+    x, (points, mend, error) = np.arange(len(means)), means[["y", "mend", "error"]].to_numpy().T
+    low, high = np.minimum(low, 0) * error, np.maximum(high, 0) * error
+    edges = np.add.outer(x, [-0.5, 0.5]).ravel()
+    panel.band("band", edges, low.repeat(2), high.repeat(2))
+    panel.line("reference", edges[[0, -1]], 0, **LIMIT)
+    panel.line("mend", edges, mend.repeat(2), **MEND | {"width": 2.5 if x.size < 40 else 1})
+    against_band(panel, "mean_points", x, points, low, high, size=24 if x.size < 80 else 8)
+    labels = [label_text(label) for label in means.index]
+    if factor.ordered:
+        panel.ticks(x, [label[:3] if label.isalpha() else label for label in labels], room=62)
+    else:
+        label_groups(panel, labels, points)
+    panel.xlabel = str(values.name)
+    panel.ylabel = f"{shortened(scanned.name)} less its prediction" if "y" in table else "Score"
+    heights = np.concatenate([points, low, high])
+    room = 0.07 * np.ptp(heights)
+    panel.headline(
+        -0.5, heights.min() - room, heights.max() + room, f"{_LINES}; dots: means\n{KEY}"
+    )
+
+
+def quantiles(panel: Panel, scanned: Scanned, table: pd.DataFrame) -> None:
+    """Add the mended law to a QQ plot, at the scores' own level and scale."""
+    scores, (x, y) = scanned.column("residual"), table.to_numpy().T
+    shares = np.array([0.1, 0.5, 0.9])
+    seen, own = np.quantile(scores, shares), np.interp(special.ndtri(shares), x, y)
+    y = seen[1] + (y - own[1]) * np.ptp(seen) / np.ptp(own)
+    kept = (
+        (np.abs(x) <= -special.ndtri(0.5 / scores.size)) & (scores.min() <= y) & (y <= scores.max())
+    )
+    panel.line("mend", x[kept], y[kept], **MEND)
+    panel.text(
+        "key", x[kept].max(initial=0), scores.min(), "thick line: with the mend", "right", color=INK
+    )
+
+
+def _baseline(panel: Panel, scanned: Scanned, table: pd.DataFrame, x: Array) -> Array:
+    """Return the prediction as a function of x alone, and label the y axis."""
+    model, known = table["mean"].to_numpy(), np.isfinite(x)
+    panel.ylabel = shortened(scanned.name) if "y" in table else "Score"
+    if _is_function(x[known], model[known]):
+        return model
+    panel.ylabel += ", adjusted for other terms"
+    degree = min(2, np.unique(x[known]).size - 1)
+    return np.polynomial.Polynomial.fit(x[known], model[known], degree)(x).clip(
+        model.min(), model.max()
+    )
+
+
+def _is_function(x: Array, y: Array) -> bool:
+    return bool(
+        np.mean(np.diff(y[np.argsort(x)]) ** 2) <= 2 * _SMOOTH * y.var() + 1e-20 * y.mean() ** 2
+    )
+
+
+def _thinned(x: Array, y: Array) -> tuple[Array, Array]:
+    """Return the mean of y at each x, or at some of very many."""
+    means = pd.Series(y).groupby(x).mean()
+    means = means.iloc[np.unique(np.linspace(0, len(means) - 1, _MOST_POINTS).astype(int))]
+    return means.index.to_numpy(), means.to_numpy()
+
+
+def _followed(x: Array, y: Array) -> tuple[Array, Array]:
+    """Return y as a line along x: itself if it is a function of x, and else its means in bins."""
+    x, y = x[np.isfinite(x)], y[np.isfinite(x)]
+    if _is_function(x, y) or np.unique(x).size <= _BINS:
+        x, y = _thinned(x, y)
+        # A median takes out what other terms add, and keeps a step sharp.
+        return x, ndimage.median_filter(y, 1 + x.size // 60 * 2, mode="nearest")
+    curve = binned(x, y, 0 * y, int(np.clip(x.size // 15, 6, _BINS)))
+    return curve["x"].to_numpy(), curve["y"].to_numpy()
