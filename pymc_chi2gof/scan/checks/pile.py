@@ -18,8 +18,9 @@ from pymc_chi2gof.scan.values import Residuals, Values
 
 _WEIGHT = 0.3
 _FEWEST_PILED = 4
-# Inside the range, a pile has this many times its neighbours' count, by that many standard errors.
-_TALLER, _STANDS_OUT = 1.25, 1.5
+# Inside the range, a pile has this many times its neighbours' count, by that many standard errors
+# times √log k: the largest of k values stands out so far by chance, and a check costs two CDFs.
+_TALLER, _STANDS_OUT = 1.25, 1.1
 # Continuous data on no more values than this are coarse, and have no neighbours to compare with.
 _COARSE = 12
 # Round numbers are multiples of these, and show by that many standard errors in the plain counts.
@@ -52,7 +53,9 @@ class Pile(Counted):
         lower, upper = (distinct - 0.5, distinct + 0.5) if discrete else cell_bounds(distinct)
         beside = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
         excess = (counts - beside) / np.sqrt(counts + beside)
-        suspect = (counts > _TALLER * beside) & (excess > _STANDS_OUT)
+        suspect = (counts > _TALLER * beside) & (
+            excess > _STANDS_OUT * np.sqrt(np.log(distinct.size))
+        )
         if not discrete:  # uneven rounding makes many small piles
             suspect[1:-1] &= counts[1:-1] > 3 * np.sort(counts)[-2]
         suspect[-1] |= counts[-1] >= beside[-1]  # counts fall toward the top, unless it is a limit
