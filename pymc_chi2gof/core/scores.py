@@ -4,6 +4,7 @@ A posterior draw behaves like the true parameter, so over the draws a score has 
 variance v, and by the law of total variance m has variance 1 − v under a true model.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -127,11 +128,19 @@ def centred_within(x: Array, codes: Array) -> Array:
 
 def unit_rows(codes: Array, weights: Array) -> tuple[sparse.csc_array, Array]:
     """Return each group's weights as a row of length 1, and the norms. A norm of 0 has no row."""
-    rows = np.flatnonzero((codes >= 0) & (weights != 0))
-    norms = np.sqrt(np.bincount(codes[rows], weights[rows] ** 2))
-    entries = (weights[rows] / norms[codes[rows]]).astype("float32")
-    places = (np.cumsum(norms > 0) - 1)[codes[rows]].astype("int32"), rows.astype("int32")
-    return sparse.csc_array((entries, places), (np.count_nonzero(norms), codes.size)), norms
+    kept = (codes >= 0) & (weights != 0)
+    codes, weights = codes[kept], weights[kept]
+    norms = np.sqrt(np.bincount(codes, weights**2))
+    entries = (weights / norms[codes]).astype("float32")
+    rows = (np.cumsum(norms > 0) - 1)[codes].astype("int32")
+    starts = _counting(kept.size) if kept.all() else np.append(0, kept.cumsum()).astype("int32")
+    return sparse.csc_array((entries, rows, starts), (np.count_nonzero(norms), kept.size)), norms
+
+
+@lru_cache(maxsize=1)
+def _counting(n: int) -> Array:
+    """All the matrices with an entry in each column share this, a third of their size."""
+    return np.arange(n + 1, dtype="int32")
 
 
 def value_p(score: Array) -> Array:

@@ -1,6 +1,7 @@
 """Curves in a covariate: their columns, and the words for them."""
 
 import numpy as np
+import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
@@ -11,27 +12,53 @@ from pymc_chi2gof.scan.subject import Subject
 
 #: A spline needs this many values for each of its columns.
 VALUES_A_COLUMN = 10
+# More values than this are rounded: to one part in that many, or less than so many sd from the
+# mean.
+_MOST_EXACT, _CELLS, _FINEST = 20_000, 1000, 0.1
 
 
-def powers(x: Array, degree: int) -> Array:
-    """Return the standardised powers of x, from the first up."""
-    return np.column_stack([standard(standard(x) ** power) for power in range(1, degree + 1)])
+def powers(x: Array, degree: int, lowest: int = 1, predictor: str = "shift") -> Term:
+    """Return the standardised powers of x."""
+    x, lookup = _distinct(x)
+    columns = np.column_stack([x**power for power in range(lowest, degree + 1)])
+    return Term(predictor, _orthonormal(columns, lookup) if degree > 1 else columns, lookup=lookup)
 
 
-def spline(x: Array, count: int) -> Array:
+def logarithm(x: Array, predictor: str = "shift") -> Term:
+    """Return the standardised log of x."""
+    return powers(np.log(x), 1, predictor=predictor)
+
+
+def spline(x: Array, count: int, predictor: str = "shift") -> Term:
     """Return `count` columns of a natural cubic spline, with knots at quantiles."""
-    x = standard(x)
-    knots = np.quantile(np.unique(x), np.linspace(0.02, 0.98, count + 1))
+    x, lookup = _distinct(x)
+    # Ties count once, unless it was rounding that made them.
+    spread = x[lookup] if x.size > _CELLS and lookup.size > _MOST_EXACT else x
+    knots = np.quantile(spread, np.linspace(0.02, 0.98, count + 1))
     last = np.maximum(x - knots[-1], 0) ** 3
     cubes = [(np.maximum(x - knot, 0) ** 3 - last) / (knots[-1] - knot) for knot in knots[:-1]]
     columns = np.column_stack([x, *(cube - cubes[-1] for cube in cubes[:-1])])
-    return np.linalg.qr(columns - columns.mean(axis=0))[0] * np.sqrt(x.size)
+    return Term(predictor, _orthonormal(columns, lookup), lookup=lookup)
+
+
+def _distinct(x: Array) -> tuple[Array, Array]:
+    """Return the distinct standardised values, and which one each is. Many are rounded to fewer."""
+    x = standard(x)
+    if x.size > _MOST_EXACT:
+        x = np.sinh(np.round(np.arcsinh(x / _FINEST) * _CELLS) / _CELLS) * _FINEST
+    lookup, distinct = pd.factorize(x)
+    return distinct, lookup.astype("int16")
+
+
+def _orthonormal(columns: Array, lookup: Array) -> Array:
+    root = np.sqrt(np.bincount(lookup) / lookup.size)[:, None]
+    return np.linalg.qr((columns - (root**2 * columns).sum(axis=0)) * root)[0] / root
 
 
 def curve(
     subject: Subject,
     covariate: Covariate,
-    columns: Array,
+    term: Term,
     kind: str,
     *,
     along: str = "",
@@ -59,12 +86,11 @@ def curve(
             f"and lowest near {bottom}"
         )
         own = None if kind == "link" else covariate
-        advice = curve_advice(subject.modelled, own, kind, size or columns.shape[1])
+        advice = curve_advice(subject.modelled, own, kind, size or term.size)
         return Words(reading, advice, fitted.is_small())
 
     along = along or covariate.name
-    terms = [Term("shift", columns)]
-    return Mend("curve", along, terms, words, topic=("mean", along), searched=searched, free=free)
+    return Mend("curve", along, [term], words, topic=("mean", along), searched=searched, free=free)
 
 
 def curve_advice(modelled: Modelled, covariate: Covariate | None, kind: str, size: int = 4) -> str:

@@ -12,7 +12,7 @@ from pymc_chi2gof.scan.check import Check, Result, Scores
 from pymc_chi2gof.scan.values import Residuals, Values
 
 #: A search takes no more covariates than this, and holds no more numbers for its columns than that.
-MOST_COVARIATES, MOST_HELD = 16, 12_000_000
+MOST_COVARIATES, MOST_HELD = 16, 6_000_000
 # A column beyond the first is worth a mend from this score on.
 _RUNNER_UP = 3.0
 # Covariates are cut off at this many standard deviations.

@@ -99,6 +99,12 @@ class Scan(Statistic):
                     mean, variance, np.array(typical), self.least_variance
                 )
         values = self._values(means, reduced.sums["first z"], typical)
+        kept = ("z", "z²", "signed", "magnitudes", "fitted")
+        means = {
+            key: means[key].astype(float if key == "fitted" else "float32")
+            for key in kept
+            if key in means
+        }
         residuals = Residuals(values["score"].to_numpy(), values["residual"].to_numpy(), means, rb)
         return Outcome([*scores], residuals, values, typical)
 
@@ -126,4 +132,4 @@ class Scan(Statistic):
             ).astype("float32")
         if self.with_fitted:
             table["fitted"] = means["fitted"]
-        return pd.DataFrame(table)
+        return pd.DataFrame(table, copy=False)

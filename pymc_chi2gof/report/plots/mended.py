@@ -25,7 +25,7 @@ def mean(
     panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Series, by: pd.Series | None
 ) -> None:
     """Draw the values' means along a covariate, perhaps apart for the groups of a factor."""
-    x, (y, model, sd, mended, _) = on_axis(panel, values), table.to_numpy().T
+    x, (y, model, sd, mended, _) = on_axis(panel, values), table.to_numpy(float).T
     base = _baseline(panel, scanned, table, x)
     shown = []
     few = np.unique(y).size  # small counts are shown as they are
@@ -59,7 +59,7 @@ def mean(
 
 def spread(panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Series) -> None:
     """Draw the values between the lines that lie 2 sd from their prediction."""
-    x, (y, model, sd, _, mended_sd) = on_axis(panel, values), table.to_numpy().T
+    x, (y, model, sd, _, mended_sd) = on_axis(panel, values), table.to_numpy(float).T
     base = _baseline(panel, scanned, table, x)
     at, level = _thinned(x, base)
     shown = cloud(panel, x, y - model + base)[0]
@@ -85,7 +85,7 @@ def spread(panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Serie
 
 def groups(panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Series) -> None:
     """Draw how far each group lies from its prediction; in rising order, if they have none."""
-    y, model, sd, mended, _ = table.to_numpy().T
+    y, model, sd, mended, _ = table.to_numpy(float).T
     factor = pd.Categorical(values)
     columns = pd.DataFrame({"y": y - model, "variance": sd**2, "mend": mended - model})
     grouped = columns.groupby(factor, observed=True)
@@ -119,7 +119,7 @@ def groups(panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Serie
 
 def quantiles(panel: Panel, scanned: Scanned, table: pd.DataFrame) -> None:
     """Add the mended law to a QQ plot, at the scores' own level and scale."""
-    scores, (x, y) = scanned.column("residual"), table.to_numpy().T
+    scores, (x, y) = scanned.column("residual"), table.to_numpy(float).T
     shares = np.array([0.1, 0.5, 0.9])
     seen, own = np.quantile(scores, shares), np.interp(special.ndtri(shares), x, y)
     y = seen[1] + (y - own[1]) * np.ptp(seen) / np.ptp(own)

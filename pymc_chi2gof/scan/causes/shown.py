@@ -41,7 +41,10 @@ def predictions(result: Result, before: dict[str, Array], size: Size) -> pd.Data
             # The shift has units of its own, so it is scaled to the scores.
             mended = shift * (shift @ score) / (shift @ shift or 1)
             found = {"score": score, "mean": 0, "sd": 1, "mended": mended, "mended sd": ratio}
-    return pd.DataFrame({key: np.broadcast_to(own, n) for key, own in found.items()}, dtype=float)
+    return pd.DataFrame(
+        {key: own * np.ones(n) if np.size(own) < n else own for key, own in found.items()},
+        copy=False,
+    )
 
 
 def quantiles(size: Size) -> pd.DataFrame:

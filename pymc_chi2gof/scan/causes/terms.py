@@ -19,6 +19,8 @@ class Term:
     columns: Array = field(default_factory=lambda: np.ones((1, 1)))
     _: KW_ONLY
     groups: Array | None = None
+    #: Each value's row of `columns`, where many values share one.
+    lookup: Array | None = None
     #: A prior's precision, for the directions in which the model's own fit can move.
     precision: Array | float = 0.0
 
@@ -28,6 +30,8 @@ class Term:
 
     def rows(self, rows: slice, count: int) -> Array:
         """Return its design matrix for some rows."""
+        if self.lookup is not None:
+            return self.columns[self.lookup[rows]]
         columns = self.columns[rows] if len(self.columns) > 1 else self.columns
         if self.groups is not None:
             return columns * (self.groups[rows, None] == np.arange(self.size))
@@ -36,7 +40,8 @@ class Term:
     def times(self, coefficients: Array) -> Array:
         if self.groups is not None:
             return self.columns[:, 0] * np.append(coefficients, 0)[self.groups]
-        return self.columns @ coefficients.astype(self.columns.dtype)
+        product = self.columns @ coefficients.astype(self.columns.dtype)
+        return product if self.lookup is None else product[self.lookup]
 
 
 @dataclass

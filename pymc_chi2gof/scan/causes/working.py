@@ -20,7 +20,7 @@ from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Residuals
 
 # The draws that show how the fit can move, and the values of theirs that are held for it.
-_MOST_DRAWS, _MOST_HELD = 300, 12_000_000
+_MOST_DRAWS, _MOST_HELD = 300, 8_000_000
 _MOVING = ("shift", "scale", "heavy", "atom")
 # A direction's posterior variance is counted in units of what a flat prior would leave. Above the
 # first of these the prior counts as flat, since the draws cannot tell; below the second, as fixed.
@@ -64,7 +64,7 @@ def working_model(
 
 def noisy_model(subject: Subject, residuals: Residuals) -> Working:
     """Take each z's posterior for a standard normal prior and one noisy observation."""
-    mean, n = residuals.means["z"], subject.n
+    mean, n = residuals.means["z"].astype(float), subject.n
     # The level's own mean and scale, which follow the mends, account for some of the variance.
     shared = (1 + mean**2 / 2) / n
     variance = np.clip(residuals.means["z²"] - mean**2 - shared, 1e-3, _MOST_VARIANCE)

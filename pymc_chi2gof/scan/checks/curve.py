@@ -10,9 +10,8 @@ from pymc_chi2gof.core.scores import unit_rows
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.scan.between import signed_by_value
 from pymc_chi2gof.scan.causes.mend import Mend
-from pymc_chi2gof.scan.causes.terms import standard
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
-from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, curve, curve_advice, spline
+from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, curve, curve_advice, powers, spline
 from pymc_chi2gof.scan.search import (
     MOST_COVARIATES,
     Search,
@@ -92,7 +91,7 @@ class LocalCurve(Search):
 
     def mends(self, result: Result) -> Iterator[Mend]:
         subject, own, [at] = result.subject, self._covariate, self.best(result)
-        column = standard(self._column(at))[:, None]
+        column = powers(self._column(at), 1)
         yield curve(
             subject, own, column, "spline", searched=self.searched(result), size=_SPLINES[1]
         )

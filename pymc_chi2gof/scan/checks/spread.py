@@ -16,10 +16,10 @@ from pymc_chi2gof.scan import advice
 from pymc_chi2gof.scan.along import Along
 from pymc_chi2gof.scan.between import Between
 from pymc_chi2gof.scan.causes.mend import SMALL_RATIO, Mend, Size, Words, ratio_text
-from pymc_chi2gof.scan.causes.terms import Term, standard
+from pymc_chi2gof.scan.causes.terms import Term
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
 from pymc_chi2gof.scan.checks.shape import dispersion_words
-from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, powers, spline
+from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, logarithm, powers, spline
 from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import MAGNITUDE_SKEWNESS, Values
@@ -71,13 +71,13 @@ class Spread(Along):
         if self.echoes(result):
             return
         own, subject, modelled = self.variable(result), result.subject, result.subject.modelled
-        x, forms = own.numbers, [("line", powers(own.numbers, 1))]
+        x, forms = own.numbers, [("line", powers(own.numbers, 1, predictor="scale"))]
         if own.suits_logs:
-            forms.append(("log", standard(np.log(x))[:, None]))
+            forms.append(("log", logarithm(x, "scale")))
         for count in _SPLINES:  # a scale takes more values to judge than a mean
             if count < min(own.distinct, subject.n / (2 * VALUES_A_COLUMN)):
-                forms.append(("bent", spline(x, count)))
-        for form, columns in forms:
+                forms.append(("bent", spline(x, count, "scale")))
+        for form, term in forms:
 
             def words(size: Size, form: str = form) -> Words:
                 # Tenths of the values, by their rank, each named by its middle row.
@@ -104,7 +104,7 @@ class Spread(Along):
                 small = max(ratio, 1 / ratio) < SMALL_RATIO
                 return Words(reading, _advice(modelled, self.covariate, form, grows), small)
 
-            terms = [*_level(modelled), Term("scale", columns)]
+            terms = [*_level(modelled), term]
             if modelled.lacks_scale and not self.covariate:  # how the excess grows with the mean
                 yield Mend("dispersion", "", terms, partial(dispersion_words, modelled), searched=2)
             else:

@@ -11,10 +11,9 @@ from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.scan.along import Along
 from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
-from pymc_chi2gof.scan.causes.terms import Term, standard
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
 from pymc_chi2gof.scan.checks.zeros import zeros_along
-from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, curve, curve_advice, powers, spline
+from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, curve, curve_advice, logarithm, powers, spline
 from pymc_chi2gof.scan.modelled import Modelled
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Values
@@ -70,15 +69,15 @@ class Trend(Along):
         if not self.covariate:
             # A wrong link shows as a curve in the linear predictor.
             # Only a fit takes out the line.
-            columns = powers(_on_link_scale(x, subject), 3)[:, 0 if modelled.unseen else 1 :]
-            yield curve(subject, own, columns, "link", along="fitted", searched=_RARER)
+            term = powers(_on_link_scale(x, subject), 3, 1 if modelled.unseen else 2)
+            yield curve(subject, own, term, "link", along="fitted", searched=_RARER)
             return
         if not own.curved:
             exposure = own.offset and own.suits_logs and modelled.family != "Normal"
             yield Mend(
                 "curve" if own.is_term and own.distinct > 2 and not modelled.unseen else "term",
                 own.name,
-                [Term("shift", standard(np.log(x) if exposure else x)[:, None])],
+                [logarithm(x) if exposure else powers(x, 1)],
                 partial(_term_words, modelled, own),
                 topic=("mean", own.name),
                 within_model=own.is_term,
@@ -90,7 +89,7 @@ class Trend(Along):
         if own.distinct > 2 and not own.offset:
             yield curve(subject, own, powers(x, 2), "square", free=free, searched=_RARER - free)
         if own.distinct > 3 and own.suits_logs and not own.offset:
-            yield curve(subject, own, standard(np.log(x))[:, None], "log", searched=_RARER)
+            yield curve(subject, own, logarithm(x), "log", searched=_RARER)
         for count in _SPLINES:
             if count < min(own.distinct, subject.n / VALUES_A_COLUMN):
                 yield curve(
