@@ -264,6 +264,30 @@ def scan():
         }
 
 
+def explaining():
+    """Compare scans of the same model, as it is and with a covariate left out of its mean."""
+    for family in ("Normal", "Bernoulli", "NegativeBinomial"):
+        case, large = Regression(family), Regression(family, n=1_000_000, draws=100)
+        clean = seconds(case.scan, 3)
+        for own in (case, large):
+            own.draws["b"][..., 2] = 0
+        yield {
+            "family": family,
+            "causes": len(case.scan().causes),
+            "faulty / clean": seconds(case.scan, 3) / clean,
+            "MiB at n = 1e6": peak(
+                partial(gof.diagnose, large.trace(), model=large.model, **QUIET)
+            ),
+        }
+
+
+def columns():
+    case, rng = Regression("Normal", n=5000), np.random.default_rng(0)
+    frames = (pd.DataFrame(rng.normal(size=(5000, count))) for count in (120, 1200))
+    few, many = (seconds(partial(case.scan, data=frame), 2) for frame in frames)
+    yield {"120 columns (s)": few, "10 × columns": many / few}
+
+
 def awkward_models(rng):
     """Yield models that were once slower to check than their log-likelihood, with their draws."""
     x, near_one = rng.normal(size=(2000, 3)), rng.normal(1, 0.01, (1, 1000))
@@ -425,6 +449,8 @@ PARTS = [
     shortcuts,
     forms,
     scan,
+    explaining,
+    columns,
     awkward,
     own_cdf,
     importing,
