@@ -21,7 +21,8 @@ from pymc_chi2gof.scan.values import MAGNITUDE_SKEWNESS, Residuals, Values
 
 # Bursts last longer than a drift's memory, so each step leaves this share of a pair's weight.
 _FADING = 0.8
-_FEWEST_PAIRS = 30
+# In series that are shorter on average, a burst is only a series with more noise.
+_FEWEST_PAIRS, _SHORTEST = 30, 15
 # In a mend, each step leaves one of these shares of a square's weight. The noise follows that much
 # of their mean, so that a quiet spell has a finite log.
 _MEMORIES, _FOLLOWED = (0.5, 0.8, 0.95), 0.9
@@ -38,7 +39,9 @@ class Volatility(Check):
     @classmethod
     def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
         time = subject.stated_time
-        if time and time.pairs >= _FEWEST_PAIRS and subject.modelled.has_noise:
+        if not time or not subject.modelled.has_noise:
+            return
+        if time.pairs >= _FEWEST_PAIRS and time.series.size >= _SHORTEST * (time.series.max() + 1):
             yield cls(time)
 
     def scores(self, values: Values) -> dict[str, Array]:
