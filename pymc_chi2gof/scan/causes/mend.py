@@ -50,8 +50,8 @@ class Mend:
     aside: Array = field(default_factory=lambda: np.empty(0, int))
     #: Whether the model has this term already, so that only a prior can have kept it from the data.
     within_model: bool = False
-    #: Whether it can mimic another that says more, as a long lag does a cycle.
-    mimics: bool = False
+    #: The share of its gain by which it is ranked: less if it can mimic a mend that says more.
+    credit: float = 1.0
 
     def __post_init__(self) -> None:
         self.topic = self.topic or (self.cause, self.along)

@@ -22,6 +22,8 @@ from pymc_chi2gof.scan.values import Residuals, Values
 _ALIKE, _OPPOSED, _LATER, _DRIFT = 0.45, 0.12, 0.08, 0.35
 # A smaller correlation is too small to matter.
 _SLIGHT = 0.05
+# A mend's credit: in many series it can mimic their own levels or slopes, and a long lag a cycle.
+_IN_PANELS, _LONG_LAG = 0.85, 0.65
 
 
 class Serial(Check):
@@ -80,11 +82,12 @@ class Serial(Check):
 
             return dependence("serial", self.along, subject, lags.steps, operator, words, seen)
 
-        yield mend(1, lags.earlier(1))
+        credit = _IN_PANELS if subject.time and subject.time.series_name else 1
+        yield replace(mend(1, lags.earlier(1)), credit=credit)
         if lags.unit.size > 2 and seen > 0:
-            yield mend(1, lags.fading())
+            yield replace(mend(1, lags.fading()), credit=credit)
         if lead > 1:
-            yield replace(mend(lead, lags.earlier(lead)), searched=lags.unit.size, mimics=True)
+            yield replace(mend(lead, lags.earlier(lead)), searched=lags.unit.size, credit=_LONG_LAG)
 
     def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
         return {"lags": self._lags.table(scores["lags"])}
