@@ -82,13 +82,13 @@ def explain(
         if any(row.number in own.rows for own in (*recoded, *causes)):
             continue
         unseen = row.number in proposing and row.p * _BEYOND_DOUBT < alpha * row.share
+        stands_alone = unseen and row.check.about_mean and row.check.along != "fitted"
+        # Changing noise moves the median of skewed values, which shows as a curve along the same x.
+        alike = [own for own in causes if own.along == row.check.along]
         if row.number in stepwise.absorbed:
             cause = by_topic[stepwise.absorbed[row.number].topic]
-        elif (causes or recoded) and not (
-            unseen and row.check.about_mean and row.check.along != "fitted"
-        ):
-            alike = (own for own in causes if own.along == row.check.along)
-            cause = next(alike, [*causes, *recoded][0])
+        elif (alike and row.check.along) or ((causes or recoded) and not stands_alone):
+            cause = [*alike, *causes, *recoded][0]
         else:
             causes.append(cause := _unmended(name, row, rows))
         cause.rows.append(row.number)
