@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import pymc_chi2gof as gof
 from tests.benchmarks import designs
@@ -166,6 +166,14 @@ def test_a_faint_pattern_that_is_a_finding_leaves_its_band(panels, rng):
         ]
     assert len(left) >= 5
     assert all(left)
+
+
+@pytest.mark.parametrize(("memory", "xlabel"), [(0.97, "year"), (-0.5, "Lag")])
+def test_a_drift_is_drawn_along_time(memory, xlabel, rng):
+    y = signal.lfilter([1], [1, -memory], rng.normal(size=300))
+    report = fitted_line(rng.normal(size=300), y, data={"year": np.arange(1700, 2000)})
+    assert report.causes["cause"][0] == "serial"
+    assert first(gof.plot_diagnosis(report, backend="none"), "xlabel")["string"].startswith(xlabel)
 
 
 def test_residuals_by_a_factor_and_by_series(rng):

@@ -42,9 +42,9 @@ def of_cause(panel: Panel, scanned: Scanned, cause: str, row: Any) -> None:
         distribution.normal_qq(panel, scanned)
         return mended.quantiles(panel, scanned, table)
     many_slopes = by is not None and f"axes {row.Index}" not in scanned.tables
-    # A drift shows along time in one series, but not in many at once, and a zigzag not at all.
-    no_drift = cause == "serial" and ("series" in scanned.tables or row.effect < 0)
-    if table is None or x is None or many_slopes or no_drift or cause in ("spatial", "categories"):
+    if table is None or x is None or many_slopes or cause in ("spatial", "categories"):
+        return of_check(panel, scanned, row)
+    if cause == "serial" and not _drifts(scanned, x):
         return of_check(panel, scanned, row)
     grouped = row.check in _BY_GROUP or isinstance(x.dtype, pd.CategoricalDtype)
     if cause in ("spread", "volatility"):
@@ -52,6 +52,14 @@ def of_cause(panel: Panel, scanned: Scanned, cause: str, row: Any) -> None:
     if grouped:
         return mended.groups(panel, scanned, table, x)
     mended.mean(panel, scanned, table, x, by)
+
+
+def _drifts(scanned: Scanned, time: pd.Series) -> bool:
+    """Tell whether dependence is slow enough to show in the means along time."""
+    if isinstance(time.dtype, pd.CategoricalDtype):
+        return False
+    curve = patterns.curve_of(scanned._replace(is_finding=False), time, "mean")
+    return not curve["y"].between(curve["low"], curve["high"]).all()
 
 
 def _axes(scanned: Scanned, row: Any) -> tuple[pd.Series | None, pd.Series | None]:
