@@ -76,7 +76,7 @@ def test_a_value_beyond_all_draws_is_not_ordinary(rng):
     report = check(tree(y=draws), {"y": y})
     assert list(report.causes["cause"]) == ["outliers"]
     assert "Row 17" in report.causes["reading"][0]
-    assert "beyond all their draws" in report.notes["note"].item()
+    assert "beyond all the draws" in report.notes["note"].item()
 
 
 def test_new_values_are_lined_up_by_label_and_may_be_missing(rng):

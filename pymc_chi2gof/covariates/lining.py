@@ -131,8 +131,7 @@ class Lining:
             return positions
         raise AmbiguousError(
             f"has some of the labels of {dim!r}, but also others such as {index[~found][0]!r}. "
-            "Give "
-            "it the model's labels, or pass a plain array in the model's order."
+            "Give it the model's labels, or pass a plain array in the model's order."
         )
 
     def _by_axes(self, shape: tuple[int, ...], indexes: list[pd.Index]) -> Array | None:

@@ -111,7 +111,8 @@ class Setting:
         space = read_space(where.location, where.neighbours, self.known)
         if space:
             self.used |= {"location", "neighbours"}
-            self.notes += [space.note] * bool(space.note)
+            if space.note:
+                self.notes.append(space.note)
         elif where.location is None and where.neighbours is None:
             self._skip("spatial", "pass location= or neighbours=")
         else:
@@ -133,8 +134,7 @@ def require_used(
         raise ValueError(
             f"data holds {unfit}, of shape {np.shape(data.columns[unfit[0]])}, which fits none of "
             f"the variables {shapes}. Give each column an entry for every value of one, or name "
-            "its "
-            "index or a key column after a dimension."
+            "its index or a key column after a dimension."
         )
     for option in Where._fields:
         value = options[option]

@@ -75,8 +75,8 @@ class Time(NamedTuple):
             unit = "rows" if self.name == ROW_ORDER else f"in {self.name}"
             steps = length / self.grid().unit
             plain = self.name == ROW_ORDER or np.isclose(steps, length, rtol=0.01)
-            return f"{length:.3g} {unit}" + f" ({steps:.3g} steps)" * (
-                self.grid().even and not plain
+            return f"{length:.3g} {unit}" + (
+                f" ({steps:.3g} steps)" if self.grid().even and not plain else ""
             )
         return f"{length:.3g} days" if length >= 2 else f"{24 * length:.3g} hours"
 

@@ -28,7 +28,8 @@ def usable(covariates: Covariates) -> Usable:
         if own.name in covariates.left_out:
             continue
         if reason := _reason_against(own):
-            found.counters.extend([own] * own.numbers_the_rows)
+            if own.numbers_the_rows:
+                found.counters.append(own)
             # The model's own constant columns are no news, nor is what a level cannot use.
             if own.name in covariates.given and not covariates.links:
                 found.skipped.append(("trend" if own.is_ordered else "groups", own.name, reason))

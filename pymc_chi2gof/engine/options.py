@@ -62,8 +62,8 @@ def open_stream(
     n = likelihood.layout.n
     if n < fewest:
         raise UnsupportedLikelihoodError(
-            f"it has {n} observation{'s' * (n != 1)}, too few to fill 2 bins. Observe it together "
-            "with others, or check another variable."
+            f"it has {n} observation{'s' if n != 1 else ''}, too few to fill 2 bins. Observe it "
+            "together with others, or check another variable."
         )
     # One draw shows most faults at once, and what kind of data these are.
     probe = draws.read(likelihood.needs, 0, 1)

@@ -173,7 +173,7 @@ def _refusal(model: pm.Model, reason: str, rewritable: bool) -> str:
     message = f"The trace does not match the model of {names}: {reason}. "
     if not any(isinstance(var, SharedVariable) for var in model.data_vars):
         return message + OTHER_DATA
-    cause = "A predictive call may have overwritten its data groups. " * rewritable
+    cause = "A predictive call may have overwritten its data groups. " if rewritable else ""
     return (
         f"{message}{cause}If pm.set_data was called, put the fitted values back with it. "
         "Otherwise pass the model that the trace came from."

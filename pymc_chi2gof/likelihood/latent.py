@@ -57,8 +57,8 @@ def latent_likelihood(fit: Fit, name: str, rv: Variable, with_means: bool) -> Li
     n = likelihood.layout.n
     if n < FEWEST_VALUES:
         raise UnsupportedLikelihoodError(
-            f"it has {n} free value{'s' * (n != 1)}, too few to bin. Check a level with at least "
-            f"{FEWEST_VALUES}, such as a vector of group effects."
+            f"it has {n} free value{'s' if n != 1 else ''}, too few to bin. Check a level with at "
+            f"least {FEWEST_VALUES}, such as a vector of group effects."
         )
     below = [obs for obs in fit.model.observed_RVs if rv in set(ancestors([obs]))]
     sparse = sum(fit.data.observed[obs.name].size for obs in below) < 2 * n

@@ -108,7 +108,7 @@ def pool_small(groups: Groups, bins: int, name: str, caveats: Caveats) -> Groups
     caveats.add(
         f"{count} small groups pooled",
         f"{name!r}: some groups are too small for {bins} bins, so {count} groups are "
-        f"pooled into one: {', '.join(pooled[:8])}{', ...' * (count > 8)}.",
+        f"pooled into one: {', '.join(pooled[:8])}{', ...' if count > 8 else ''}.",
     )
     renumbered = np.full(len(sizes), len(kept))
     renumbered[kept] = np.arange(len(kept))

@@ -61,7 +61,7 @@ def as_text(view: View) -> str:
     lines = [_headline(view)]
     for number, cause in enumerate(view.causes.head(_MOST_CAUSES).itertuples(), 1):
         gain = "" if pd.isna(cause.gain) else f" (gain\0{_gain_text(cause.gain)})"
-        name = f"{cause.variable}, " * (list(view.variables["variable"]) != [cause.variable])
+        name = f"{cause.variable}, " if list(view.variables["variable"]) != [cause.variable] else ""
         lines += [f"{number}. {name}{subject(cause.cause, cause.along)}{gain}. {cause.reading}"]
         lines += [f"   {cause.advice}"]
         findings = view.findings[view.findings["cause"] == number]
@@ -200,7 +200,7 @@ def _listed(names: Iterable[Any], most: int = _MOST_NAMES) -> str:
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}{'s' if count != 1 else ''}"
 
 
 def _safe(text: Any) -> str:

@@ -37,8 +37,10 @@ def for_dispersion(modelled: Modelled, over: bool) -> str:
         return f"Try {ordinal}, which lets the counts be narrower."
     if not family:
         return "Try a distribution with a free scale, or widen the prior of the scale that it has."
-    otherwise = " If it has one, try pm.DiscreteWeibull." * (
-        not over and family == "NegativeBinomial"
+    otherwise = (
+        " If it has one, try pm.DiscreteWeibull."
+        if not over and family == "NegativeBinomial"
+        else ""
     )
     return f"Let the data set {modelled.scale}: give it a wide prior.{otherwise}"
 
@@ -52,10 +54,9 @@ def for_skew(modelled: Modelled, upper: bool) -> str:
         skewed = named("AsymmetricLaplace" if modelled.bambi else "SkewNormal")
         if upper and modelled.positive:
             return f"Try {skewed}; or, since {name} is positive, {_on_logs(modelled)}."
-        return (
-            "Try "
-            f"{skewed}{', or pm.ExGaussian for a longer tail' * (upper and not modelled.bambi)}."
-        )
+        if upper and not modelled.bambi:
+            return f"Try {skewed}, or pm.ExGaussian for a longer tail."
+        return f"Try {skewed}."
     if family == "StudentT":
         return f"Try {named('AsymmetricLaplace' if modelled.bambi else 'SkewStudentT')}."
     # From the longest lower tail of log y to the longest upper one.
@@ -73,7 +74,7 @@ def for_tails(modelled: Modelled, heavy: bool) -> str:
     """Advise on tails that are too heavy or too light."""
     family, name = modelled.family, modelled.name
     if family == "Mixture":
-        return f"Try one more component{', or pm.StudentT components' * heavy}."
+        return f"Try one more component{', or pm.StudentT components' if heavy else ''}."
     if family in ("StudentT", "MvStudentT"):
         return "Let the data set nu: give it a wide prior. If it has one, try two components."
     if not heavy:

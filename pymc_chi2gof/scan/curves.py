@@ -108,7 +108,7 @@ def curve_advice(modelled: Modelled, covariate: Covariate | None, kind: str, siz
     elif kind == "log":
         new, written = f"log({x})", f"np.log({term})"
     else:
-        in_place = f" in place of {term}" * covariate.is_term
+        in_place = f" in place of {term}" if covariate.is_term else ""
         return modelled.say(
             f"Add a spline in {x}, with about {count} degrees of freedom, to {modelled.mean}.",
             f"Put bs({term}, df={count}) in the formula{in_place}.",

@@ -75,7 +75,8 @@ class Report:
                     Row(check, result, number, own.p_values[0, 0, at], shares[number], found)
                 )
                 remarkable = not check.part and p[number] <= _REMARKABLE
-                self.notes += [(own.name, _ROW_ORDER)] * bool(remarkable)
+                if remarkable:
+                    self.notes.append((own.name, _ROW_ORDER))
                 reading = check.reading(result)
                 named = own.name, check.name, (found and reading.along) or check.along
                 records.append(
@@ -154,7 +155,7 @@ def _checks(
             parts = [
                 record["seen"],
                 *follows,
-                *[_SMALL] * bool(cause.words.small),
+                *([_SMALL] if cause.words.small else []),
                 cause.words.advice,
             ]
             record |= {"rank": rank, "cause": number, "reading": " ".join(parts)}
@@ -162,7 +163,7 @@ def _checks(
 
 
 def _cause(cause: Cause) -> dict[str, Any]:
-    reading = " ".join([_sentence(cause.words.reading), *[_SMALL] * bool(cause.words.small)])
+    reading = " ".join([_sentence(cause.words.reading), *([_SMALL] if cause.words.small else [])])
     names = {"variable": cause.variable, "cause": cause.cause, "along": cause.along}
     words = {"reading": reading, "advice": cause.words.advice}
     return names | words | {"gain": float(cause.gain), "row": cause.rows[0]}

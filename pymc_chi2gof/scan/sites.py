@@ -42,7 +42,7 @@ def dependence(
     """
     sums, at_sites = unit_rows(codes, np.ones(codes.size))[0], list[Array]()
     # A latent process adds variance, which a count's family may have no room for.
-    wider = [Term("scale")] * (subject.counts_beyond_one and subject.modelled.lacks_scale)
+    wider = [Term("scale")] if subject.counts_beyond_one and subject.modelled.lacks_scale else []
 
     def terms(residuals: Array) -> list[Term]:
         at_sites[:] = [sums @ residuals]

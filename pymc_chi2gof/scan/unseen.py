@@ -116,9 +116,8 @@ def _notes(ranks: Ranks, setting: Setting) -> list[str]:
         notes.append(f"{missing:,} missing value{'s are' if missing > 1 else ' is'} left out")
     if beyond := int(ranks.beyond().sum()):
         notes.append(
-            f"{beyond:,} of {n:,} values lie{'s' * (beyond == 1)} beyond all their draws, where "
-            "up to "
-            f"{2 * n / len(ranks.y):.2g} would by chance. Ranks end there, so how far out they lie "
-            "is extrapolated"
+            f"{beyond:,} of {n:,} values {'lie' if beyond > 1 else 'lies'} beyond all the draws, "
+            f"where up to {2 * n / len(ranks.y):.2g} would by chance. Ranks end there, so how far "
+            "out is extrapolated"
         )
     return notes

@@ -84,7 +84,9 @@ def draw(
         for mark in (*panel.marks, *labels):
             seen[mark.visual, mark.chain] += 1
             number = seen[mark.visual, mark.chain]
-            layers.setdefault(mark.visual + f"_{number}" * (number > 1), []).append((panel, mark))
+            layers.setdefault(mark.visual + (f"_{number}" if number > 1 else ""), []).append(
+                (panel, mark)
+            )
     for label, layer in sorted(layers.items(), key=lambda item: _depth(item[1][0][1])):
         marks = [mark for _, mark in layer]
         if (chosen := settings.get(marks[0].visual, {})) is False:
@@ -203,7 +205,7 @@ def _numbered(layer: Sequence[tuple[Panel, Mark]]) -> xr.Dataset:
 def _wrap(panels: Sequence[Panel], look: Look, wide: bool, title_lines: int) -> PlotCollection:
     count, backend = len(panels), look.backend or rcParams["plot.backend"]
     most_columns = (1 if count <= 3 else 2) if wide else (2 if count == 4 else 3)
-    facets = ["__variable__", *["chain"] * (panels[0].chain is not None)]
+    facets = ["__variable__", *(["chain"] if panels[0].chain is not None else [])]
     options: dict[str, Any] = {"col_wrap": most_columns, **look.pc_kwargs}
     given = [*options.pop("rows", []), *options.pop("cols", [])]
     options["cols"] = list(dict.fromkeys([*given, *facets]))

@@ -82,7 +82,7 @@ def cloud(panel: Panel, x: Array, y: Array) -> tuple[list[Array], list[str]]:
     some = known[some_of(known.size)]
     style = {"color": FAINT, "alpha": 0.45 if some.size < 400 else 0.22, "size": 9, "width": 0}
     panel.add("scores", "cloud", style, x=x[some], y=y[some])
-    return [y[some]], [f"{some.size:,} of {known.size:,} values"] * (some.size < known.size)
+    return [y[some]], [f"{some.size:,} of {known.size:,} values"] if some.size < known.size else []
 
 
 def against_band(

@@ -55,7 +55,8 @@ def working_model(
     used = 0.0
     for name, own in deviations.items():
         term, variance = directions(name, own, np.nan_to_num(slopes.second[name, name]))
-        working.follow += [term] * bool(term.size)
+        if term.size:
+            working.follow.append(term)
         used += variance * (name == "shift")
     if used > _LATENT * subject.n or not np.isfinite(slopes.mass).all():
         return noisy_model(subject, residuals)

@@ -119,7 +119,7 @@ class Categories(Search):
 
         for at in self.best(result, 2):
             predictor = f"{'cut' if self._ordered else 'tilt'} {at // width}"
-            constant = [Term(predictor)] * bool(self.along)
+            constant = [Term(predictor)] if self.along else []
             terms = [Term(predictor, self._columns[:, [at % width]]), *constant]
             told, searched = partial(words, at, predictor), self.searched(result)
             yield Mend(self.name, self.along, terms, told, searched=searched, free=len(constant))

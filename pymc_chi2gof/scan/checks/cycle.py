@@ -158,10 +158,10 @@ class Periodogram(Check):
     def _advice(self, modelled: Modelled, period: float, harmonics: int) -> str:
         dated = self._time.covariate.values.dtype.kind in "mM"
         t = f"{self.along} in days" if dated else self._time.covariate.symbol
-        more = f", for k = 1 to {harmonics}" * (harmonics > 1)
+        more = f", for k = 1 to {harmonics}" if harmonics > 1 else ""
         where = modelled.say(modelled.mean, "the formula")
         return (
-            f"Add the sine and cosine of 2 * pi * {'k * ' * bool(more)}{t} / {period:.4g}{more} "
+            f"Add the sine and cosine of 2 * pi * {'k * ' if more else ''}{t} / {period:.4g}{more} "
             f"to {where}."
         )
 

@@ -80,7 +80,7 @@ class Delay(Search):
     def _when(self, at: int) -> str:
         if at == len(self._earlier):
             return "over the next few steps"
-        return f"{at + 1} step{'s' * bool(at)} later"
+        return f"{at + 1} step{'s' if at else ''} later"
 
     def reading(self, result: Result) -> Reading:
         [at] = self.best(result)
@@ -115,7 +115,7 @@ class Delay(Search):
         }
 
     def _advice(self, modelled: Modelled, at: int) -> str:
-        within = f", within each {self._time.series_name}," * bool(self._time.series_name)
+        within = f", within each {self._time.series_name}," if self._time.series_name else ""
         what = f"{self.along} lagged by {at + 1}"
         if at == len(self._earlier):
             what = f"a fading sum of the earlier values of {self.along}"

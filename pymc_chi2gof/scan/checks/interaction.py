@@ -126,7 +126,8 @@ class Cells(Check):
         for a, b in combinations(taken, 2):
             if a.distinct * b.distinct <= min(_MOST_CELLS, subject.n / 2):
                 check = cls(a, b)
-                yield from [check] * bool(check._basis.size)
+                if check._basis.size:
+                    yield check
 
     def scores(self, values: Values) -> dict[str, Array]:
         parts = (self._sums @ values.shared(signed_by_value)).T @ self._basis
@@ -190,7 +191,7 @@ def _along(a: Covariate, b: Covariate) -> str:
 
 def _advice(modelled: Modelled, a: Covariate, b: Covariate) -> str:
     lacking = " and ".join(own.name for own in (a, b) if not own.is_term)
-    beside = f", beside {lacking}" * bool(lacking)
+    beside = f", beside {lacking}" if lacking else ""
     return modelled.say(
         f"Add {a.symbol} * {b.symbol} to {modelled.mean}{beside}.",
         f"Add {modelled.term(a.name)} * {modelled.term(b.name)} to the formula.",

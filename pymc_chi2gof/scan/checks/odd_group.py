@@ -50,8 +50,7 @@ class OddGroup(Search):
         r = self.r(result, at)
         seen = (
             f"the values of {self.along} “{self._label(at)}” lie {'above' if r > 0 else 'below'} "
-            "the rest, r = "
-            f"{abs(r):.2f}"
+            f"the rest, r = {abs(r):.2f}"
         )
         return Reading(r, seen, self.name, self._advice(result.subject.modelled, at))
 

@@ -96,13 +96,13 @@ class Serial(Check):
 def _advice(subject: Subject, lag: int) -> str:
     modelled, time = subject.modelled, subject.time
     assert time
-    each = f" for each {time.series_name}" * bool(time.series_name)
+    each = f" for each {time.series_name}" if time.series_name else ""
     if subject.joint:
-        return f"Give the process another lag{f', at {lag} steps' * (lag > 1)}."
+        return f"Give the process another lag{f', at {lag} steps' if lag > 1 else ''}."
     if modelled.bambi:
-        by = f", by={modelled.term(time.series_name)}" * bool(time.series_name)
+        by = f", by={modelled.term(time.series_name)}" if time.series_name else ""
         return f"Add hsgp({modelled.term(time.name)}{by}, m=30, c=1.5) to the formula."
-    lags = f" with lags 1 and {lag}" * (lag > 1)
+    lags = f" with lags 1 and {lag}" if lag > 1 else ""
     if modelled.latent:
         return f"Try a pm.AR prior for it{lags}."
     if modelled.family in ("Normal", "StudentT", "LogNormal"):

@@ -108,7 +108,7 @@ class Shape(Check):
         def mend(cause: str, words: Callable[..., Words], *predictors: str) -> Mend:
             terms, topic = (
                 [Term(name) for name in predictors],
-                ("shape",) * (cause in ("skew", "tails")),
+                ("shape",) if cause in ("skew", "tails") else (),
             )
             within = cause == "bias" or (cause == "dispersion" and not modelled.lacks_scale)
             weight = _HIGH[cause] / sum(_HIGH.values())
@@ -143,7 +143,7 @@ class Shape(Check):
                 )
             return
         # A new shape needs a scale to go with it.
-        scale = ["scale"] * bool(result.scores["dispersion"].variance < _FITTED_VARIANCE)
+        scale = ["scale"] if result.scores["dispersion"].variance < _FITTED_VARIANCE else []
         if abs(z["skew"]) > _HINT:
             yield mend("skew", _skewed, "skew", *scale)
             if z["far tails"] > _HINT:  # a long tail is mostly a heavy one too

@@ -87,8 +87,11 @@ class Slopes(Between):
         if self.has_few_groups:
             written = f"{modelled.term(x)} * C({modelled.term(factor)})"
         else:
-            written = f"({'0 + ' * self.factor.used}{modelled.term(x)} | {modelled.term(factor)})"
-        pooled = ", from a normal with a learned mean and sd" * (not self.has_few_groups)
+            written = (
+                f"({'0 + ' if self.factor.used else ''}{modelled.term(x)} | "
+                f"{modelled.term(factor)})"
+            )
+        pooled = ", from a normal with a learned mean and sd" if not self.has_few_groups else ""
         return modelled.say(
             f"Give each {factor} its own slope along {x}{pooled}.", f"Add {written} to the formula."
         )

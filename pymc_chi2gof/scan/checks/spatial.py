@@ -115,13 +115,13 @@ def _earlier(weights: sparse.csr_array, rank: Array) -> sparse.csr_array:
 
 
 def _seen(moran: float, time: str) -> str:
-    how, when = "alike" if moran > 0 else "opposed", f" within each {time}" * bool(time)
+    how, when = "alike" if moran > 0 else "opposed", f" within each {time}" if time else ""
     return f"neighbours in space are {how}{when}, Moran's I = {moran:.2f}"
 
 
 def _advice(subject: Subject, time: str) -> str:
     modelled, places = subject.modelled, subject.space and subject.space.tables.get("places")
-    each, by = f" for each {time}" * bool(time), f", by={modelled.term(time)}" * bool(time)
+    each, by = f" for each {time}" if time else "", f", by={modelled.term(time)}" if time else ""
     if subject.joint:
         return "Give its covariance a second range, or a rougher kernel."
     if places is None:

@@ -153,7 +153,7 @@ class SpreadByGroup(Between):
 
 def _level(modelled: Modelled) -> list[Term]:
     """A family without a scale gets one, and that costs a degree of freedom."""
-    return [Term("scale")] * modelled.lacks_scale
+    return [Term("scale")] if modelled.lacks_scale else []
 
 
 def _advice(modelled: Modelled, along: Covariate | None, form: str, with_mean: bool = False) -> str:

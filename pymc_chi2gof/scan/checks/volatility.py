@@ -73,7 +73,10 @@ class Volatility(Check):
             excess = scipy.signal.lfilter([1 - memory], [1, -memory], squares / squares.mean() - 1)
             recent = 1 + _FOLLOWED * follows * np.roll(excess, 1)
             column = standard(np.append(np.log(recent), 0)[steps])
-            return [Term("scale", column[:, None]), *[Term("scale")] * modelled.lacks_scale]
+            return [
+                Term("scale", column[:, None]),
+                *([Term("scale")] if modelled.lacks_scale else []),
+            ]
 
         def words(size: Size) -> Words:
             noise = size.noises(pd.qcut(size.change("scale"), 10, duplicates="drop"))
@@ -93,8 +96,8 @@ class Volatility(Check):
 
 def _advice(modelled: Modelled) -> str:
     scale = "the scale" if modelled.lacks_scale else modelled.scale
-    wider = f"{advice.wider_family(modelled)}, with " * modelled.lacks_scale
+    wider = f"{advice.wider_family(modelled)}, with " if modelled.lacks_scale else ""
     if modelled.bambi:
         return f"Try {wider}a formula for {scale} with an hsgp() in time."
-    garch = ", or pm.GARCH11 for the errors" * (modelled.family == "Normal")
+    garch = ", or pm.GARCH11 for the errors" if modelled.family == "Normal" else ""
     return f"Try {wider}a pm.GaussianRandomWalk for the log of {scale}{garch}."
