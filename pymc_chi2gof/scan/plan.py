@@ -132,9 +132,7 @@ class Plan:
             )
         if stream is None:
             return
-        stream = Stream.of(stream.likelihood, self._seed, probe, draws.size).with_fast_cdfs(
-            draws.size
-        )
+        stream = stream.with_fast_cdfs(draws.size)
         bambi = source.bambi_model is not None
         below = [] if observed else self._observed()
         with naming(name, source.draws), option_of(name):
