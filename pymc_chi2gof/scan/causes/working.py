@@ -29,6 +29,8 @@ _FLAT, _FIXED = 0.6, 0.02
 _LATENT = 1 / 3
 # The data must say something of a latent value.
 _MOST_VARIANCE = 0.95
+# A narrower interval of z is a point: a user's CDF may differ from its left limit by rounding.
+_NARROWEST = 1e-4
 # Where new predictors start: 5 degrees of freedom, and 5% extra values.
 _STARTS = {"heavy": np.log(5), "atom": -3.0, "pile": -3.0}
 
@@ -79,6 +81,7 @@ def noisy_model(subject: Subject, residuals: Residuals) -> Working:
 def model_of_z(subject: Subject, residuals: Residuals, lower: Array, upper: Array) -> Working:
     """Take z for the values of a normal model. Far out, z is known only to lie beyond."""
     reach = int(LARGEST_Z)
+    lower = np.where(lower > upper - _NARROWEST, upper, lower)
     at = {"y": upper, "shift": np.zeros(1), "scale": np.zeros(1), "on atom": subject.y == 0}
     if (lower < upper).any() or np.abs(upper).max() > reach:
         at["lower"] = np.where(lower < -reach, -np.inf, np.minimum(lower, reach))
