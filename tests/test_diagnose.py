@@ -121,6 +121,8 @@ def test_cdf_gives_the_models_report(rng):
     for table, words in (("checks", "reading"), ("causes", ["reading", "advice"])):
         frames = (getattr(report, table).drop(columns=words) for report in (own, models))
         pd.testing.assert_frame_equal(*frames, rtol=0.02, atol=1e-6)
+    size = float(own.causes["reading"][0].split(" by ")[1].split()[0])
+    assert size == pytest.approx(np.quantile(np.abs(x), 0.96) ** 2 / 2, rel=0.4)
 
 
 @pytest.mark.parametrize(

@@ -75,12 +75,12 @@ def curve(
         x, shift, name = covariate.numbers, fitted.change("shift"), covariate.name
         low, high = np.nanquantile(x, [0.02, 0.98])
         rows = np.flatnonzero((low <= x) & (x <= high))
-        bend = shift[rows]
-        if covariate.is_term:
-            bend = bend - np.polynomial.Polynomial.fit(x[rows], bend, 1)(x[rows])
+        # The model's own fit may have taken a line back, whether we know of such a term or not.
+        line = -shift if covariate.is_term else fitted.followed("shift")
+        bend = shift[rows] + np.polynomial.Polynomial.fit(x[rows], line[rows], 1)(x[rows])
         top, bottom = (covariate.text(rows[at]) for at in (bend.argmax(), bend.argmin()))
-        line = "the model's curve" if covariate.curved else "a straight line"
-        how = f"bend away from {line} in" if covariate.is_term else "change along"
+        own_line = "the model's curve" if covariate.curved else "a straight line"
+        how = f"bend away from {own_line} in" if covariate.is_term else "change along"
         reading = (
             f"the values {how} {name} {fitted.amount(np.ptp(bend))}: they lie highest near {top} "
             f"and lowest near {bottom}"

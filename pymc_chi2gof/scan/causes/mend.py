@@ -69,8 +69,15 @@ class Size(NamedTuple):
 
     def change(self, predictor: str) -> Array:
         """Return what the mend's own columns add to a predictor, for each value."""
+        return self._sum(self.terms, predictor)
+
+    def followed(self, predictor: str) -> Array:
+        """Return how far the model's own fit has moved a predictor."""
+        return self._sum(self.working.follow, predictor)
+
+    def _sum(self, terms: Sequence[Term], predictor: str) -> Array:
         total = np.zeros(self.working.n)
-        for term in self.terms:
+        for term in terms:
             if term.predictor == predictor and term in self.coefficients:
                 total += term.times(self.coefficients[term])
         return total
