@@ -1,24 +1,29 @@
-"""The README's example: diagnose a model of the lip cancer data, and compute its R^B."""
+"""The README's example: diagnose a model of the lip cancer data, mend it, and compute its R^B."""
 
+import numpy as np
 import pymc as pm
 
 import pymc_chi2gof as gof
 
+DATA = gof.load_lip_cancer()
+OUTDOORS = DATA["outdoor_percent"].to_numpy() / 100
+
+
+def fitted(mended):
+    with pm.Model():
+        log_rate = pm.Normal("a") + pm.HalfNormal("sigma") * pm.Normal("district", shape=56)
+        if mended:
+            log_rate += pm.Data("X", np.c_[OUTDOORS, OUTDOORS**2]) @ pm.Normal("b", 0, 50, shape=2)
+        mean = pm.math.exp(log_rate) * pm.Data("expected", DATA["expected"])
+        pm.Poisson("cases", mean, observed=DATA["observed"])
+        idata = pm.sample(chains=4, random_seed=1)
+        print(gof.diagnose(idata, data={"outdoors": OUTDOORS}, random_seed=1), end="\n\n")
+        return gof.compute_rb(idata, random_seed=1)
+
 
 def main():
-    data = gof.load_lip_cancer()
-    with pm.Model():
-        effects = pm.Deterministic("effects", pm.HalfNormal("sigma") * pm.Normal("z", shape=56))
-        rates = pm.math.exp(pm.Normal("a") + effects)
-        pm.Poisson(
-            "cases", rates * pm.Data("expected", data["expected"]), observed=data["observed"]
-        )
-        idata = pm.sample(chains=4, random_seed=1)
-        outdoors = {"outdoor_share": data["outdoor_percent"] / 100}
-        report = gof.diagnose(idata, data=outdoors, random_seed=1)
-        gof.compute_rb(idata, random_seed=1)
-
-    print(report)
+    idata = fitted(mended=False)
+    fitted(mended=True)
     print(gof.summary(idata)[["A", "p_min", "effect", "pattern"]])
     gof.plot_diagnosis(idata, backend="matplotlib").savefig("lip_cancer.png")
     gof.plot_rb_qq(idata, backend="matplotlib").savefig("lip_cancer_qq.png")

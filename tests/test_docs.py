@@ -5,7 +5,9 @@ import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+from scipy import optimize, special, stats
 
 import pymc_chi2gof as gof
 from pymc_chi2gof.laws import registry
@@ -25,12 +27,30 @@ def isolated(tmp_path, monkeypatch):
     plt.close("all")
 
 
+def lip_cancer_maximum(degree):
+    """The log likelihood with a polynomial in outdoor work, and the districts integrated out."""
+    data, z = gof.load_lip_cancer(), np.linspace(-6, 6, 401)[:, None]
+    x, cases, expected = data[["outdoor_percent", "observed", "expected"]].to_numpy().T
+
+    def loss(theta):
+        mean = expected * np.exp(np.polyval(theta[1:], x / 10) + np.exp(theta[0]) * z)
+        each = stats.poisson.logpmf(cases, mean) + stats.norm.logpdf(z)
+        return -special.logsumexp(each, axis=0).sum()
+
+    return -optimize.minimize(loss, np.zeros(degree + 2), bounds=[(-3, 3)] * (degree + 2)).fun
+
+
 @pytest.mark.parametrize("page", [page for page, blocks in EXAMPLES.items() if blocks])
 def test_examples_run_and_store_results(page):
     namespace = {}
     exec(compile("\n".join(EXAMPLES[page]), page, "exec"), namespace)
     if "report" in namespace:
         assert repr(gof.read_diagnosis(namespace["idata"])) == repr(namespace["report"])
+    if page == "README.md":
+        gain = gof.read_diagnosis(namespace["idata"]).causes["gain"][0]
+        real = lip_cancer_maximum(2) - lip_cancer_maximum(0)
+        assert real == pytest.approx(12.4, abs=0.05)
+        assert gain == pytest.approx(real, rel=0.25)
     if page != "diagnosis.md":
         assert gof.summary(namespace["idata"])["A"].between(0, 1).all()
 
