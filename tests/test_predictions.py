@@ -123,6 +123,15 @@ def test_bad_input_names_the_cause(rng):
             check(idata, observed)
 
 
+def test_stan_keeps_predictions_in_the_posterior_under_another_name(rng):
+    draws, y, _ = regression(rng)
+    fitted = rng.normal(size=200)
+    idata = trace(observed={"y": fitted}, y_new=draws[None])
+    assert check(idata, {"y_new": y}, group="posterior").coverage["n"].item() == 200
+    with pytest.raises(ValueError, match="fitted data are no test"):
+        check(idata, {"y_new": fitted}, group="posterior")
+
+
 @pytest.mark.parametrize("dims", [None, "row"])
 def test_pymc_predictions_beside_a_diagnosis_of_the_fit(dims, rng, tmp_path):
     design, new = rng.normal(size=(100, 2)), rng.normal(size=(150, 2))

@@ -1,10 +1,8 @@
 """Predictive draws for new data, and what rules them out as a test."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.fit.draws import Draws
@@ -17,6 +15,8 @@ _HOW = "as pm.sample_posterior_predictive(predictions=True) or Bambi's kind='res
 _NOISELESS = 1e-4
 # That is judged on so many values, if there are at least that many.
 _SOME_VALUES, _FEWEST_VALUES = 40, 8
+# New values are the fitted ones, in some order, if more than this share of them are.
+_SHARED = 0.9
 
 
 class Predictions:
@@ -65,7 +65,7 @@ class Predictions:
                 f"The draws or the new values of {name!r} are not all finite numbers. Mend or drop "
                 "those that are not."
             )
-        if name in read_group(self._idata, "posterior") or _lack_noise(rows):
+        if self._is_parameter(name) or _lack_noise(rows):
             raise ValueError(
                 f"The draws of {name!r} are those of a mean or a parameter, without the noise of "
                 f"single values. Pass draws of the observed variable, {_HOW}."
@@ -73,20 +73,27 @@ class Predictions:
         return rows
 
     def require_unseen(self, name: str, y: Array) -> None:
-        """Refuse values that the trace lists as fitted, in any order."""
-        fitted: Any = read_group(self._idata, "observed_data").get(name, xr.DataArray([])).values
-        if fitted.dtype.kind not in "biuf":
-            return
-        fitted = fitted[np.isfinite(fitted)].astype("float32")
-        y = y.astype("float32")
-        # Counts and rounded values recur by chance, so only their whole sequence tells.
-        distinct = np.unique(fitted).size > 0.99 * fitted.size and (y % 1).any()
-        if np.array_equal(fitted, y) or (distinct and np.isin(y, fitted).mean() > 0.9):
-            raise ValueError(
-                f"The values of {name!r} are those in idata's observed_data, and predictions of "
-                "fitted data are no test. Check the fit with diagnose(idata). For values that are "
-                "new, sample with predictions=True, which leaves observed_data as it was."
-            )
+        """Refuse values that the trace lists as fitted, under any name."""
+        for fitted in read_group(self._idata, "observed_data").values():
+            if fitted.dtype.kind in "biuf" and _are_among(y, fitted.values):
+                raise ValueError(
+                    f"The values of {name!r} are those in idata's observed_data, and predictions "
+                    "of fitted data are no test. Check the fit with diagnose(idata). For new "
+                    "values, sample with predictions=True, which leaves observed_data as it was."
+                )
+
+    def _is_parameter(self, name: str) -> bool:
+        # Stan keeps its predictions in the posterior, and so does PyMC a variable that it imputes.
+        posterior = read_group(self._idata, "posterior")
+        exempt = self.draws.group == "posterior" or f"{name}_unobserved" in posterior
+        return name in posterior and not exempt
+
+
+def _are_among(y: Array, fitted: Array) -> bool:
+    y, fitted = y.astype("float32"), fitted[np.isfinite(fitted)].astype("float32")
+    # Counts and rounded values recur by chance, so only their whole sequence tells.
+    distinct = np.unique(fitted).size > 0.99 * fitted.size and (y % 1).any()
+    return bool(np.array_equal(fitted, y) or (distinct and np.isin(y, fitted).mean() > _SHARED))
 
 
 def _lack_noise(rows: Array) -> bool:
