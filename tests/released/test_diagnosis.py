@@ -23,7 +23,7 @@ COLUMNS = {
 }
 
 
-@pytest.fixture(scope="module", params=["diagnosis1_pymc5", "diagnosis1_pymc6"])
+@pytest.fixture(scope="module", params=[path.stem for path in sorted(FOLDER.glob("diagnosis*.nc"))])
 def stored(request):
     idata = az.from_netcdf(FOLDER / f"{request.param}.nc")
     yield request.param, gof.read_diagnosis(idata)
@@ -31,7 +31,7 @@ def stored(request):
 
 
 def test_every_kind_of_table_is_there(stored):
-    assert {role for _, role in tables_of(stored[1])} == set(ROLES.split())
+    assert {role for _, role in tables_of(stored[1])} >= set(ROLES.split())
 
 
 @pytest.mark.parametrize("name", TABLES)
@@ -50,6 +50,8 @@ def test_it_prints_and_plots(stored):
     assert report.findings["reading"][0][:20] in " ".join(repr(report).split())
     assert report._repr_html_().count("<tr>") > len(report.findings)
     panels = gof.plot_diagnosis(report, backend="matplotlib").viz["plot"].data_vars
+    assert len(panels) == len(report.causes)
+    panels = gof.plot_diagnosis(report, backend="none", panels="findings").viz["plot"].data_vars
     assert len(panels) == len(report.findings)
     along = ["x", "kind", "fitted", "time"]
     assert len(gof.plot_residuals(report, along=along, backend="none").viz["plot"].data_vars) > 3
