@@ -45,7 +45,7 @@ def diagnose(
     cores: int | None = None,
     executor: Executor | None = None,
 ) -> Diagnosis:
-    """Find what is wrong with a model, and say where.
+    """Find what is wrong with a model, what mending it is worth, and what to write.
 
     Every observed variable and latent level is checked for its shape, zeros and outliers, for
     trends and changing noise along each covariate, for differences between groups, and for
@@ -104,7 +104,7 @@ def diagnose(
     >>> with model:  # doctest: +SKIP
     ...     idata = pm.sample()
     ...     report = gof.diagnose(idata)
-    >>> report.findings  # doctest: +SKIP
+    >>> report.causes  # doctest: +SKIP
     """
     require_scan_options(alpha, draws)
     workers, seed = Workers(cores, executor), resolve_seed(random_seed)
