@@ -58,6 +58,7 @@ def test_a_shift_is_named_and_placed(column, rng):
         (net.categories(False, "w", 1), "categories w"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::numba.NumbaPerformanceWarning")  # from a fit by nutpie
 def test_other_faults_are_named(design, cause, rng):
     report = design.report(rng)
     assert named(report)[0].startswith(cause)
