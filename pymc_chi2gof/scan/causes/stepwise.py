@@ -22,9 +22,6 @@ _UNASKED = 5
 _KEPT, _KEPT_LEVEL = 0.7, 0.01
 # No mend is exact, and it may leave this share of its gain for others to pick up.
 _LEFT_OVER = 0.03
-# A mend that also gives the family a scale is ranked by this share of its gain, so that the scale
-# alone comes first if it does most of the work.
-_BUNDLED = 0.8
 # No gain below these is significant: for the first mend, and for a later one.
 _LEAST_GAIN = (1.9, 3.3)
 # A lagged residual is cut off at this many standard deviations.
@@ -98,7 +95,7 @@ class Stepwise:
                 gain = 0.0
             self._first_gains.setdefault(mend, gain)
             gains[own.row] = max(gains.get(own.row, 0), gain)
-            evidence = self._evidence(own, gain * self._credit(mend))
+            evidence = self._evidence(own, gain * mend.credit)
             if evidence > most and self._is_significant(own, gain, taken, fitted):
                 best, most = (own, found), evidence
         return best, gains
@@ -176,12 +173,6 @@ class Stepwise:
             pull /= np.sqrt(np.maximum(information, 0.1 * information.mean()))
         pull = np.nan_to_num(pull)
         return np.clip(pull / pull.std(), -_WILD, _WILD) * working.unit
-
-    def _credit(self, mend: Mend) -> float:
-        terms = self._terms[mend]
-        scales = any(term.predictor == "scale" and len(term.columns) == 1 for term in terms)
-        bundled = scales and len(terms) > 1 and "scale" not in self._fitter.working.at
-        return mend.credit * (_BUNDLED if bundled else 1)
 
     def _log_chance(self, own: Candidate) -> float:
         return float(np.log(own.share / own.mend.searched))

@@ -29,6 +29,8 @@ _WEIGHT = 1.3
 _SPLINES = (2, 5)
 # Noise that has this correlation with the mean grows with it.
 _WITH_MEAN = 0.8
+# The credit of groups' scales in a family that has none, where one for all may do most of the work.
+_WITH_SCALE = 0.8
 
 
 class Spread(Along):
@@ -148,7 +150,11 @@ class SpreadByGroup(Between):
             )
             return Words(reading, _advice(modelled, factor, "groups"), ratio < SMALL_RATIO)
 
-        yield Mend("spread", self.along, [*_level(modelled), self.effects("scale")], words)
+        terms, credit = (
+            [*_level(modelled), self.effects("scale")],
+            _WITH_SCALE if modelled.lacks_scale else 1,
+        )
+        yield Mend("spread", self.along, terms, words, credit=credit)
 
 
 def _level(modelled: Modelled) -> list[Term]:
