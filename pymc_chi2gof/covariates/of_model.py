@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 
-import pandas as pd
 from pytensor.graph import ancestors
 
 from pymc_chi2gof.covariates.covariate import Covariate
@@ -67,12 +66,7 @@ def observed_covariates(
 def _unlabelled(source: Source, layout: Layout) -> frozenset[str]:
     """Return the dimensions whose labels only count, and that the model gives none."""
     declared = source.fit.model.coords if source.fit else {}
-    counting = (
-        d
-        for d, size in zip(layout.dims, layout.shape, strict=True)
-        if layout.labels(d).equals(pd.RangeIndex(size))
-    )
-    return frozenset(dim for dim in counting if declared.get(dim) is None)
+    return frozenset(dim for dim in layout.counting_dims() if declared.get(dim) is None)
 
 
 def _formula_terms(model: object, covariates: Covariates) -> Iterator[Covariate]:

@@ -42,12 +42,7 @@ def new_covariates(
 ) -> tuple[Covariates, Array]:
     """Return a variable's covariates and its new values, without those that are missing."""
     layout = predictions.layout(name)
-    counting = (
-        dim
-        for dim in layout.dims
-        if layout.labels(dim).equals(pd.RangeIndex(len(layout.labels(dim))))
-    )
-    unlabelled = frozenset(counting)
+    unlabelled = layout.counting_dims()
 
     def stored(name: str) -> Any:
         return _unnamed(predictions.constants.get(name), layout)

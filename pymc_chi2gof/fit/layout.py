@@ -63,6 +63,11 @@ class Layout:
             return pd.Index(self.coords[dim].values, name=dim, tupleize_cols=False)
         return pd.RangeIndex(self.shape[self.dims.index(dim)], name=dim)
 
+    def counting_dims(self) -> frozenset[Any]:
+        """Return the dimensions whose labels only count from 0."""
+        sizes = zip(self.dims, self.shape, strict=True)
+        return frozenset(dim for dim, n in sizes if self.labels(dim).equals(pd.RangeIndex(n)))
+
     def positions(self, axis: int | None) -> Array:
         """Return where each value lies along one axis, or with None among all the elements."""
         if axis is None:
