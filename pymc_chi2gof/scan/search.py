@@ -8,7 +8,7 @@ from scipy import special
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.scan.causes.terms import standard
-from pymc_chi2gof.scan.check import Check, Result, Scores
+from pymc_chi2gof.scan.check import Check, Result, Scores, Skipped
 from pymc_chi2gof.scan.values import Residuals, Values
 
 #: A search takes no more covariates than this, and holds no more numbers for its columns than that.
@@ -109,3 +109,8 @@ def preferred(covariates: list[Covariate], room: int) -> tuple[list[Covariate], 
     ranked = sorted(covariates, key=lambda own: not own.used)
     room = max(0, min(room, MOST_COVARIATES))
     return ranked[:room], ranked[room:]
+
+
+def without_room(check: str, left: list[Covariate], taken: int, what: str) -> list[Skipped]:
+    """List the rest that `preferred` gives. `what` is such as "factors are paired"."""
+    return [Skipped(check, own.name, f"only {taken} {what}") for own in left]

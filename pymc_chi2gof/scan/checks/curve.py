@@ -19,6 +19,7 @@ from pymc_chi2gof.scan.search import (
     chain_of,
     preferred,
     tamed,
+    without_room,
 )
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Values
@@ -69,10 +70,7 @@ class LocalCurve(Search):
         # Along time, waves are left to the check of cycles.
         time = subject.stated_time and subject.stated_time.covariate
         yield from (cls(own, not (time and own.repeats(time))) for own in taken)
-        yield from (
-            Skipped(cls.name, own.name, f"only {len(taken)} covariates are searched")
-            for own in left
-        )
+        yield from without_room(cls.name, left, len(taken), "covariates are searched")
 
     def project(self, values: Values) -> Array:
         return (self._sums @ values.shared(signed_by_value)).T @ self._columns.T

@@ -20,6 +20,7 @@ from pymc_chi2gof.scan.search import (
     chain_of,
     preferred,
     tamed,
+    without_room,
 )
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Values
@@ -63,10 +64,7 @@ class Delay(Search):
             preferred(varying, MOST_HELD // ((_LAGS + 1) * subject.n)) if len(earlier) else ([], [])
         )
         yield from (cls(own, time, earlier) for own in taken)
-        yield from (
-            Skipped(cls.name, own.name, f"only {len(taken)} covariates are searched")
-            for own in left
-        )
+        yield from without_room(cls.name, left, len(taken), "covariates are searched")
 
     def project(self, values: Values) -> Array:
         return values.signed @ self._columns.T

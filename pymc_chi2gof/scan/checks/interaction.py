@@ -24,6 +24,7 @@ from pymc_chi2gof.scan.search import (
     beyond,
     preferred,
     tamed,
+    without_room,
 )
 from pymc_chi2gof.scan.subject import Subject
 from pymc_chi2gof.scan.values import Residuals, Values
@@ -56,10 +57,7 @@ class Products(Search):
         taken, left = preferred(subject.covariates, room)
         if len(taken) > 1 and subject.n >= _FEWEST_VALUES:
             yield cls(taken)
-            yield from (
-                Skipped(cls.name, own.name, f"only {len(taken)} covariates are paired")
-                for own in left
-            )
+            yield from without_room(cls.name, left, len(taken), "covariates are paired")
 
     def project(self, values: Values) -> Array:
         return values.signed @ self._columns.T
@@ -120,9 +118,7 @@ class Cells(Check):
         taken, left = preferred(
             [own for own in subject.factors if not own.is_ordered], _MOST_FACTORS
         )
-        yield from (
-            Skipped(cls.name, own.name, f"only {len(taken)} factors are paired") for own in left
-        )
+        yield from without_room(cls.name, left, len(taken), "factors are paired")
         for a, b in combinations(taken, 2):
             if a.distinct * b.distinct <= min(_MOST_CELLS, subject.n / 2):
                 check = cls(a, b)
