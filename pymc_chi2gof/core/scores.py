@@ -143,9 +143,9 @@ def _counting(n: int) -> Array:
     return np.arange(n + 1, dtype="int32")
 
 
-def value_p(score: Array) -> Array:
-    """Return each value's two-sided p-value, adjusted for how many there are."""
-    return np.minimum(1, 2 * score.shape[-1] * special.ndtr(-np.abs(score)))
+def value_p(score: Array, n: int | None = None) -> Array:
+    """Return each value's two-sided p-value, adjusted for how many there are: `n`, if not these."""
+    return np.minimum(1, 2 * (n or score.shape[-1]) * special.ndtr(-np.abs(score)))
 
 
 def count_score(chance: Array, seen: Array, uniform: Array) -> tuple[Array, Array, Array]:

@@ -35,7 +35,7 @@ class Outliers(Check):
     def p(self, scores: Scores, residuals: Residuals) -> Array:
         score = residuals.score
         worst = np.maximum(score.max(axis=-1), -score.min(axis=-1)).astype(float)
-        return np.minimum(1, 2 * score.shape[-1] * special.ndtr(-worst))
+        return value_p(worst, score.shape[-1])
 
     def reading(self, result: Result) -> Reading:
         score = result.residuals.score
