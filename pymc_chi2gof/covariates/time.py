@@ -73,11 +73,11 @@ class Time(NamedTuple):
         """Write a length of time, which for dates is counted in days."""
         if self.covariate.values.dtype.kind not in "mM":
             unit = "rows" if self.name == ROW_ORDER else f"in {self.name}"
-            steps = length / self.grid().unit
-            plain = self.name == ROW_ORDER or np.isclose(steps, length, rtol=0.01)
-            return f"{length:.3g} {unit}" + (
-                f" ({steps:.3g} steps)" if self.grid().even and not plain else ""
-            )
+            grid = self.grid()
+            steps = length / grid.unit
+            if not grid.even or self.name == ROW_ORDER or np.isclose(steps, length, rtol=0.01):
+                return f"{length:.3g} {unit}"
+            return f"{length:.3g} {unit} ({steps:.3g} steps)"
         return f"{length:.3g} days" if length >= 2 else f"{24 * length:.3g} hours"
 
     def moments(self) -> Array:

@@ -27,6 +27,7 @@ def mean(
     """Draw the values' means along a covariate, perhaps apart for the groups of a factor."""
     x, (y, model, sd, mended, _) = on_axis(panel, values), table.to_numpy(float).T
     base = _baseline(panel, scanned, table, x)
+    at, level = _thinned(x, base)
     shown = []
     few = np.unique(y).size  # small counts are shown as they are
     if np.ptp((mended - model) / sd) > _FAINT_MEND and few > 2:
@@ -40,7 +41,6 @@ def mean(
     for label, rows in ((label, rows) for label, rows in parts.items() if rows.sum() > 1):
         own, limits = x[rows], lambda c: scanned.limits(c["error"].to_numpy(), len(c) * len(parts))
         curve = telling(partial(binned, own, (y - model)[rows], sd[rows] ** 2), limits, True)
-        at, level = _thinned(x, base)
         points, low, high = curve[["y", "low", "high"]].to_numpy().T + np.interp(
             curve["x"], at, level
         )
@@ -52,7 +52,7 @@ def mean(
         if label:
             panel.text("labels", along[-1], line[-1], shortened(label), "right")
         shown += [points, low, high, line, level]
-    panel.line("reference", *_thinned(x, base), **LIMIT)
+    panel.line("reference", at, level, **LIMIT)
     heights = np.concatenate(shown)
     panel.headline(np.nanmin(x), heights.min(), heights.max(), f"{_LINES}; dots: means\n{KEY}")
 
@@ -64,18 +64,14 @@ def spread(panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Serie
     at, level = _thinned(x, base)
     shown = cloud(panel, x, y - model + base)[0]
     floor = 0 if y.min() >= 0 and not (y % 1).any() else -np.inf
-    for visual, own, style in (("reference", sd, LIMIT), ("mend", mended_sd, MEND)):
-        along, width = _followed(x, own)
+    before, after = _followed(x, sd), _followed(x, mended_sd)
+    for visual, (along, width), style in (("reference", before, LIMIT), ("mend", after, MEND)):
         for side in (-2, 2):
             shown.append(np.maximum(np.interp(along, at, level) + side * width, floor))
             panel.line(visual, along, shown[-1], **style)
     curve = curve_of(scanned, values, "spread")
     middles = curve["x"].to_numpy()
-    widths = (
-        2
-        * np.interp(middles, *_followed(x, sd))
-        * as_ratio(curve[["y", "low", "high"]].to_numpy().T)
-    )
+    widths = 2 * np.interp(middles, *before) * as_ratio(curve[["y", "low", "high"]].to_numpy().T)
     points, low, high = np.interp(middles, at, level) + widths
     panel.band("band", middles, low, high)
     against_band(panel, "spread_points", middles, points, low, high)
