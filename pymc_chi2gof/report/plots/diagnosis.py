@@ -59,8 +59,9 @@ def plot_diagnosis(
     """Plot each cause with its mend, in the report's order; or the main checks, if there is none.
 
     Where the family is known, a panel is in the data's units. Its "model" includes the mends of
-    the causes before it. A band shows where a true model stays in about 95% of panels; with no
-    cause, in 95% of whole figures.
+    the causes before it. With no cause, a true model stays in the bands in about 95% of figures.
+    For a cause or a finding, the bins are chosen to show it and the band does not allow for that
+    choice, so judge it by its p-value.
 
     {selection}
     panels : {{"causes", "findings"}}, default "causes"
