@@ -17,7 +17,9 @@ ROLES = "values covariates time fitted lags zeros moran places sites links prior
 CHECKS = ["variable", "check", "along", "p", "p_adjusted", "effect", "reading"]
 COLUMNS = {
     "checks": CHECKS,
-    "findings": CHECKS,
+    "findings": [*CHECKS, "cause"],
+    "causes": ["variable", "cause", "along", "gain", "reading", "advice"],
+    "coverage": ["variable", "n", "50%", "90%"],
     "skipped": ["variable", "check", "along", "reason"],
     "notes": ["variable", "note"],
 }
