@@ -1,0 +1,166 @@
+"""The fitter's derivatives, estimates and errors, against statsmodels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import optimize, special, stats
+
+from pymc_chi2gof.scan.causes import newton
+from pymc_chi2gof.scan.causes.families import FAMILIES
+from pymc_chi2gof.scan.causes.masses import Observed
+from pymc_chi2gof.scan.causes.newton import Fitter
+from pymc_chi2gof.scan.causes.terms import Term, Working
+
+pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
+N, NO_ROWS = 600, np.empty(0, int)
+GLMS = {
+    "Poisson": (sm.families.Poisson(), lambda eta, rng: rng.poisson(np.exp(eta))),
+    "Bernoulli": (sm.families.Binomial(), lambda eta, rng: rng.binomial(1, special.expit(eta))),
+    "Exponential": (
+        sm.families.Gamma(sm.families.links.Log()),
+        lambda eta, rng: rng.exponential(np.exp(eta)),
+    ),
+}
+
+
+@pytest.fixture(autouse=True)
+def to_the_last_digits(monkeypatch):
+    monkeypatch.setattr(newton, "_TOLERANCE", 1e-6)
+
+
+@pytest.fixture
+def design(rng):
+    return np.column_stack([np.ones(N), rng.normal(size=(N, 2))])
+
+
+def fitter_of(family, y, follow=(), **start):
+    at = {"y": y, "on atom": y == 0, "shift": np.zeros(1)}
+    at |= {name: np.atleast_1d(value) for name, value in start.items()}
+    masses = Observed(FAMILIES[family], y.dtype.kind == "i")
+    starts = {"scale": -0.5, "atom": -3.0}
+    return Fitter(Working(masses, at, y.size, "", np.ones(1), list(follow), starts))
+
+
+def fit(fitter, *terms, aside=NO_ROWS):
+    with np.errstate(all="ignore"):
+        return fitter.fit(terms, aside)
+
+
+def standard_errors(fitter, fitted):
+    terms = list(fitted.coefficients)
+    names = sorted({term.predictor for term in terms})
+    with np.errstate(all="ignore"):
+        slopes = fitter.slopes(fitter.at(fitted.coefficients), names)
+    errors = np.sqrt(np.linalg.inv(newton._system(terms, None, slopes).matrix).diagonal())
+    return dict(zip(terms, np.split(errors, np.cumsum([t.size for t in terms])), strict=False))
+
+
+@pytest.mark.parametrize("family", GLMS)
+def test_derivatives_against_a_glm(family, design, rng):
+    b = np.array([0.4, 0.5, -0.3])
+    y = GLMS[family][1](design @ b, rng)
+    glm, fitter = sm.GLM(y, design, GLMS[family][0]), fitter_of(family, y, shift=design @ b)
+    slopes = fitter.slopes(fitter.working.at, ["shift"])
+    np.testing.assert_allclose(slopes.first["shift"], glm.score_factor(b, 1.0), atol=1e-5)
+    np.testing.assert_allclose(
+        slopes.second["shift", "shift"], glm.hessian_factor(b, 1.0), rtol=1e-4
+    )
+
+
+def test_mixed_derivatives_against_those_of_the_normal(rng):
+    y, mean, log_sd = rng.normal(size=(3, 50))
+    fitter, z = fitter_of("Normal", y, shift=mean, scale=log_sd), (y - mean) / np.exp(log_sd)
+    slopes = fitter.slopes(fitter.working.at, ["scale", "shift"])
+    np.testing.assert_allclose(slopes.first["scale"], z**2 - 1, rtol=1e-4)
+    np.testing.assert_allclose(
+        slopes.second["scale", "shift"], 2 * z / np.exp(log_sd), rtol=0.01, atol=0.05
+    )
+
+
+@pytest.mark.parametrize("family", GLMS)
+def test_estimates_and_errors_against_a_glm(family, design, rng):
+    y = GLMS[family][1](design @ [0.4, 0.5, -0.3], rng)
+    expected = sm.GLM(y, design, GLMS[family][0]).fit(method="newton", scale=1.0)
+    fitter, term = fitter_of(family, y), Term("shift", design)
+    fitted = fit(fitter, term)
+    assert fitted.value == pytest.approx(expected.llf, abs=1e-3)
+    np.testing.assert_allclose(fitted.coefficients[term], expected.params, atol=1e-4)
+    np.testing.assert_allclose(standard_errors(fitter, fitted)[term], expected.bse, rtol=1e-3)
+
+
+def test_a_new_scale_against_a_negative_binomial_regression(design, rng):
+    y = rng.negative_binomial(2, 2 / (2 + np.exp(design @ [1, 0.5, -0.3])))
+    expected = sm.NegativeBinomial(y, design).fit(disp=False, method="newton")
+    fitter, term = fitter_of("Poisson", y), Term("shift", design)
+    fitted = fit(fitter, term, Term("scale"))
+    assert fitted.value == pytest.approx(expected.llf, abs=1e-3)
+    np.testing.assert_allclose(fitted.coefficients[term], expected.params[:3], atol=1e-3)
+    np.testing.assert_allclose(standard_errors(fitter, fitted)[term], expected.bse[:3], rtol=2e-3)
+    [log_scale] = fitter.at(fitted.coefficients)["scale"]
+    assert np.exp(2 * log_scale) == pytest.approx(expected.params[3], rel=2e-3)
+
+
+def test_extra_zeros_against_a_zero_inflated_regression(design, rng):
+    y = rng.poisson(np.exp(design @ [1, 0.5, -0.3])) * (rng.random(N) > 0.25)
+    expected = sm.ZeroInflatedPoisson(y, design).fit(disp=False, gtol=1e-8, maxiter=200)
+    fitter, term = fitter_of("Poisson", y), Term("shift", design)
+    fitted = fit(fitter, term, Term("atom"))
+    assert fitted.value == pytest.approx(expected.llf, abs=1e-3)
+    found = [*fitter.at(fitted.coefficients)["atom"], *fitted.coefficients[term]]
+    np.testing.assert_allclose(found, expected.params, atol=2e-3)
+
+
+def test_group_effects_against_reml(design, rng):
+    groups = rng.choice(40, N, p=rng.dirichlet(np.ones(40) * 2))
+    groups = np.unique(groups, return_inverse=True)[1]
+    y = rng.normal(design @ [0.4, 0.5, -0.3] + rng.normal(0, 0.7, 40)[groups])
+    expected = sm.MixedLM(y, design, groups).fit(reml=True)
+    fixed, effects = Term("shift", design), Term("shift", np.ones((N, 1)), groups=groups)
+    fitter = fitter_of("Normal", y, [fixed, Term("scale")], scale=0.0)
+    fitted = fit(fitter, effects)
+    assert fitted.sds[effects] == pytest.approx(expected.cov_re.item() ** 0.5, rel=2e-3)
+    assert np.exp(2 * fitter.at(fitted.coefficients)["scale"]) == pytest.approx(
+        expected.scale, 2e-3
+    )
+    np.testing.assert_allclose(fitted.coefficients[fixed], expected.fe_params, atol=1e-3)
+    predicted = [effect.item() for effect in expected.random_effects.values()]
+    np.testing.assert_allclose(fitted.coefficients[effects], predicted, atol=2e-3)
+
+
+def test_crossed_effects_against_reml(rng):
+    a, b = rng.permutation(N) % 30, rng.permutation(N) % 12
+    y = rng.normal(rng.normal(0, 0.8, 30)[a] + rng.normal(0, 0.5, 12)[b])
+    parts = {"a": "0 + C(a)", "b": "0 + C(b)"}
+    data = pd.DataFrame({"y": y, "a": a, "b": b, "all": 1})
+    expected = sm.MixedLM.from_formula("y ~ 1", data, vc_formula=parts, groups=data["all"]).fit()
+    terms = [Term("shift", np.ones((N, 1)), groups=codes) for codes in (a, b)]
+    fitted = fit(fitter_of("Normal", y, [Term("shift"), Term("scale")], scale=0.0), *terms)
+    np.testing.assert_allclose([fitted.sds[t] for t in terms], expected.vcomp**0.5, rtol=5e-3)
+
+
+def test_group_effects_in_counts_against_quadrature(rng):
+    groups, (nodes, weights) = np.arange(N) // 10, special.roots_hermitenorm(200)
+    y = rng.poisson(np.exp(1 + rng.normal(0, 0.5, 60)[groups]))
+
+    def loss(log_sd):
+        rates = np.exp(1 + np.exp(log_sd) * nodes)[:, None, None]
+        by_group = stats.poisson.logpmf(y.reshape(60, 10), rates).sum(axis=2)
+        return -special.logsumexp(by_group, axis=0, b=weights[:, None] / weights.sum()).sum()
+
+    expected, effects = (
+        optimize.minimize_scalar(loss),
+        Term("shift", np.ones((N, 1)), groups=groups),
+    )
+    fitted = fit(fitter_of("Poisson", y, shift=1.0), effects)
+    assert fitted.sds[effects] == pytest.approx(np.exp(expected.x), rel=0.02)
+    assert fitted.value == pytest.approx(-expected.fun, abs=0.2)
+
+
+def test_rows_set_aside_against_a_regression_without_them(design, rng):
+    y = rng.normal(design @ [0.4, 0.5, -0.3]) + 30 * (np.arange(N) < 2)
+    term = Term("shift", design)
+    fitted = fit(fitter_of("Normal", y, scale=0.0), term, aside=np.arange(2))
+    np.testing.assert_allclose(
+        fitted.coefficients[term], sm.OLS(y[2:], design[2:]).fit().params, atol=1e-3
+    )
