@@ -185,7 +185,10 @@ def test_calibrated_p_values_agree_with_the_plain_ones(rng):
         return {"y": y}, normal_posterior(y, rng, 50)
 
     idata, _ = normal_fit(rng.standard_t(6, 60))
-    options = {"cdf": {"y": lambda v, d: special.ndtr((v - d["mu"]) / d["sigma"])}}
+    options = {
+        "cdf": {"y": lambda v, d: special.ndtr((v - d["mu"]) / d["sigma"])},
+        "data": {"x": rng.normal(size=60), "kind": rng.choice(list("abc"), 60)},
+    }
     plain = diagnose(idata, **options).checks.set_index("check")
     report = diagnose(idata, calibrate=199, refit_kwargs={"refit": refit}, **options)
     calibrated = report.checks.set_index("check")
@@ -193,7 +196,10 @@ def test_calibrated_p_values_agree_with_the_plain_ones(rng):
     np.testing.assert_allclose(
         200 * calibrated["p_adjusted"], (200 * calibrated["p_adjusted"]).round()
     )
-    assert calibrated.loc["serial", "p"] == pytest.approx(plain.loc["serial", "p"], abs=0.15)
+    # The plain p-values of these are close to exact, and 199 refits have an error of up to 0.035.
+    exact = ["trend", "groups", "slopes", "spread"]
+    np.testing.assert_allclose(calibrated.loc[exact, "p"], plain.loc[exact, "p"], atol=0.12)
+    assert report.p_value == pytest.approx(plain["p_adjusted"].min(), abs=0.12)
 
 
 def test_calibration_refits_the_levels_too(rng):

@@ -29,10 +29,14 @@ def test_a_plain_fault_comes_first(name):
     assert words in first["reading"]
 
 
-def test_true_models_seldom_have_a_finding():
-    p = [scanned(design, seed)[2].p_value for design in designs.TRUE.values() for seed in range(4)]
-    assert np.sum(np.array(p) <= 0.05) <= stats.binom.isf(0.001, len(p), 0.05)
-    assert min(p) > 1e-4
+def test_the_checks_of_true_models_have_uniform_p_values():
+    """Some thousand checks show a rate of false alarms that a few dozen reports cannot."""
+    reports = [scanned(design, seed)[2] for design in designs.TRUE.values() for seed in range(8)]
+    p = pd.concat(report.checks for report in reports)["p"]
+    assert p.size > 1500
+    for level in (0.05, 0.01):
+        assert np.sum(p <= level) <= stats.binom.isf(0.05, p.size, level)
+    assert np.mean(p <= 0.05) > 0.015
 
 
 def regression(design, y, rng, draws=2000):

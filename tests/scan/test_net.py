@@ -9,9 +9,10 @@ from scipy import signal, stats
 import pymc_chi2gof as gof
 from tests.benchmarks import net
 from tests.benchmarks.causes import diagnosed, named
+from tests.benchmarks.posteriors import linear
 from tests.benchmarks.regressions import columns, rows_of
 from tests.benchmarks.strong import NORMAL, POISSON
-from tests.traces import along, at, diagnose
+from tests.traces import along, at, diagnose, trace
 
 # A column that is added to the mean, the cause, and what its reading must name.
 SHIFTS = {
@@ -71,17 +72,26 @@ def of_noise(y, **options):
     return diagnose(at(model), model, **options)
 
 
-def test_searches_of_pure_noise_keep_their_level(rng):
-    rows, p = rows_of(rng, 200), []
+def test_checks_keep_their_level_and_power_where_the_fit_takes_much_of_the_noise(rng):
+    """Sixty predictors take half of the variance of every score, which 1 - v must put back."""
+    rows = rows_of(rng, 120)[["x", "u", "w", "group", "kind", "date"]]
+    design, tables = rng.normal(size=(120, 60)), []
     with pm.Model() as model:
-        data = pm.Data("values", np.zeros(200))
-        pm.Normal("y", observed=data)
-    for _ in range(60):
-        data.set_value(rng.normal(size=200))
-        p.append(diagnose(at(model), model, data=rows, location=["east", "north"]).checks)
-    rates = pd.concat(p).eval("low = p <= 0.05").groupby("check")["low"].agg(["sum", "size"])
-    assert {"step", "cycle", "delay", "curve", "interaction", "odd group"} <= set(rates.index)
+        y = pm.Data("values", np.zeros(120))
+        mean = pm.Data("X", design.T).T @ pm.Flat("b", shape=60)
+        pm.Normal("y", mean, pm.HalfFlat("sigma"), observed=y)
+    for _ in range(40):
+        y.set_value(rng.normal(size=120))
+        draws = linear(design, y.get_value(), rng, 400)
+        idata = trace(model, **{name: value[None] for name, value in draws.items()})
+        tables.append(diagnose(idata, model, data=rows).checks)
+    checks = pd.concat(tables)
+    rates = checks.eval("low = p <= 0.05").groupby("check")["low"].agg(["sum", "size"])
+    assert {"step", "cycle", "delay", "trend", "interaction", "odd group"} <= set(rates.index)
     assert (stats.binom.sf(rates["sum"] - 1, rates["size"], 0.05) > 1e-3).all(), rates
+    # Without the correction, hardly any of these would be so low.
+    trends = checks[(checks["check"] == "trend") & checks["along"].isin(rows.columns)]
+    assert np.mean(trends["p"] <= 0.1) > 0.04
 
 
 def test_a_cycle_is_found_at_uneven_times_as_by_lomb_and_scargle(rng):
