@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+from pymc_chi2gof.causes.report import diagnosis_of
 from pymc_chi2gof.core.scores import LEAST_VARIANCE
 from pymc_chi2gof.engine.options import require_scan_options
 from pymc_chi2gof.engine.parallel import Workers
@@ -15,7 +16,7 @@ from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.refit.calibration import prepare_calibration
 from pymc_chi2gof.report.diagnosis import Diagnosis, store_diagnosis
 from pymc_chi2gof.scan.plan import Plan
-from pymc_chi2gof.scan.report import Report
+from pymc_chi2gof.scan.results import Report
 from pymc_chi2gof.scan.run import add_priors, add_scan
 from pymc_chi2gof.upstream.arviz import Container
 
@@ -143,7 +144,7 @@ def diagnose(
         raise UnsupportedLikelihoodError(plan.refusals())
     report.notes += plan.notes
     report.skipped += plan.skipped
-    diagnosis = report.diagnosis({"seed": storable(seed), "group": group, **refits})
+    diagnosis = diagnosis_of(report, {"seed": storable(seed), "group": group, **refits})
     if extend_inferencedata:
         store_diagnosis(idata, diagnosis)
     return diagnosis

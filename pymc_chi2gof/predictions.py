@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
+from pymc_chi2gof.causes.report import diagnosis_of
 from pymc_chi2gof.covariates.known import Covariates, Data
 from pymc_chi2gof.covariates.of_predictions import new_covariates, observed_by_name
 from pymc_chi2gof.covariates.setting import Setting, Where, require_used
@@ -19,9 +20,9 @@ from pymc_chi2gof.engine.seeds import derive, resolve_seed, storable
 from pymc_chi2gof.fit.predictions import Predictions
 from pymc_chi2gof.report.diagnosis import Diagnosis, store_diagnosis
 from pymc_chi2gof.scan.checks.correlation import MOST_PARTNERS
-from pymc_chi2gof.scan.ranks import Ranks
-from pymc_chi2gof.scan.report import Report
-from pymc_chi2gof.scan.unseen import add_unseen
+from pymc_chi2gof.scan.new_data.ranks import Ranks
+from pymc_chi2gof.scan.new_data.run import add_unseen
+from pymc_chi2gof.scan.results import Report
 from pymc_chi2gof.upstream.arviz import Container
 
 
@@ -99,7 +100,7 @@ def diagnose_predictions(
         ranks[name] = Ranks(predictions.rows(name, known.layout, values[name]), derive(seed, name))
         with one_blas_thread():
             add_unseen(report, ranks[name], setting, partners)
-    diagnosis = report.diagnosis({"seed": storable(seed), "group": predictions.draws.group})
+    diagnosis = diagnosis_of(report, {"seed": storable(seed), "group": predictions.draws.group})
     if extend_inferencedata:
         store_diagnosis(idata, diagnosis)
     return diagnosis

@@ -8,9 +8,9 @@ import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled
-from pymc_chi2gof.scan.causes.mend import Mend
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.fix import Mend
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.response import Subject
 
 Scores = Mapping[str, Pooled]
 

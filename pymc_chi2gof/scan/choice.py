@@ -2,7 +2,7 @@
 
 from pymc_chi2gof.scan.check import Check, Skipped
 from pymc_chi2gof.scan.checks import CHECKS
-from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.response import Subject
 
 
 def choose(subject: Subject, only_mean: bool = False) -> tuple[list[Check], list[Skipped]]:

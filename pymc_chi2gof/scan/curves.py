@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
-from pymc_chi2gof.scan.causes.terms import Term, standard
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.working.terms import Term, standard
 
 #: A spline needs this many values for each of its columns.
 VALUES_A_COLUMN = 10

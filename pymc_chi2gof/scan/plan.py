@@ -24,9 +24,9 @@ from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Draws
 from pymc_chi2gof.likelihood.levels import latent_levels, parameters
 from pymc_chi2gof.likelihood.source import Source
+from pymc_chi2gof.scan.check_set import Design
 from pymc_chi2gof.scan.checks.correlation import MOST_PARTNERS
 from pymc_chi2gof.scan.checks.prior import PriorScan
-from pymc_chi2gof.scan.design import Design
 
 # A longer vector with a fixed prior is not checked against it, since all its draws are held.
 _MOST_PRIOR_VALUES = 2000

@@ -9,10 +9,10 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.run import Reduced, run
 from pymc_chi2gof.likelihood.source import Source
-from pymc_chi2gof.scan.causes.working import working_model
 from pymc_chi2gof.scan.plan import Plan
-from pymc_chi2gof.scan.report import Report, Scanned
+from pymc_chi2gof.scan.results import Report, Scanned
 from pymc_chi2gof.scan.statistic import Scan, replicate_ess
+from pymc_chi2gof.scan.working import working_model
 
 _FEW_EFFECTIVE_DRAWS = 50
 # What a note of the likelihood means for the scan. One that is not here does not concern it.

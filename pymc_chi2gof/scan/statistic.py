@@ -16,7 +16,7 @@ from pymc_chi2gof.engine.run import Reduced, Statistic
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.scan.check import Check, Scores
-from pymc_chi2gof.scan.values import Drawn, Residuals
+from pymc_chi2gof.scan.residuals import Drawn, Residuals
 
 # Where a tenth of the values' z vary more than this between draws, most of z is random.
 _MOSTLY_RANDOM = 0.3

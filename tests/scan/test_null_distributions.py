@@ -11,8 +11,8 @@ import pytest
 from scipy import special, stats
 
 from pymc_chi2gof.core.scores import Pooled, count_score
+from pymc_chi2gof.scan.residuals import Values
 from pymc_chi2gof.scan.statistic import Scan
-from pymc_chi2gof.scan.values import Values
 from tests.benchmarks.regressions import rows_of
 from tests.traces import at, diagnose
 

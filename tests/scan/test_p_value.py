@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pymc_chi2gof.scan.verdict import verdict
+from pymc_chi2gof.scan.p_value import verdict
 
 
 def check(variable, name, weight, part=1.0, latent=False):

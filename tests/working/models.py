@@ -4,7 +4,7 @@ from unittest import mock
 
 import numpy as np
 
-from pymc_chi2gof.scan import report
+from pymc_chi2gof.causes import report
 from tests.traces import diagnose
 
 

@@ -5,8 +5,8 @@ import pymc as pm
 import pytest
 from scipy import integrate, special, stats
 
-from pymc_chi2gof.scan.causes.families import FAMILIES
-from pymc_chi2gof.scan.causes.masses import Noisy
+from pymc_chi2gof.working.families import FAMILIES
+from pymc_chi2gof.working.likelihood import Noisy
 from tests.traces import at
 from tests.working.models import log_likelihood, working_model_of
 

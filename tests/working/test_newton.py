@@ -6,11 +6,11 @@ import pytest
 import statsmodels.api as sm
 from scipy import optimize, special, stats
 
-from pymc_chi2gof.scan.causes import newton
-from pymc_chi2gof.scan.causes.families import FAMILIES
-from pymc_chi2gof.scan.causes.masses import Observed
-from pymc_chi2gof.scan.causes.newton import Fitter
-from pymc_chi2gof.scan.causes.terms import Term, Working
+from pymc_chi2gof.working import newton
+from pymc_chi2gof.working.families import FAMILIES
+from pymc_chi2gof.working.likelihood import Observed
+from pymc_chi2gof.working.newton import Fitter
+from pymc_chi2gof.working.terms import Term, Working
 
 pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
 N, NO_ROWS = 600, np.empty(0, int)

@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.causes.mend import SMALL_RATIO, Mend, Size, Words, number
-from pymc_chi2gof.scan.causes.terms import Term, standard
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.search import (
+from pymc_chi2gof.scan.fix import SMALL_RATIO, Mend, Size, Words, number
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.maximum import (
     Search,
     tamed,
 )
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.working.terms import Term, standard
 
 _MOST_CATEGORIES = 12
 # A factor with no more groups than this is scanned by its dummies.

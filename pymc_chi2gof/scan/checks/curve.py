@@ -8,11 +8,12 @@ import pandas as pd
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import unit_rows
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.between import signed_by_value
-from pymc_chi2gof.scan.causes.mend import Mend
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
 from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, curve, curve_advice, powers, spline
-from pymc_chi2gof.scan.search import (
+from pymc_chi2gof.scan.fix import Mend
+from pymc_chi2gof.scan.residuals import Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.maximum import (
     MOST_COVARIATES,
     Search,
     beyond,
@@ -21,8 +22,7 @@ from pymc_chi2gof.scan.search import (
     tamed,
     without_room,
 )
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Values
+from pymc_chi2gof.scan.statistics.one_way import signed_by_value
 
 # A covariate is cut into this many stretches of equal size, and needs that many distinct values.
 _STRETCHES, _FEWEST_DISTINCT = 60, 15

@@ -10,18 +10,18 @@ import pandas as pd
 import scipy  # its slower parts load when they are first used
 from scipy import fft, sparse
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import joint_p
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.time import Time
-from pymc_chi2gof.scan.between import Between, signed_by_value
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
-from pymc_chi2gof.scan.causes.terms import Term, standard
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.search import of_all
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.maximum import of_all
+from pymc_chi2gof.scan.statistics.one_way import Between, signed_by_value
+from pymc_chi2gof.working.terms import Term, standard
 
 _FEWEST_TIMES = 16
 # A cycle must come round this often.

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.along import Along
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
-from pymc_chi2gof.scan.causes.terms import Term, standard
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Values
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.residuals import Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.contrasts import Along
+from pymc_chi2gof.working.terms import Term, standard
 
 
 class GroupMean(Along):

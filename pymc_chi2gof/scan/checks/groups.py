@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.between import Between
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.one_way import Between
 
 
 class Groups(Between):

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 import scipy  # its slower parts load when they are first used
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import joint_p, share_score, unit_rows
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.between import signed_by_value
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
-from pymc_chi2gof.scan.causes.terms import Term, standard
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.search import (
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.maximum import (
     MOST_HELD,
     Search,
     beyond,
@@ -26,8 +26,8 @@ from pymc_chi2gof.scan.search import (
     tamed,
     without_room,
 )
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.statistics.one_way import signed_by_value
+from pymc_chi2gof.working.terms import Term, standard
 
 _WEIGHT = 0.7
 # Pairs grow with the square, so no more factors than this are crossed, into no more cells than

@@ -5,20 +5,20 @@ from functools import partial
 
 import numpy as np
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import unit_rows
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.between import signed_by_value
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
-from pymc_chi2gof.scan.causes.terms import Term
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.search import (
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.residuals import Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.maximum import (
     Search,
 )
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Values
+from pymc_chi2gof.scan.statistics.one_way import signed_by_value
+from pymc_chi2gof.working.terms import Term
 
 # Among fewer groups than this, any difference is one of the groups as a whole.
 _FEWEST_GROUPS = 5

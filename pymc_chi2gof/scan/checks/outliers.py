@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from pymc_chi2gof.advice import distributions as advice
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import (
     LARGEST_Z,
     value_p,
 )
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan import advice
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.residuals import Residuals
+from pymc_chi2gof.scan.response import Subject
 
 # More values than this that lie too far out are heavy tails.
 _MOST = 5

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.ties import cell_bounds
-from pymc_chi2gof.scan.causes.mend import SMALL_RATIO, Mend, Size, Words
-from pymc_chi2gof.scan.causes.terms import Term, Working
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.counted import Counted
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.fix import SMALL_RATIO, Mend, Size, Words
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.counts import Counted
+from pymc_chi2gof.working.terms import Term, Working
 
 _WEIGHT = 0.3
 _FEWEST_PILED = 4

@@ -7,8 +7,8 @@ import numpy as np
 from pymc_chi2gof.core import Array, statistic
 from pymc_chi2gof.core.bins import default_bins
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals
+from pymc_chi2gof.scan.residuals import Residuals
+from pymc_chi2gof.scan.response import Subject
 
 
 class RB(Check):

@@ -9,21 +9,21 @@ import pandas as pd
 import scipy  # its slower parts load when they are first used
 from scipy import sparse
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import unit_rows
 from pymc_chi2gof.covariates.space import Space
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.between import signed_by_value
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
-from pymc_chi2gof.scan.causes.terms import Term
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.search import (
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.residuals import Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.maximum import (
     Search,
     beyond,
 )
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Values
+from pymc_chi2gof.scan.statistics.one_way import signed_by_value
+from pymc_chi2gof.working.terms import Term
 
 # The shares of the values that a region holds. Regions of each size cover the map this many times.
 _SHARES, _COVER = (0.04, 0.08, 0.16, 0.3), 12

@@ -10,12 +10,12 @@ from scipy import sparse
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import joint_p
 from pymc_chi2gof.covariates.time import ROW_ORDER, Time
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.lags import Lags
-from pymc_chi2gof.scan.sites import dependence
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.lags import Lags
+from pymc_chi2gof.scan.statistics.sites import dependence
 
 # The weights of a positive and a negative autocorrelation at lag 1, of all later ones together, and
 # of a drift.

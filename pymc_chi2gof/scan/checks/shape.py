@@ -5,19 +5,19 @@ from functools import partial
 
 import numpy as np
 
+from pymc_chi2gof.advice import distributions as advice
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import (
     joint_p,
 )
 from pymc_chi2gof.core.shapes import NAMES, REACH, shape_scores, shape_sums, weighted_dispersion
-from pymc_chi2gof.scan import advice
-from pymc_chi2gof.scan.causes.mend import SMALL_RATIO, Mend, Size, Words, number, ratio_text
-from pymc_chi2gof.scan.causes.shapes import degrees_of_freedom
-from pymc_chi2gof.scan.causes.terms import Term
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.fix import SMALL_RATIO, Mend, Size, Words, number, ratio_text
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.working.shapes import degrees_of_freedom
+from pymc_chi2gof.working.terms import Term
 
 # The weights of a high and of a low score. They follow how often each fault is met: overdispersion
 # and heavy tails, say, more often than their opposites.

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core.scores import (
     centred_within,
 )
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.between import Between
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
-from pymc_chi2gof.scan.causes.terms import standard
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.one_way import Between
+from pymc_chi2gof.working.terms import standard
 
 # Their number grows with the covariates times the factors.
 _MOST = 250

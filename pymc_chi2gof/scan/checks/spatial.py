@@ -13,11 +13,11 @@ from pymc_chi2gof.core.scores import (
     unskewed,
 )
 from pymc_chi2gof.covariates.space import at_each_time
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.sites import Sites, dependence
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.sites import Sites, dependence
 
 # The weights of neighbours that are alike and opposed, which is rare.
 _ALIKE, _OPPOSED = 0.95, 0.05

@@ -5,6 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from pymc_chi2gof.advice import distributions as advice
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import (
     unskewed,
@@ -12,17 +14,15 @@ from pymc_chi2gof.core.scores import (
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan import advice
-from pymc_chi2gof.scan.along import Along
-from pymc_chi2gof.scan.between import Between
-from pymc_chi2gof.scan.causes.mend import SMALL_RATIO, Mend, Size, Words, ratio_text
-from pymc_chi2gof.scan.causes.terms import Term
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
 from pymc_chi2gof.scan.checks.shape import dispersion_words
 from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, logarithm, powers, spline
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import MAGNITUDE_SKEWNESS, Values
+from pymc_chi2gof.scan.fix import SMALL_RATIO, Mend, Size, Words, ratio_text
+from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.contrasts import Along
+from pymc_chi2gof.scan.statistics.one_way import Between
+from pymc_chi2gof.working.terms import Term
 
 _WEIGHT = 1.3
 # The sizes of the splines that are tried.

@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
-from pymc_chi2gof.scan.along import Along
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
 from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
 from pymc_chi2gof.scan.checks.zeros import zeros_along
 from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, curve, curve_advice, logarithm, powers, spline
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Values
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.residuals import Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.contrasts import Along
 
 # The sizes of the splines that are tried, and how much rarer each step beyond the plainest form is.
 _SPLINES, _RARER = (4, 8), 2

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 import scipy  # its slower parts load when they are first used
 
+from pymc_chi2gof.advice import distributions as advice
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import joint_p, unit_rows
 from pymc_chi2gof.covariates.time import Time
-from pymc_chi2gof.scan import advice
-from pymc_chi2gof.scan.causes.mend import SMALL_RATIO, Mend, Size, Words, ratio_text
-from pymc_chi2gof.scan.causes.terms import Term, standard
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.lags import Lags
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import MAGNITUDE_SKEWNESS, Residuals, Values
+from pymc_chi2gof.scan.fix import SMALL_RATIO, Mend, Size, Words, ratio_text
+from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, Residuals, Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.lags import Lags
+from pymc_chi2gof.working.terms import Term, standard
 
 # Bursts last longer than a drift's memory, so each step leaves this share of a pair's weight.
 _FADING = 0.8

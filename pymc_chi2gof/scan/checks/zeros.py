@@ -10,12 +10,12 @@ from pymc_chi2gof.core.scores import (
     joint_p,
 )
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words, number
-from pymc_chi2gof.scan.causes.terms import Term, standard
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.counted import Counted
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.fix import Mend, Size, Words, number
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.statistics.counts import Counted
+from pymc_chi2gof.working.terms import Term, standard
 
 # The weights of too many and of too few, which is the rarer fault.
 _MANY, _FEW = 0.85, 0.15

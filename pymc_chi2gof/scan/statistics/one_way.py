@@ -7,10 +7,10 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import joint_p, share_score, unit_rows
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.causes.mend import Size
-from pymc_chi2gof.scan.causes.terms import Term
 from pymc_chi2gof.scan.check import Check, Reading, Result, Scores
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.fix import Size
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.working.terms import Term
 
 # Fewer groups than this say too little of their own sd.
 _FEWEST_FOR_POOLING = 6

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.causes.terms import Term, Working
+from pymc_chi2gof.working.terms import Term, Working
 
 # The step of the finite differences, and the rows that are worked on at a time.
 _STEP, _CHUNK = 1e-3, 16_384

@@ -1,6 +1,6 @@
 """Which distribution to try next: never the one that is there, or one that the data rule out."""
 
-from pymc_chi2gof.scan.modelled import Modelled
+from pymc_chi2gof.advice.family import Modelled
 
 _ROW_EFFECTS = "a normal effect for each row in the linear predictor"
 

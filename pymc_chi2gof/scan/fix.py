@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.causes.families import distribution
-from pymc_chi2gof.scan.causes.masses import Observed
-from pymc_chi2gof.scan.causes.terms import Term, Working
+from pymc_chi2gof.working.families import distribution
+from pymc_chi2gof.working.likelihood import Observed
+from pymc_chi2gof.working.terms import Term, Working
 
 # A shift is too small to matter below these shares of the noise: on average, and anywhere.
 _SMALL, _SMALL_AT_MOST = 0.05, 0.7

@@ -7,9 +7,9 @@ from scipy import sparse
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import standardised, unit_rows
-from pymc_chi2gof.scan.causes.mend import Mend, Size, Words
-from pymc_chi2gof.scan.causes.terms import Term
-from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.fix import Mend, Size, Words
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.working.terms import Term
 
 
 class Sites:

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.causes.mend import Mend, Size
-from pymc_chi2gof.scan.causes.newton import Fitted, Fitter
-from pymc_chi2gof.scan.causes.terms import Term, Working
+from pymc_chi2gof.scan.fix import Mend, Size
+from pymc_chi2gof.working.newton import Fitted, Fitter
+from pymc_chi2gof.working.terms import Term, Working
 
 _MOST_STEPS = 8
 # The scan has said that something is wrong, so a finding's mend may come first at this p-value.

@@ -12,12 +12,12 @@ from pymc_chi2gof.laws.composite import Censored
 from pymc_chi2gof.laws.form import Form, form_of
 from pymc_chi2gof.laws.univariate import Leaf, OrderedLogistic
 from pymc_chi2gof.likelihood.base import Likelihood
-from pymc_chi2gof.scan.causes.families import FAMILIES, NORMAL
-from pymc_chi2gof.scan.causes.masses import Noisy, Observed
-from pymc_chi2gof.scan.causes.newton import Fitter
-from pymc_chi2gof.scan.causes.terms import Term, Working, standard
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals
+from pymc_chi2gof.scan.residuals import Residuals
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.working.families import FAMILIES, NORMAL
+from pymc_chi2gof.working.likelihood import Noisy, Observed
+from pymc_chi2gof.working.newton import Fitter
+from pymc_chi2gof.working.terms import Term, Working, standard
 
 # The draws that show how the fit can move, and the values of theirs that are held for it.
 _MOST_DRAWS, _MOST_HELD = 300, 8_000_000

@@ -14,7 +14,7 @@ from scipy import special
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import bin_index, group_sums
 from pymc_chi2gof.core.scores import Pooled, polynomials, unskewed
-from pymc_chi2gof.scan.values import MAGNITUDE_SKEWNESS, Residuals, Values
+from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, Residuals, Values
 
 # The fitted values are cut where their normal scores pass these.
 _EDGES = np.linspace(-2.2, 2.2, 12)

@@ -9,8 +9,8 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled, joint_p
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.scan.check import Check, Result, Scores
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.response import Subject
 
 # The fitted value mostly echoes a covariate, which says more, so it gets this much of one's share.
 _FITTED_PART = 0.3

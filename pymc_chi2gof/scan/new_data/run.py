@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS, Setting
 from pymc_chi2gof.laws.form import Form
-from pymc_chi2gof.scan.causes.working import model_of_z
 from pymc_chi2gof.scan.choice import choose
-from pymc_chi2gof.scan.fitted import FixedBins
-from pymc_chi2gof.scan.modelled import Modelled
-from pymc_chi2gof.scan.ranks import Ranked, Ranks
-from pymc_chi2gof.scan.report import Report, Scanned
+from pymc_chi2gof.scan.new_data.ranks import Ranked, Ranks
+from pymc_chi2gof.scan.residuals import Residuals
+from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.results import Report, Scanned
 from pymc_chi2gof.scan.statistic import Outcome
-from pymc_chi2gof.scan.subject import Subject
-from pymc_chi2gof.scan.values import Residuals
+from pymc_chi2gof.scan.statistics.fitted_bins import FixedBins
+from pymc_chi2gof.scan.working import model_of_z
 
 # A score that hardly varies between the rows is not held to a smaller sd than this.
 _LEAST_SD = 0.1

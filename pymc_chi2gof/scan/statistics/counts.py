@@ -6,7 +6,7 @@ import pandas as pd
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import count_score
 from pymc_chi2gof.scan.check import Check, Result, Scores
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.residuals import Residuals, Values
 
 
 class Counted(Check):

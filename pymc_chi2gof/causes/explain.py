@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_chi2gof.causes import pictures as shown
+from pymc_chi2gof.causes.stepwise import Candidate, Chosen, Stepwise
 from pymc_chi2gof.engine.parallel import one_blas_thread
-from pymc_chi2gof.scan.causes import shown
-from pymc_chi2gof.scan.causes.mend import Size, Words
-from pymc_chi2gof.scan.causes.stepwise import Candidate, Chosen, Stepwise
-from pymc_chi2gof.scan.causes.terms import Working
 from pymc_chi2gof.scan.check import Check, Result
+from pymc_chi2gof.scan.fix import Size, Words
+from pymc_chi2gof.working.terms import Working
 
 # One fault can hide another, so the checks below this adjusted p-value propose their mends too.
 _HINT = 0.7

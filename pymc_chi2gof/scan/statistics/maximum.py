@@ -7,9 +7,9 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.causes.terms import standard
 from pymc_chi2gof.scan.check import Check, Result, Scores, Skipped
-from pymc_chi2gof.scan.values import Residuals, Values
+from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.working.terms import standard
 
 #: A search takes no more covariates than this, and holds no more numbers for its columns than that.
 MOST_COVARIATES, MOST_HELD = 16, 6_000_000

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.causes.masses import Masses
+from pymc_chi2gof.working.likelihood import Masses
 
 
 @dataclass(eq=False)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.space import Space
 from pymc_chi2gof.covariates.time import Time
-from pymc_chi2gof.scan.fitted import FittedBins
-from pymc_chi2gof.scan.modelled import Modelled
+from pymc_chi2gof.scan.statistics.fitted_bins import FittedBins
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,11 @@ import pandas as pd
 from scipy import integrate, special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.causes import shapes
-from pymc_chi2gof.scan.causes.families import FAMILIES, distribution
-from pymc_chi2gof.scan.causes.masses import Observed
-from pymc_chi2gof.scan.causes.mend import Size
 from pymc_chi2gof.scan.check import Result
+from pymc_chi2gof.scan.fix import Size
+from pymc_chi2gof.working import shapes
+from pymc_chi2gof.working.families import FAMILIES, distribution
+from pymc_chi2gof.working.likelihood import Observed
 
 #: The causes that change the law of every value alike, and whose picture is a QQ plot.
 OF_THE_SHAPE = ("bias", "dispersion", "skew", "tails")

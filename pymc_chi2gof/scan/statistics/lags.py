@@ -7,7 +7,7 @@ from scipy import sparse
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled, pair_moments, unskewed
 from pymc_chi2gof.covariates.time import Time
-from pymc_chi2gof.scan.sites import Sites
+from pymc_chi2gof.scan.statistics.sites import Sites
 
 _MOST_LAGS = 12
 # A slow drift under noise, as in counts, shows a little at many lags. Its score sums them, and each

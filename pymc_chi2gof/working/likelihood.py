@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.causes import shapes
-from pymc_chi2gof.scan.causes.families import NORMAL, At, Family, distribution
+from pymc_chi2gof.working import shapes
+from pymc_chi2gof.working.families import NORMAL, At, Family, distribution
 
 _NODES, _WEIGHTS = special.roots_hermitenorm(15)
 

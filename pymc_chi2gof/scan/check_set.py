@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pymc_chi2gof.advice.family import Modelled
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import default_edges
 from pymc_chi2gof.covariates.codings import recognise
@@ -20,10 +21,9 @@ from pymc_chi2gof.laws.univariate import Leaf
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.rb.ties import find_ties
 from pymc_chi2gof.scan.choice import choose
-from pymc_chi2gof.scan.fitted import FittedBins
-from pymc_chi2gof.scan.modelled import Modelled
+from pymc_chi2gof.scan.response import Subject
 from pymc_chi2gof.scan.statistic import Scan
-from pymc_chi2gof.scan.subject import Subject
+from pymc_chi2gof.scan.statistics.fitted_bins import FittedBins
 
 
 class Design:

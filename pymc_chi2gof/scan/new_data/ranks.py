@@ -7,7 +7,7 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.seeds import derive, uniforms
-from pymc_chi2gof.scan.values import Values
+from pymc_chi2gof.scan.residuals import Values
 
 # So many numbers are worked on at a time.
 _BLOCK = 500_000

@@ -1,0 +1,1 @@
+"""The words of advice, for PyMC or for Bambi."""

@@ -1,0 +1,1 @@
+"""The scan of new values, by their ranks among their predictive draws."""

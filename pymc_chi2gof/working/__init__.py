@@ -1,0 +1,1 @@
+"""The working likelihood, its families and terms, and the Newton fitter. It knows no check."""
