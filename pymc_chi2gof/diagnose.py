@@ -16,7 +16,7 @@ from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.refit.calibration import prepare_calibration
 from pymc_chi2gof.report.diagnosis import Diagnosis, store_diagnosis
 from pymc_chi2gof.scan.plan import Plan
-from pymc_chi2gof.scan.results import Report
+from pymc_chi2gof.scan.results import ScanResults
 from pymc_chi2gof.scan.run import add_priors, add_scan
 from pymc_chi2gof.upstream.arviz import Container
 
@@ -131,7 +131,7 @@ def diagnose(
     for name, scan in scans.items():
         with plan.or_skip(name, "all"):
             reduced[name] = run(scan, plan.draws(name), workers, progressbar)
-    report = Report(alpha)
+    report = ScanResults(alpha)
     replicates, refits = calibration.run(workers, progressbar) if calibration else ([], {})
     for position, (name, scan) in enumerate(scans.items()):
         if name in reduced:

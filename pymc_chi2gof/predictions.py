@@ -7,7 +7,7 @@ from typing import Any
 from pymc_chi2gof.causes.report import diagnosis_of
 from pymc_chi2gof.covariates.known import Covariates, Data
 from pymc_chi2gof.covariates.of_predictions import new_covariates, observed_by_name
-from pymc_chi2gof.covariates.setting import Setting, Where, require_used
+from pymc_chi2gof.covariates.setting import TimeAndPlace, TimeAndPlaceOptions, require_used
 from pymc_chi2gof.engine.options import (
     option_of,
     require_known,
@@ -22,7 +22,7 @@ from pymc_chi2gof.report.diagnosis import Diagnosis, store_diagnosis
 from pymc_chi2gof.scan.checks.correlation import MOST_PARTNERS
 from pymc_chi2gof.scan.new_data.ranks import Ranks
 from pymc_chi2gof.scan.new_data.run import add_unseen
-from pymc_chi2gof.scan.results import Report
+from pymc_chi2gof.scan.results import ScanResults
 from pymc_chi2gof.upstream.arviz import Container
 
 
@@ -92,7 +92,7 @@ def diagnose_predictions(
         settings[name], unfit[name] = with_fitting_options(build, name, options, len(names) == 1)
     require_some_use(unfit)
     require_used(columns, options, list(settings.values()), [])
-    report, ranks = Report(alpha), dict[str, Ranks]()
+    report, ranks = ScanResults(alpha), dict[str, Ranks]()
     for name, setting in settings.items():
         known = setting.known
         alike = [own for own in ranks if known.shares_values_with(settings[own].known)]
@@ -117,6 +117,6 @@ def _selected(var_names: str | Iterable[str] | None, known: list[str]) -> list[s
     return names
 
 
-def _setting(covariates: Covariates, **where: Any) -> Setting:
+def _setting(covariates: Covariates, **where: Any) -> TimeAndPlace:
     with option_of(covariates.name):
-        return Setting(covariates, Where(**where))
+        return TimeAndPlace(covariates, TimeAndPlaceOptions(**where))

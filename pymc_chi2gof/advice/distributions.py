@@ -1,18 +1,18 @@
 """Which distribution to try next: never the one that is there, or one that the data rule out."""
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 
 _ROW_EFFECTS = "a normal effect for each row in the linear predictor"
 
 
-def for_bias(modelled: Modelled) -> str:
+def for_bias(modelled: ResponseFamily) -> str:
     """Advise on values that lie above or below their predictions."""
-    if modelled.unseen:
+    if modelled.out_of_sample:
         return "Refit with the new data. If the level keeps moving, let it vary in time."
     return f"Give {modelled.mean} an intercept, or widen the prior of the one that it has."
 
 
-def wider_family(modelled: Modelled) -> str:
+def wider_family(modelled: ResponseFamily) -> str:
     """Name the family with a free scale that holds this one, which has none."""
     wider = {"Poisson": "NegativeBinomial", "Binomial": "BetaBinomial", "Exponential": "Weibull"}
     if modelled.family == "Geometric":
@@ -22,10 +22,10 @@ def wider_family(modelled: Modelled) -> str:
     return modelled.named(wider.get(modelled.family, "BetaBinomial"))
 
 
-def for_dispersion(modelled: Modelled, over: bool) -> str:
+def for_dispersion(modelled: ResponseFamily, over: bool) -> str:
     """Advise on more or less variance than the model allows."""
     family = modelled.family
-    if modelled.unseen:
+    if modelled.out_of_sample:
         width, noise = ("narrow", "grow") if over else ("wide", "shrink")
         return f"The intervals are too {width}. Refit with the new data, and let the noise {noise}."
     if modelled.lacks_scale and (over or not modelled.discrete):
@@ -45,7 +45,7 @@ def for_dispersion(modelled: Modelled, over: bool) -> str:
     return f"Let the data set {modelled.scale}: give it a wide prior.{otherwise}"
 
 
-def for_skew(modelled: Modelled, upper: bool) -> str:
+def for_skew(modelled: ResponseFamily, upper: bool) -> str:
     """Advise on a longer upper or lower tail."""
     family, name, named = modelled.family, modelled.name, modelled.named
     if modelled.latent:
@@ -70,7 +70,7 @@ def for_skew(modelled: Modelled, upper: bool) -> str:
     return f"Try a distribution with a longer {'upper' if upper else 'lower'} tail."
 
 
-def for_tails(modelled: Modelled, heavy: bool) -> str:
+def for_tails(modelled: ResponseFamily, heavy: bool) -> str:
     """Advise on tails that are too heavy or too light."""
     family, name = modelled.family, modelled.name
     if family == "Mixture":
@@ -95,7 +95,7 @@ def for_tails(modelled: Modelled, heavy: bool) -> str:
     return "Try a distribution with heavier tails."
 
 
-def _on_logs(modelled: Modelled) -> str:
+def _on_logs(modelled: ResponseFamily) -> str:
     return modelled.say(
         modelled.named("LogNormal"), f"np.log({modelled.term(modelled.name)}) as the response"
     )

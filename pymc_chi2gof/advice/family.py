@@ -29,7 +29,7 @@ _SCALES = {
 
 
 @dataclass(frozen=True)
-class Modelled:
+class ResponseFamily:
     """A variable's name and distribution, the support of its data, and how the model is written."""
 
     name: str
@@ -41,7 +41,7 @@ class Modelled:
     latent: bool = False
     bambi: bool = False
     #: Whether the values are new ones, of whose model we know only the predictions.
-    unseen: bool = False
+    out_of_sample: bool = False
 
     @property
     def family(self) -> str:

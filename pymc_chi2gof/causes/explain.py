@@ -11,9 +11,9 @@ import pandas as pd
 from pymc_chi2gof.causes import pictures as shown
 from pymc_chi2gof.causes.stepwise import Candidate, Chosen, Stepwise
 from pymc_chi2gof.engine.parallel import one_blas_thread
-from pymc_chi2gof.scan.check import Check, Result
-from pymc_chi2gof.scan.fix import Size, Words
-from pymc_chi2gof.working.terms import Working
+from pymc_chi2gof.scan.check import Check, CheckResult
+from pymc_chi2gof.scan.fix import FittedFix, FixDescription
+from pymc_chi2gof.working.terms import WorkingModel
 
 # One fault can hide another, so the checks below this adjusted p-value propose their mends too.
 _HINT = 0.7
@@ -29,7 +29,7 @@ class Row(NamedTuple):
     """A check of one variable, its place in the report, and its p-value over its share of α."""
 
     check: Check
-    result: Result
+    result: CheckResult
     number: int
     p: float
     share: float
@@ -43,7 +43,7 @@ class Cause:
     variable: str
     cause: str
     along: str
-    words: Words
+    words: FixDescription
     gain: float = np.nan
     #: The first is the check that found it.
     rows: list[int] = field(default_factory=list)
@@ -56,7 +56,7 @@ class Cause:
 
 
 def explain(
-    name: str, rows: Sequence[Row], working: Callable[[], Working], alpha: float
+    name: str, rows: Sequence[Row], working: Callable[[], WorkingModel], alpha: float
 ) -> list[Cause]:
     """Return the causes of one variable's findings."""
     findings = sorted((row for row in rows if row.is_finding), key=lambda row: row.p / row.share)
@@ -66,7 +66,7 @@ def explain(
         candidates = [
             Candidate(mend, row.number, row.share, row.is_finding)
             for row in _proposing(rows)
-            for mend in row.check.mends(row.result)
+            for mend in row.check.fixes(row.result)
         ]
         model = working()
         for row in sorted(rows, key=lambda row: -row.p):
@@ -95,16 +95,18 @@ def explain(
     return sorted([*recoded, *causes], key=lambda own: (not own.urgent, np.isnan(own.gain)))
 
 
-def _recoded(name: str, candidate: Candidate, model: Working) -> Cause:
+def _recoded(name: str, candidate: Candidate, model: WorkingModel) -> Cause:
     """Let a mend say anew what some values of the working model stand for."""
     mend = candidate.mend
     assert mend.recode
     model.at |= mend.recode(model)
-    words = mend.words(Size(model, [], {}, {}, model.at))
+    words = mend.words(FittedFix(model, [], {}, {}, model.at))
     return Cause(name, mend.cause, mend.along, words, rows=[candidate.row], urgent=not words.small)
 
 
-def _by_topic(name: str, chosen: Sequence[Chosen], result: Result) -> dict[tuple[str, ...], Cause]:
+def _by_topic(
+    name: str, chosen: Sequence[Chosen], result: CheckResult
+) -> dict[tuple[str, ...], Cause]:
     """Make one cause of the mends of each topic, which follow one another."""
     found, before = {}, None
     for topic, group in groupby(chosen, lambda own: own.candidate.mend.topic):
@@ -135,7 +137,7 @@ def _unmended(name: str, row: Row, rows: Sequence[Row]) -> Cause:
     shapes = [own for own in rows if own.check.name == "shape" and row.check.name == "rb"]
     speaker = shapes[0] if shapes else row
     reading = speaker.check.reading(speaker.result)
-    along, words = reading.along or row.check.along, Words(reading.seen, reading.advice)
+    along, words = reading.along or row.check.along, FixDescription(reading.seen, reading.advice)
     within_model = reading.cause in ("bias", "dispersion")
     return Cause(name, reading.cause, along, words, within_model=within_model)
 

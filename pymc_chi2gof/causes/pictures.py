@@ -7,17 +7,17 @@ import pandas as pd
 from scipy import integrate, special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.check import Result
-from pymc_chi2gof.scan.fix import Size
+from pymc_chi2gof.scan.check import CheckResult
+from pymc_chi2gof.scan.fix import FittedFix
 from pymc_chi2gof.working import shapes
 from pymc_chi2gof.working.families import FAMILIES, distribution
-from pymc_chi2gof.working.likelihood import Observed
+from pymc_chi2gof.working.likelihood import CensoredLikelihood
 
 #: The causes that change the law of every value alike, and whose picture is a QQ plot.
 OF_THE_SHAPE = ("bias", "dispersion", "skew", "tails")
 
 
-def predictions(result: Result, before: dict[str, Array], size: Size) -> pd.DataFrame:
+def predictions(result: CheckResult, before: dict[str, Array], size: FittedFix) -> pd.DataFrame:
     """Return the values, their mean and sd under the `before` predictors, and under the mend's.
 
     The first column is "y" in the units of the data, where we know the family, and else "score".
@@ -47,7 +47,7 @@ def predictions(result: Result, before: dict[str, Array], size: Size) -> pd.Data
     )
 
 
-def quantiles(size: Size) -> pd.DataFrame:
+def quantiles(size: FittedFix) -> pd.DataFrame:
     """Return the quantiles of the mended shape against the normal's, up to level and scale."""
     at = {name: size.at[name].mean(keepdims=True) for name in shapes.SHAPES if name in size.at}
     at = {name: own for name, own in at.items() if name not in size.working.at}
@@ -58,9 +58,9 @@ def quantiles(size: Size) -> pd.DataFrame:
     )
 
 
-def _moments(size: Size, at: dict[str, Array]) -> tuple[Array, Array]:
+def _moments(size: FittedFix, at: dict[str, Array]) -> tuple[Array, Array]:
     masses = size.working.masses
-    assert isinstance(masses, Observed)
+    assert isinstance(masses, CensoredLikelihood)
     if masses.family.logged:
         mean = np.exp(at["shift"] + np.exp(2 * at["scale"]) / 2)
         return mean, mean * np.sqrt(np.expm1(np.exp(2 * at["scale"])))

@@ -8,11 +8,11 @@ import pandas as pd
 
 from pymc_chi2gof.causes.explain import Cause, Row, explain, joined
 from pymc_chi2gof.report.diagnosis import COLUMNS, Diagnosis
-from pymc_chi2gof.scan.check import Reading, Result
+from pymc_chi2gof.scan.check import CheckDescription, CheckResult
 from pymc_chi2gof.scan.checks.prior import SHARE
-from pymc_chi2gof.scan.fix import Words
-from pymc_chi2gof.scan.p_value import verdict
-from pymc_chi2gof.scan.results import Report, Scanned
+from pymc_chi2gof.scan.fix import FixDescription
+from pymc_chi2gof.scan.p_value import weighted_bonferroni
+from pymc_chi2gof.scan.results import ScannedVariable, ScanResults
 
 # The order of the rows gets a note below this p-value.
 _REMARKABLE = 0.005
@@ -23,13 +23,13 @@ _ROW_ORDER = (
 _SMALL = "It is real, but probably too small to matter."
 
 
-def diagnosis_of(results: Report, attrs: Mapping[str, Any]) -> Diagnosis:
+def diagnosis_of(results: ScanResults, attrs: Mapping[str, Any]) -> Diagnosis:
     """Adjust the p-values, find the causes, and put the report together."""
     every = [
         (own.name, own.subject.latent, check) for own in results.scanned for check in own.checks
     ]
     sets = [own.p_values for own in results.scanned] or [np.empty((1, 2, 0))]
-    p, adjusted, shares = verdict(every, np.concatenate(sets, axis=-1))
+    p, adjusted, shares = weighted_bonferroni(every, np.concatenate(sets, axis=-1))
     overall = {"p_value": adjusted.min(initial=1.0), "alpha": float(results.alpha)}
     records: list[dict[str, Any]] = []
     causes: list[Cause] = []
@@ -37,7 +37,7 @@ def diagnosis_of(results: Report, attrs: Mapping[str, Any]) -> Diagnosis:
     for own in results.scanned:
         rows = []
         for at, (check, scores) in enumerate(zip(own.checks, own.outcome.scores, strict=True)):
-            number, result = len(records), Result(scores, own.outcome.residuals, own.subject)
+            number, result = len(records), CheckResult(scores, own.outcome.residuals, own.subject)
             found = adjusted[number] <= results.alpha
             rows.append(Row(check, result, number, own.p_values[0, 0, at], shares[number], found))
             remarkable = not check.part and p[number] <= _REMARKABLE
@@ -51,12 +51,12 @@ def diagnosis_of(results: Report, attrs: Mapping[str, Any]) -> Diagnosis:
         _add_tables(results, own)
         scanned |= {row.number: row for row in rows}
         # Only the ranks allow for the error that predictions share, so nothing else proposes.
-        rows = [row for row in rows if row.is_finding or not own.subject.modelled.unseen]
+        rows = [row for row in rows if row.is_finding or not own.subject.modelled.out_of_sample]
         causes += explain(own.name, rows, own.working, results.alpha)
     for name, conflict in results.priors.items():
         own_p, reading = min(1, conflict.p * len(results.priors) / SHARE), conflict.reading
         if own_p <= results.alpha:
-            words = Words(reading.seen, reading.advice)
+            words = FixDescription(reading.seen, reading.advice)
             causes.append(
                 Cause(name, "prior", "", words, rows=[len(records)], urgent=conflict.distorts)
             )
@@ -79,12 +79,10 @@ def diagnosis_of(results: Report, attrs: Mapping[str, Any]) -> Diagnosis:
         "variables": [_variable(own) for own in results.scanned],
     }
     frames = {role: pd.DataFrame(own, columns=COLUMNS[role]) for role, own in report.items()}
-    return Diagnosis(
-        frames, results.tables, {**attrs, **overall, "replicates": len(sets[0]) - 1}
-    )
+    return Diagnosis(frames, results.tables, {**attrs, **overall, "replicates": len(sets[0]) - 1})
 
 
-def _add_tables(results: Report, own: Scanned) -> None:
+def _add_tables(results: ScanResults, own: ScannedVariable) -> None:
     values = own.outcome.values.set_axis(own.subject.labels)
     if own.name != own.subject.modelled.name:  # one part of a level
         values["position"] = own.setting.known.layout.positions(None)
@@ -99,7 +97,13 @@ def _sentence(text: str) -> str:
 
 
 def _record(
-    variable: str, check: str, along: str, p: float, adjusted: float, reading: Reading, told: bool
+    variable: str,
+    check: str,
+    along: str,
+    p: float,
+    adjusted: float,
+    reading: CheckDescription,
+    told: bool,
 ) -> dict[str, Any]:
     seen = _sentence(reading.seen) if told else "Nothing found."
     names = {"variable": variable, "check": check, "along": along}
@@ -136,7 +140,7 @@ def _cause(cause: Cause) -> dict[str, Any]:
     return names | words | {"gain": float(cause.gain), "row": cause.rows[0]}
 
 
-def _variable(own: Scanned) -> dict[str, str]:
+def _variable(own: ScannedVariable) -> dict[str, str]:
     subject, time = own.subject, own.subject.time
     unnamed = [each.name for each in (*subject.covariates, *subject.factors) if each.unnamed]
     return {

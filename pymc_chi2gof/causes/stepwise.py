@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.fix import Mend, Size
-from pymc_chi2gof.working.newton import Fitted, Fitter
-from pymc_chi2gof.working.terms import Term, Working
+from pymc_chi2gof.scan.fix import FittedFix, Fix
+from pymc_chi2gof.working.newton import NewtonFit, NewtonFitter
+from pymc_chi2gof.working.terms import Term, WorkingModel
 
 _MOST_STEPS = 8
 # The scan has said that something is wrong, so a finding's mend may come first at this p-value.
@@ -31,7 +31,7 @@ _WILD = 4
 class Candidate(NamedTuple):
     """A mend, the row of the report that proposed it, and that check's share of α."""
 
-    mend: Mend
+    mend: Fix
     row: int
     share: float
     is_finding: bool
@@ -42,19 +42,21 @@ class Chosen(NamedTuple):
 
     candidate: Candidate
     gain: float
-    size: Size
+    size: FittedFix
 
 
 class Stepwise:
     """`chosen` holds the mends in order. `absorbed` says which of them took each row's gain."""
 
-    def __init__(self, working: Working, candidates: Sequence[Candidate], alpha: float) -> None:
-        self._fitter, self._bar = Fitter(working), -np.log(alpha)
+    def __init__(
+        self, working: WorkingModel, candidates: Sequence[Candidate], alpha: float
+    ) -> None:
+        self._fitter, self._bar = NewtonFitter(working), -np.log(alpha)
         self._candidates = candidates
-        self._terms: dict[Mend, Sequence[Term]] = {}
+        self._terms: dict[Fix, Sequence[Term]] = {}
         self.chosen: list[Chosen] = []
-        self.absorbed: dict[int, Mend] = {}
-        self._first_gains: dict[Mend, float] = {}
+        self.absorbed: dict[int, Fix] = {}
+        self._first_gains: dict[Fix, float] = {}
         base = self._fit([], None)
         if base is None:
             return
@@ -64,8 +66,8 @@ class Stepwise:
         taken, fitted = self._stepwise()
         self._report(taken, fitted)
 
-    def _stepwise(self) -> tuple[list[Candidate], Fitted]:
-        taken, fitted, tried = list[Candidate](), self._base, set[Mend]()
+    def _stepwise(self) -> tuple[list[Candidate], NewtonFit]:
+        taken, fitted, tried = list[Candidate](), self._base, set[Fix]()
         for _ in range(_MOST_STEPS):
             left = [own for own in self._candidates if own.mend not in tried]
             best, gains = self._best(left, taken, fitted)
@@ -77,8 +79,8 @@ class Stepwise:
         return taken, fitted
 
     def _best(
-        self, left: list[Candidate], taken: list[Candidate], fitted: Fitted
-    ) -> tuple[tuple[Candidate, Fitted] | None, dict[int, float]]:
+        self, left: list[Candidate], taken: list[Candidate], fitted: NewtonFit
+    ) -> tuple[tuple[Candidate, NewtonFit] | None, dict[int, float]]:
         """Fit each candidate beside those taken. Return the strongest, if any is significant."""
         best, most, gains = None, -np.inf, dict[int, float]()
         residuals = cache(lambda: self._residuals(fitted))
@@ -100,7 +102,9 @@ class Stepwise:
                 best, most = (own, found), evidence
         return best, gains
 
-    def _pruned(self, taken: list[Candidate], fitted: Fitted) -> tuple[list[Candidate], Fitted]:
+    def _pruned(
+        self, taken: list[Candidate], fitted: NewtonFit
+    ) -> tuple[list[Candidate], NewtonFit]:
         """Drop the earlier mends that are no longer needed, or put simpler ones in their place."""
         for own in taken[:-1]:
             rest = [other for other in taken if other is not own]
@@ -130,11 +134,11 @@ class Stepwise:
         related = only_constant or simple.mend.topic == other.mend.topic
         return related and self._dof(simple.mend) < self._dof(other.mend)
 
-    def _dof(self, mend: Mend) -> int:
+    def _dof(self, mend: Fix) -> int:
         columns = sum(term.size if term.groups is None else 1 for term in self._terms[mend])
         return max(1, mend.aside.size + columns - mend.free)
 
-    def _report(self, taken: list[Candidate], fitted: Fitted) -> None:
+    def _report(self, taken: list[Candidate], fitted: NewtonFit) -> None:
         """Order the mends, find what each adds to those before it, and what it accounts for."""
         # A topic keeps its place when a finer mend has replaced its first one.
         steps = [step for step, _ in self._history if step]
@@ -144,7 +148,7 @@ class Stepwise:
         for count, own in enumerate(taken, 1):
             after = fitted if count == len(taken) else self._fit(taken[:count], fitted) or fitted
             at, terms = self._fitter.at(after.coefficients), self._terms[own.mend]
-            size = Size(self._fitter.working, terms, after.coefficients, after.sds, at)
+            size = FittedFix(self._fitter.working, terms, after.coefficients, after.sds, at)
             self.chosen.append(Chosen(own, max(after.value - before.value, 0.0), size))
             before = after
         falls: dict[int, float] = {}
@@ -157,13 +161,13 @@ class Stepwise:
         self.absorbed |= {own.row: own.mend for own in reversed(taken)}
 
     def _fit(
-        self, taken: list[Candidate], start: Fitted | None, needed: float = -np.inf
-    ) -> Fitted | None:
+        self, taken: list[Candidate], start: NewtonFit | None, needed: float = -np.inf
+    ) -> NewtonFit | None:
         terms = [term for own in taken for term in self._terms[own.mend]]
         aside = np.unique(np.concatenate([np.empty(0, int), *(own.mend.aside for own in taken)]))
         return self._fitter.fit(terms, aside, start, needed)
 
-    def _residuals(self, fitted: Fitted) -> Array:
+    def _residuals(self, fitted: NewtonFit) -> Array:
         """Return each value's pull on its shift, in standard deviations."""
         working = self._fitter.working
         slopes = self._fitter.slopes(self._fitter.at(fitted.coefficients), ["shift"])
@@ -175,7 +179,7 @@ class Stepwise:
         return np.clip(pull / pull.std(), -_WILD, _WILD) * working.unit
 
     def _log_chance(self, own: Candidate) -> float:
-        return float(np.log(own.share / own.mend.searched))
+        return float(np.log(own.share / own.mend.effective_tests))
 
     def _evidence(self, own: Candidate, gain: float) -> float:
         """Return minus the log of the likelihood ratio's p-value, adjusted as the scan's are."""
@@ -187,7 +191,7 @@ class Stepwise:
         return self._log_chance(own) - log_p
 
     def _is_significant(
-        self, own: Candidate, gain: float, taken: list[Candidate], fitted: Fitted
+        self, own: Candidate, gain: float, taken: list[Candidate], fitted: NewtonFit
     ) -> bool:
         # As Bartlett found, a likelihood ratio is too large where many parameters are fitted.
         gain *= 1 - sum(self._dof(each.mend) for each in (*taken, own)) / self._fitter.working.n

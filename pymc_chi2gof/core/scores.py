@@ -50,7 +50,7 @@ class Pooled(NamedTuple):
         return np.clip((1 - self.variance) / 0.3, 0.05, 1)
 
 
-def joint_p(z: Array, upper: Array | float, lower: Array | float) -> Array:
+def harmonic_mean_p(z: Array, upper: Array | float, lower: Array | float) -> Array:
     """Join scores along the last axis: the harmonic mean of their one-sided p-values, so weighted.
 
     Unlike Bonferroni's bound, it charges little for scores that say the same. Its tail is a little
@@ -71,19 +71,19 @@ def standardised(values: Array) -> Array:
     return centred
 
 
-def unskewed(t: Array, skewness: Array) -> Array:
+def wilson_hilferty(t: Array, skewness: Array) -> Array:
     """Make a standardised sum of this skewness near normal, by Wilson and Hilferty's root."""
     gamma = np.where(np.abs(skewness) < 1e-4, 1e-4, skewness)
     return 6 / gamma * (np.cbrt(1 + gamma * t / 2) - 1) + gamma / 6
 
 
-def skewed(t: Array | float, skewness: Array | float) -> Array:
-    """Undo `unskewed`."""
+def inverse_wilson_hilferty(t: Array | float, skewness: Array | float) -> Array:
+    """Undo `wilson_hilferty`."""
     gamma = np.where(np.abs(skewness) < 1e-4, 1e-4, skewness)
     return 2 / gamma * ((1 + gamma / 6 * (t - gamma / 6)) ** 3 - 1)
 
 
-def share_score(share: Array, dof: Array, total: int) -> Array:
+def anova_score(share: Array, dof: Array, total: int) -> Array:
     """Score the share of a sum of `total` squares that `dof` of them hold."""
     share, rest = np.clip(share, 1e-12, 1 - 1e-12), total - dof
     score = -special.ndtri(special.betainc(rest / 2, dof / 2, 1 - share))
@@ -107,7 +107,7 @@ def polynomials(x: Array, weights: Array, degree: int) -> Array:
     return (basis * (np.sign(pivots) * usable)[..., None, :])[..., 1:]
 
 
-def pair_moments(sites: int, weights: Array, degrees: Array) -> tuple[float, float]:
+def moran_moments(sites: int, weights: Array, degrees: Array) -> tuple[float, float]:
     """Return the mean and sd of Σ w x_i x_j over pairs of standardised normal values.
 
     These are the moments of Moran's I. `degrees` holds each site's sum of weights.
@@ -126,7 +126,7 @@ def centred_within(x: Array, codes: Array) -> Array:
     return np.where(known & (np.abs(centred) > 1e-10 * np.abs(x)), centred, 0.0)
 
 
-def unit_rows(codes: Array, weights: Array) -> tuple[sparse.csc_array, Array]:
+def group_indicators(codes: Array, weights: Array) -> tuple[sparse.csc_array, Array]:
     """Return each group's weights as a row of length 1, and the norms. A norm of 0 has no row."""
     kept = (codes >= 0) & (weights != 0)
     codes, weights = codes[kept], weights[kept]
@@ -143,7 +143,7 @@ def _counting(n: int) -> Array:
     return np.arange(n + 1, dtype="int32")
 
 
-def value_p(score: Array, n: int | None = None) -> Array:
+def bonferroni_p(score: Array, n: int | None = None) -> Array:
     """Return each value's two-sided p-value, adjusted for how many there are: `n`, if not these."""
     return np.minimum(1, 2 * (n or score.shape[-1]) * special.ndtr(-np.abs(score)))
 

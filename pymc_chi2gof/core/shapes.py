@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import unskewed
+from pymc_chi2gof.core.scores import wilson_hilferty
 
 NAMES = ("bias", "dispersion", "skew", "tails", "far tails")
 # Cells of this width, with all that lies beyond the reach in the outermost ones.
@@ -35,7 +35,7 @@ def weighted_dispersion(z: Array, weights: Array) -> Array:
     squares = weights * weights
     excess = np.einsum("ij,ij->i", weights, np.minimum(z * z, REACH**2)) - weights.sum(axis=1)
     power, cubes = squares.sum(axis=1), np.einsum("ij,ij->i", squares, weights)
-    return unskewed(excess / np.sqrt(2 * power), 8**0.5 * cubes / power**1.5)
+    return wilson_hilferty(excess / np.sqrt(2 * power), 8**0.5 * cubes / power**1.5)
 
 
 @cache

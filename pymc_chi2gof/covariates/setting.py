@@ -18,7 +18,7 @@ from pymc_chi2gof.covariates.usable import usable
 FEWEST_FOR_PATTERNS = 8
 
 
-class Where(NamedTuple):
+class TimeAndPlaceOptions(NamedTuple):
     """The options that place one variable's values in time and space."""
 
     time: Any = None
@@ -27,13 +27,13 @@ class Where(NamedTuple):
     neighbours: Any = None
 
 
-class Setting:
+class TimeAndPlace:
     """`is_series` says that the model takes the values in turn; `timeless` that time is invalid."""
 
     def __init__(
         self,
         covariates: Covariates,
-        where: Where,
+        where: TimeAndPlaceOptions,
         *,
         latent: bool = False,
         is_series: bool = False,
@@ -67,7 +67,7 @@ class Setting:
         if not self._latent:  # most levels have no time or place of their own
             self.skipped.append((check, along, reason))
 
-    def _time(self, where: Where, is_series: bool, timeless: bool) -> Time | None:
+    def _time(self, where: TimeAndPlaceOptions, is_series: bool, timeless: bool) -> Time | None:
         known = self.known
         given = None if where.time is None else timing.read_time(where.time, known)
         series = None if where.series is None else timing.read_series(where.series, known)
@@ -107,7 +107,7 @@ class Setting:
         if time.is_shared and not any(map(as_factor.repeats, self.factors)):
             self.factors.append(as_factor)
 
-    def _space(self, where: Where) -> Space | None:
+    def _space(self, where: TimeAndPlaceOptions) -> Space | None:
         space = read_space(where.location, where.neighbours, self.known)
         if space:
             self.used |= {"location", "neighbours"}
@@ -123,7 +123,7 @@ class Setting:
 def require_used(
     data: Data,
     options: Mapping[str, Any],
-    settings: Sequence[Setting],
+    settings: Sequence[TimeAndPlace],
     others: Iterable[Covariates],
 ) -> None:
     """Refuse an argument that fits no variable, or not the one that it names."""
@@ -136,7 +136,7 @@ def require_used(
             f"the variables {shapes}. Give each column an entry for every value of one, or name "
             "its index or a key column after a dimension."
         )
-    for option in Where._fields:
+    for option in TimeAndPlaceOptions._fields:
         value = options[option]
         users = [setting.known.name for setting in settings if option in setting.used]
         by_variable = value if isinstance(value, Mapping) else {}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.core.scores import value_p
+from pymc_chi2gof.core.scores import bonferroni_p
 from pymc_chi2gof.report import display
 from pymc_chi2gof.report.frames import Frames, from_dataset, to_dataset
 from pymc_chi2gof.report.results import GROUP_ATTRS, read_checked
@@ -112,7 +112,9 @@ class Diagnosis:
             raise ValueError(f"{name!r} was not scanned. Choose among {known}.")
         values = parts[0] if len(parts) == 1 else pd.concat(parts).sort_values("position")
         score = values["score"]
-        return pd.DataFrame({"score": score, "p_adjusted": value_p(score.to_numpy())}, copy=True)
+        return pd.DataFrame(
+            {"score": score, "p_adjusted": bonferroni_p(score.to_numpy())}, copy=True
+        )
 
     def __repr__(self) -> str:
         return display.as_text(self._view())

@@ -8,9 +8,9 @@ import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled
-from pymc_chi2gof.scan.fix import Mend
-from pymc_chi2gof.scan.residuals import Residuals, Values
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.fix import Fix
+from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
+from pymc_chi2gof.scan.response import Response
 
 Scores = Mapping[str, Pooled]
 
@@ -23,7 +23,7 @@ class Skipped(NamedTuple):
     reason: str
 
 
-class Reading(NamedTuple):
+class CheckDescription(NamedTuple):
     """What a check saw, and its cause and advice for when no mend can be fitted.
 
     `effect` is a correlation or the like, but a score for outliers.
@@ -37,12 +37,12 @@ class Reading(NamedTuple):
     along: str = ""
 
 
-class Result(NamedTuple):
+class CheckResult(NamedTuple):
     """A check's scores, with what is known of the variable and of each value."""
 
     scores: Scores
-    residuals: Residuals
-    subject: Subject
+    residuals: ResidualSummary
+    subject: Response
 
 
 class Check(ABC):
@@ -63,15 +63,15 @@ class Check(ABC):
 
     @classmethod
     @abstractmethod
-    def of(cls, subject: Subject) -> Iterator["Check | Skipped"]:
+    def of(cls, subject: Response) -> Iterator["Check | Skipped"]:
         """Yield the checks of this kind that apply to a variable."""
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         """Return arrays with a row for each draw. Those that `p` reads are standard normal."""
         return {}
 
     @abstractmethod
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         """Return the p-value, from the scores over all the draws."""
 
     def freedom(self, scores: Scores) -> float:
@@ -79,20 +79,20 @@ class Check(ABC):
         return 1.0
 
     @abstractmethod
-    def reading(self, result: Result) -> Reading: ...
+    def reading(self, result: CheckResult) -> CheckDescription: ...
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         """Yield the wider models that would account for a finding."""
         yield from ()
 
-    def known(self, result: Result) -> dict[str, Array]:
-        """Return what its kind of mend needs to know of each value. See `Masses`."""
+    def known(self, result: CheckResult) -> dict[str, Array]:
+        """Return what its kind of mend needs to know of each value. See `PointwiseLikelihood`."""
         return {}
 
-    def axes(self, result: Result) -> dict[str, Any]:
+    def axes(self, result: CheckResult) -> dict[str, Any]:
         """Return by name a column to plot along, and perhaps one to split by, if not `along`."""
         return {}
 
-    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
+    def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
         """Return what a plot needs beyond each value's score."""
         return {}

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import default_edges
 from pymc_chi2gof.covariates.codings import recognise
 from pymc_chi2gof.covariates.group_means import group_means
 from pymc_chi2gof.covariates.known import Covariates
-from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS, Setting, Where
+from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS, TimeAndPlace, TimeAndPlaceOptions
 from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block, Draws
@@ -21,12 +21,12 @@ from pymc_chi2gof.laws.univariate import Leaf
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.rb.ties import find_ties
 from pymc_chi2gof.scan.choice import choose
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistic import Scan
 from pymc_chi2gof.scan.statistics.fitted_bins import FittedBins
 
 
-class Design:
+class CheckSet:
     """The checks that suit a variable, or one part of a level."""
 
     def __init__(
@@ -35,7 +35,7 @@ class Design:
         draws: Draws,
         probe: Block,
         covariates: Covariates,
-        where: Where,
+        where: TimeAndPlaceOptions,
         bambi: bool,
         partners: Mapping[str, Stream],
     ) -> None:
@@ -47,7 +47,7 @@ class Design:
             mean = likelihood.centres(draws.spread(likelihood.needs, 3)).mean(axis=0)
             self.coding = recognise(covariates, y, mean, form.family)
         invalid = self.coding.invalid if self.coding else frozenset()
-        self.setting = setting = Setting(
+        self.setting = setting = TimeAndPlace(
             covariates,
             where,
             latent=latent,
@@ -70,10 +70,10 @@ class Design:
             self.stream = ties.unrounded
             self.notes.append("it has many ties, so its values are taken to be rounded")
         with_fitted = not latent and n >= FEWEST_FOR_PATTERNS and "fitted" not in invalid
-        self.subject = Subject(
+        self.subject = Response(
             y=y,
             labels=covariates.labels(),
-            modelled=Modelled(
+            modelled=ResponseFamily(
                 name=likelihood.name,
                 form=form,
                 discrete=counts or likelihood.discrete,

@@ -2,10 +2,10 @@
 
 from pymc_chi2gof.scan.check import Check, Skipped
 from pymc_chi2gof.scan.checks import CHECKS
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.response import Response
 
 
-def choose(subject: Subject, only_mean: bool = False) -> tuple[list[Check], list[Skipped]]:
+def choose(subject: Response, only_mean: bool = False) -> tuple[list[Check], list[Skipped]]:
     """Return the checks that apply, and those that would but cannot be made."""
     checks, skipped = [], []
     for kind in CHECKS:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.working.terms import Term, standard
 
 #: A spline needs this many values for each of its columns.
@@ -56,22 +56,22 @@ def _orthonormal(columns: Array, lookup: Array) -> Array:
 
 
 def curve(
-    subject: Subject,
+    subject: Response,
     covariate: Covariate,
     term: Term,
     kind: str,
     *,
     along: str = "",
     free: int = 0,
-    searched: float = 1,
+    effective_tests: float = 1,
     size: int = 0,
-) -> Mend:
+) -> Fix:
     """Return the mend of a "square", "log", "spline" or "link".
 
     `free` of its columns are in the model. `size` is that of the spline to advise, if not its own.
     """
 
-    def words(fitted: Size) -> Words:
+    def words(fitted: FittedFix) -> FixDescription:
         x, shift, name = covariate.numbers, fitted.change("shift"), covariate.name
         low, high = np.nanquantile(x, [0.02, 0.98])
         rows = np.flatnonzero((low <= x) & (x <= high))
@@ -87,13 +87,23 @@ def curve(
         )
         own = None if kind == "link" else covariate
         advice = curve_advice(subject.modelled, own, kind, size or term.size)
-        return Words(reading, advice, fitted.is_small())
+        return FixDescription(reading, advice, fitted.is_small())
 
     along = along or covariate.name
-    return Mend("curve", along, [term], words, topic=("mean", along), searched=searched, free=free)
+    return Fix(
+        "curve",
+        along,
+        [term],
+        words,
+        topic=("mean", along),
+        effective_tests=effective_tests,
+        free=free,
+    )
 
 
-def curve_advice(modelled: Modelled, covariate: Covariate | None, kind: str, size: int = 4) -> str:
+def curve_advice(
+    modelled: ResponseFamily, covariate: Covariate | None, kind: str, size: int = 4
+) -> str:
     """Advise a curve in a covariate, or without one another link."""
     if covariate is None:
         on_logs = modelled.positive and modelled.family in ("Normal", "StudentT")

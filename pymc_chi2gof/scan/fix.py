@@ -9,8 +9,8 @@ import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.working.families import distribution
-from pymc_chi2gof.working.likelihood import Observed
-from pymc_chi2gof.working.terms import Term, Working
+from pymc_chi2gof.working.likelihood import CensoredLikelihood
+from pymc_chi2gof.working.terms import Term, WorkingModel
 
 # A shift is too small to matter below these shares of the noise: on average, and anywhere.
 _SMALL, _SMALL_AT_MOST = 0.05, 0.7
@@ -18,7 +18,7 @@ _SMALL, _SMALL_AT_MOST = 0.05, 0.7
 SMALL_RATIO = 1.05
 
 
-class Words(NamedTuple):
+class FixDescription(NamedTuple):
     """What is wrong and how large it is, and what to change."""
 
     reading: str
@@ -27,25 +27,25 @@ class Words(NamedTuple):
 
 
 @dataclass(eq=False)
-class Mend:
+class Fix:
     """`terms` may be a function of the standardised residuals, as a lagged residual is."""
 
     cause: str
     along: str
     terms: Sequence[Term] | Callable[[Array], Sequence[Term]]
-    words: Callable[["Size"], Words]
+    words: Callable[["FittedFix"], FixDescription]
     _: KW_ONLY
     #: Mends with the same topic refine one another, and are one cause. By default, cause and along.
     topic: tuple[str, ...] = ()
     #: The number of places in which it was sought.
-    searched: float = 1.0
+    effective_tests: float = 1.0
     #: How many of its columns the model has already.
     free: int = 0
     #: The sign that its first coefficient must have, if any.
     sign: float = 0
-    #: In place of terms, it may say anew what some values stand for, in `Working.at`. The
+    #: In place of terms, it may say anew what some values stand for, in `WorkingModel.at`. The
     #: likelihoods before and after cannot then be compared, so it has no gain.
-    recode: Callable[[Working], dict[str, Array]] | None = None
+    recode: Callable[[WorkingModel], dict[str, Array]] | None = None
     #: Rows that get a shift each.
     aside: Array = field(default_factory=lambda: np.empty(0, int))
     #: Whether the model has this term already, so that only a prior can have kept it from the data.
@@ -57,10 +57,10 @@ class Mend:
         self.topic = self.topic or (self.cause, self.along)
 
 
-class Size(NamedTuple):
+class FittedFix(NamedTuple):
     """One mend as it was fitted, together with the causes before it."""
 
-    working: Working
+    working: WorkingModel
     terms: Sequence[Term]
     coefficients: dict[Term, Array]
     sds: dict[Term, float]
@@ -92,7 +92,7 @@ class Size(NamedTuple):
         """Return each value's mended variance over that under the model's own scale."""
         masses, before = self.working.masses, self.working.at
         ratio = np.exp(2 * self.at.get("narrow", 0)) * np.ones(self.working.n)
-        if not isinstance(masses, Observed) or masses.family.located:
+        if not isinstance(masses, CensoredLikelihood) or masses.family.located:
             return ratio * np.exp(2 * (self.at["scale"] - before["scale"]))
         # Only the scale is taken back, so that other mends of the mean do not count.
         unmended = {key: own for key, own in self.at.items() if key != "scale"}

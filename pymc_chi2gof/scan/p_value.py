@@ -9,7 +9,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.scan.check import Check
 
 
-def verdict(
+def weighted_bonferroni(
     checks: Sequence[tuple[str, bool, Check]], results: Array
 ) -> tuple[Array, Array, Array]:
     """Return the checks' p-values, those adjusted by weighted Bonferroni, and their shares of α.

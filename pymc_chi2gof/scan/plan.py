@@ -10,7 +10,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.known import Covariates, Data
 from pymc_chi2gof.covariates.of_model import covariates_of, observed_covariates
 from pymc_chi2gof.covariates.parts import parts_of
-from pymc_chi2gof.covariates.setting import Where, require_used
+from pymc_chi2gof.covariates.setting import TimeAndPlaceOptions, require_used
 from pymc_chi2gof.engine.options import (
     open_stream,
     option_of,
@@ -24,7 +24,7 @@ from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Draws
 from pymc_chi2gof.likelihood.levels import latent_levels, parameters
 from pymc_chi2gof.likelihood.source import Source
-from pymc_chi2gof.scan.check_set import Design
+from pymc_chi2gof.scan.check_set import CheckSet
 from pymc_chi2gof.scan.checks.correlation import MOST_PARTNERS
 from pymc_chi2gof.scan.checks.prior import PriorScan
 
@@ -45,7 +45,7 @@ class Plan:
         **options: Any,
     ) -> None:
         self._source, self._most, self._seed, self._data = source, most_draws, seed, Data(data)
-        self.designs: dict[str, Design] = {}
+        self.designs: dict[str, CheckSet] = {}
         self.priors: dict[str, PriorScan] = {}
         #: The variable, the check, what it would have run along, and why it does not.
         self.skipped: list[tuple[str, str, str, str]] = []
@@ -147,7 +147,10 @@ class Plan:
                     covariates = covariates_of(source, own.likelihood, self._data, below)
                 partners = self._partners(own, covariates)
                 self._add(
-                    part, Design(own, draws, probe, covariates, Where(**where), bambi, partners)
+                    part,
+                    CheckSet(
+                        own, draws, probe, covariates, TimeAndPlaceOptions(**where), bambi, partners
+                    ),
                 )
 
     def _partners(self, stream: Stream, covariates: Covariates) -> dict[str, Stream]:
@@ -163,7 +166,7 @@ class Plan:
         }
         return dict(list(found.items())[-MOST_PARTNERS:])
 
-    def _add(self, name: str, design: Design) -> None:
+    def _add(self, name: str, design: CheckSet) -> None:
         if design.coding and "all" in design.coding.invalid:
             self.skipped.append((name, "all", "", design.coding.note))
             self.notes.append(

@@ -14,16 +14,16 @@ from pymc_chi2gof.fit.draws import Block
 
 # One wild value must not pass for a pattern, so patterns are sought in z cut off here.
 _CUT = 3.0
-#: The skewness of `Values.magnitudes`.
+#: The skewness of `QuantileResiduals.magnitudes`.
 MAGNITUDE_SKEWNESS = 1.64
 
 
-class Values(ABC):
+class QuantileResiduals(ABC):
     """Some rows of z in the forms that checks use, each (rows, n)."""
 
     def __init__(self, z: Array) -> None:
         self.z, cut = z, np.clip(z, -_CUT, _CUT, dtype="float32")
-        self.signed = standardised(cut)
+        self.winsorised = standardised(cut)
         size = np.abs(cut)
         size *= np.sqrt(size)
         #: |z|^1.5, which is nearly as keen as z² to a change of scale, and far less skewed.
@@ -52,11 +52,11 @@ class Values(ABC):
         """Return a uniform number for each row."""
 
     @abstractmethod
-    def partner(self, name: str) -> "Values":
+    def partner(self, name: str) -> "QuantileResiduals":
         """Return the same rows of another variable."""
 
 
-class Drawn(Values):
+class PosteriorResiduals(QuantileResiduals):
     """z = Φ⁻¹(u) at a block of posterior draws."""
 
     def __init__(self, stream: Stream, block: Block, partners: Mapping[str, Stream]) -> None:
@@ -79,11 +79,11 @@ class Drawn(Values):
         seed = derive(self._stream.seed, self._stream.likelihood.name, purpose)
         return uniforms(seed, self._block.start, self._block.size, 1)[:, 0]
 
-    def partner(self, name: str) -> Values:
-        return Drawn(self._partners[name], self._block, {})
+    def partner(self, name: str) -> QuantileResiduals:
+        return PosteriorResiduals(self._partners[name], self._block, {})
 
 
-class Residuals(NamedTuple):
+class ResidualSummary(NamedTuple):
     """What the scan has learnt of each value of a variable."""
 
     score: Array

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.space import Space
@@ -14,12 +14,12 @@ from pymc_chi2gof.scan.statistics.fitted_bins import FittedBins
 
 
 @dataclass(frozen=True, kw_only=True)
-class Subject:
+class Response:
     """A variable's values, what kind they are, and what is known of each."""
 
     y: Array
     labels: pd.Index
-    modelled: Modelled
+    modelled: ResponseFamily
     latent: bool
     #: Whether the values are whole numbers, for which the law has mass from 0 upward.
     counts: bool

@@ -10,7 +10,7 @@ from pymc_chi2gof.engine.parallel import Workers
 from pymc_chi2gof.engine.run import Reduced, run
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.scan.plan import Plan
-from pymc_chi2gof.scan.results import Report, Scanned
+from pymc_chi2gof.scan.results import ScannedVariable, ScanResults
 from pymc_chi2gof.scan.statistic import Scan, replicate_ess
 from pymc_chi2gof.scan.working import working_model
 
@@ -23,7 +23,7 @@ _NOTES = {
 
 
 def add_scan(
-    report: Report,
+    report: ScanResults,
     plan: Plan,
     source: Source,
     name: str,
@@ -40,7 +40,7 @@ def add_scan(
     working = partial(working_model, likelihood, draws, design.subject, outcome.residuals, block)
     alias = source.variable(likelihood.name).name if likelihood.latent else name
     report.scanned.append(
-        Scanned(
+        ScannedVariable(
             name, alias, design.subject, design.setting, scan.checks, outcome, p_values, working
         )
     )
@@ -53,7 +53,7 @@ def add_scan(
     report.notes += [(name, note) for note in notes]
 
 
-def add_priors(report: Report, plan: Plan, alpha: float) -> None:
+def add_priors(report: ScanResults, plan: Plan, alpha: float) -> None:
     """Check each parameter that is no level against its prior."""
     for name, prior in plan.priors.items():
         with plan.or_skip(name, "prior"):

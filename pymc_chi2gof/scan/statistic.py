@@ -11,12 +11,12 @@ from scipy import special
 from pymc_chi2gof.core import Array, statistic
 from pymc_chi2gof.core.bins import default_edges
 from pymc_chi2gof.core.mixing import effective_draws
-from pymc_chi2gof.core.scores import LEAST_VARIANCE, Pooled, value_p
+from pymc_chi2gof.core.scores import LEAST_VARIANCE, Pooled, bonferroni_p
 from pymc_chi2gof.engine.run import Reduced, Statistic
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.scan.check import Check, Scores
-from pymc_chi2gof.scan.residuals import Drawn, Residuals
+from pymc_chi2gof.scan.residuals import PosteriorResiduals, ResidualSummary
 
 # Where a tenth of the values' z vary more than this between draws, most of z is random.
 _MOSTLY_RANDOM = 0.3
@@ -29,11 +29,11 @@ def replicate_ess(draws: int) -> float:
     return draws / 2
 
 
-class Outcome(NamedTuple):
+class PooledScan(NamedTuple):
     """Each check's scores over all the draws, and what is known of each value."""
 
     scores: list[Scores]
-    residuals: Residuals
+    residuals: ResidualSummary
     #: A row for each value, as it is stored.
     values: pd.DataFrame
     ess: float
@@ -57,7 +57,7 @@ class Scan(Statistic):
         return replace(super().reseeded(*labels, data=data), partners=partners)
 
     def reduce(self, block: Block) -> Reduced:
-        values = Drawn(self.stream, block, self.partners)
+        values = PosteriorResiduals(self.stream, block, self.partners)
         edges = default_edges(values.z.shape[1])
         counts = self.stream.tally(values.z, special.ndtri(edges[1:-1]))[:, 0]
         rows = {"rb": statistic.pearson(counts, statistic.expected_counts(counts, edges))}
@@ -65,7 +65,7 @@ class Scan(Statistic):
         for position, check in enumerate(self.checks):
             for name, own in check.scores(values).items():
                 (summed if name in check.summed else rows)[f"{position}/{name}"] = own
-        sums = {"signed": values.signed.sum(axis=0)}
+        sums = {"signed": values.winsorised.sum(axis=0)}
         for key, table in summed.items():
             sums[key], sums[f"{key}²"] = table.sum(axis=0), np.einsum("ij,ij->j", table, table)
         if self.with_fitted:
@@ -75,7 +75,7 @@ class Scan(Statistic):
             sums["first z"] = values.z[0].copy()
         return Reduced(rows, sums)
 
-    def outcome(self, reduced: Reduced, chains: int, most_ess: float | None = None) -> Outcome:
+    def outcome(self, reduced: Reduced, chains: int, most_ess: float | None = None) -> PooledScan:
         """Pool the draws. With no `chains`, every score has `most_ess` effective draws."""
         rb, sizes = reduced.rows["rb"], []
         scores: list[dict[str, Pooled]] = [{} for _ in self.checks]
@@ -105,10 +105,12 @@ class Scan(Statistic):
             for key in kept
             if key in means
         }
-        residuals = Residuals(values["score"].to_numpy(), values["residual"].to_numpy(), means, rb)
-        return Outcome([*scores], residuals, values, typical)
+        residuals = ResidualSummary(
+            values["score"].to_numpy(), values["residual"].to_numpy(), means, rb
+        )
+        return PooledScan([*scores], residuals, values, typical)
 
-    def p_values(self, outcome: Outcome) -> Array:
+    def p_values(self, outcome: PooledScan) -> Array:
         """Return each check's p-value and its freedom, as two rows."""
         pairs = zip(self.checks, outcome.scores, strict=True)
         return np.array([(c.p(own, outcome.residuals), c.freedom(own)) for c, own in pairs]).T
@@ -123,7 +125,7 @@ class Scan(Statistic):
         )
         # Where most of z is random, its mean is not normal, but any one draw's z is.
         noisy = self.stream.likelihood.discrete or np.quantile(z.variance, 0.9) > _MOSTLY_RANDOM
-        table = {"score": z.z, "residual": np.where(noisy & (value_p(z.z) > 0.05), first, z.z)}
+        table = {"score": z.z, "residual": np.where(noisy & (bonferroni_p(z.z) > 0.05), first, z.z)}
         # Unlike the scores, these are unbiased for discrete data too, so plots can average them.
         for key, own, pooled in (("mean", "signed", z), ("spread", "magnitudes", magnitude)):
             table[key] = means[own].astype("float32")

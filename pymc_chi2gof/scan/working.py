@@ -12,12 +12,12 @@ from pymc_chi2gof.laws.composite import Censored
 from pymc_chi2gof.laws.form import Form, form_of
 from pymc_chi2gof.laws.univariate import Leaf, OrderedLogistic
 from pymc_chi2gof.likelihood.base import Likelihood
-from pymc_chi2gof.scan.residuals import Residuals
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.residuals import ResidualSummary
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.working.families import FAMILIES, NORMAL
-from pymc_chi2gof.working.likelihood import Noisy, Observed
-from pymc_chi2gof.working.newton import Fitter
-from pymc_chi2gof.working.terms import Term, Working, standard
+from pymc_chi2gof.working.likelihood import CensoredLikelihood, MeasurementErrorLikelihood
+from pymc_chi2gof.working.newton import NewtonFitter
+from pymc_chi2gof.working.terms import Term, WorkingModel, standard
 
 # The draws that show how the fit can move, and the values of theirs that are held for it.
 _MOST_DRAWS, _MOST_HELD = 300, 8_000_000
@@ -36,8 +36,12 @@ _STARTS = {"heavy": np.log(5), "atom": -3.0, "pile": -3.0}
 
 
 def working_model(
-    likelihood: Likelihood, all_draws: Draws, subject: Subject, residuals: Residuals, block: int
-) -> Working:
+    likelihood: Likelihood,
+    all_draws: Draws,
+    subject: Response,
+    residuals: ResidualSummary,
+    block: int,
+) -> WorkingModel:
     """Build it from the variable's own family if we know that, and else from its z."""
     if likelihood.latent:
         return noisy_model(subject, residuals)
@@ -53,7 +57,7 @@ def working_model(
         working = _in_family(likelihood, form, probe, at)
     else:
         working = model_of_z(subject, residuals, at.pop("lower"), at.pop("upper"))
-    slopes = Fitter(working).slopes(working.at, list(deviations) or ["shift"])
+    slopes = NewtonFitter(working).slopes(working.at, list(deviations) or ["shift"])
     used = 0.0
     for name, own in deviations.items():
         term, variance = directions(name, own, np.nan_to_num(slopes.second[name, name]))
@@ -65,7 +69,7 @@ def working_model(
     return working
 
 
-def noisy_model(subject: Subject, residuals: Residuals) -> Working:
+def noisy_model(subject: Response, residuals: ResidualSummary) -> WorkingModel:
     """Take each z's posterior for a standard normal prior and one noisy observation."""
     mean, n = residuals.means["z"].astype(float), subject.n
     # The level's own mean and scale, which follow the mends, account for some of the variance.
@@ -75,10 +79,12 @@ def noisy_model(subject: Subject, residuals: Residuals) -> Working:
     used = [standard(own.numbers) for own in subject.covariates if own.is_term]
     follow = [Term("shift", np.column_stack([np.ones(n), *used[: n // 4]])), Term("scale")]
     at |= {"shift": np.zeros(1), "scale": np.zeros(1)}
-    return Working(Noisy(), at, n, "sd", np.ones(1), follow, _STARTS)
+    return WorkingModel(MeasurementErrorLikelihood(), at, n, "sd", np.ones(1), follow, _STARTS)
 
 
-def model_of_z(subject: Subject, residuals: Residuals, lower: Array, upper: Array) -> Working:
+def model_of_z(
+    subject: Response, residuals: ResidualSummary, lower: Array, upper: Array
+) -> WorkingModel:
     """Take z for the values of a normal model. Far out, z is known only to lie beyond."""
     reach = int(LARGEST_Z)
     lower = np.where(lower > upper - _NARROWEST, upper, lower)
@@ -87,11 +93,11 @@ def model_of_z(subject: Subject, residuals: Residuals, lower: Array, upper: Arra
         at["lower"] = np.where(lower < -reach, -np.inf, np.minimum(lower, reach))
         at["upper"] = np.where(upper > reach, np.inf, np.maximum(upper, -reach))
     at["pull"] = _pull(subject, residuals)
-    masses = Observed(NORMAL, discrete=subject.modelled.discrete)
-    return Working(masses, at, subject.n, "sd", np.ones(1), starts=_STARTS)
+    masses = CensoredLikelihood(NORMAL, discrete=subject.modelled.discrete)
+    return WorkingModel(masses, at, subject.n, "sd", np.ones(1), starts=_STARTS)
 
 
-def _pull(subject: Subject, residuals: Residuals) -> Array:
+def _pull(subject: Response, residuals: ResidualSummary) -> Array:
     """A change of a count's log mean moves its z in step with the root of the mean."""
     if not subject.counts_beyond_one:
         return np.ones(1)
@@ -162,7 +168,9 @@ def _parameters(likelihood: Likelihood, form: Form, block: Block) -> dict[str, A
     return {name: likelihood.layout.table(own) for name, own in found.items()}
 
 
-def _in_family(likelihood: Likelihood, form: Form, probe: Block, at: dict[str, Array]) -> Working:
+def _in_family(
+    likelihood: Likelihood, form: Form, probe: Block, at: dict[str, Array]
+) -> WorkingModel:
     family, y = FAMILIES[form.family], likelihood.values(probe)[0]
     discrete = likelihood.discrete or form.family in ("Poisson", "NegativeBinomial")
     at |= {"y": y, "on atom": y == 0}
@@ -179,7 +187,9 @@ def _in_family(likelihood: Likelihood, form: Form, probe: Block, at: dict[str, A
     if discrete and "scale" not in at:
         starts["scale"] = _first_scale(y, at)
     unit = np.exp(at["scale"]) if family.located else np.ones(1)
-    return Working(Observed(family, discrete), at, y.size, family.link, unit, starts=starts)
+    return WorkingModel(
+        CensoredLikelihood(family, discrete), at, y.size, family.link, unit, starts=starts
+    )
 
 
 def _bounds(likelihood: Likelihood, probe: Block, discrete: bool) -> tuple[Array, Array]:
@@ -209,7 +219,7 @@ def _first_scale(y: Array, at: Mapping[str, Array]) -> float:
 
 
 def _through_z(
-    likelihood: Likelihood, probe: Block, subject: Subject, residuals: Residuals
+    likelihood: Likelihood, probe: Block, subject: Response, residuals: ResidualSummary
 ) -> Callable[[Likelihood, Form, Block], dict[str, Array]]:
     """Follow any law by Φ⁻¹(F) at two fixed points of each value's distribution."""
     law = likelihood.law.base if isinstance(likelihood.law, Censored) else likelihood.law

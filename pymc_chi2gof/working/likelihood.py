@@ -17,7 +17,7 @@ from pymc_chi2gof.working.families import NORMAL, At, Family, distribution
 _NODES, _WEIGHTS = special.roots_hermitenorm(15)
 
 
-class Masses(ABC):
+class PointwiseLikelihood(ABC):
     """One way of knowing the values."""
 
     discrete = False
@@ -27,7 +27,7 @@ class Masses(ABC):
 
 
 @dataclass
-class Observed(Masses):
+class CensoredLikelihood(PointwiseLikelihood):
     """Values "y", exact or else in ("lower", "upper"], perhaps cut to ("least", "most"].
 
     "atom" is the log odds of an extra zero, "pile" that of an extra value among those "on pile",
@@ -105,7 +105,7 @@ class Observed(Masses):
         return np.where(upper, -1, 1) * special.ndtri_exp(tail)
 
 
-class Noisy(Masses):
+class MeasurementErrorLikelihood(PointwiseLikelihood):
     """Latent values, whose z the data give as "y" with normal noise of variance "noise"."""
 
     def __call__(self, at: At) -> Array:

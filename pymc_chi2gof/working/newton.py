@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.working.terms import Term, Working
+from pymc_chi2gof.working.terms import Term, WorkingModel
 
 # The step of the finite differences, and the rows that are worked on at a time.
 _STEP, _CHUNK = 1e-3, 16_384
@@ -22,7 +22,7 @@ _MOST_UNDERRATED = 3.0
 
 
 @dataclass(frozen=True)
-class Fitted:
+class NewtonFit:
     """The log likelihood after Laplace's approximation, the coefficients, and the effects' sd."""
 
     value: float
@@ -48,13 +48,13 @@ class _System(NamedTuple):
     cross: Array
 
 
-class Fitter:
+class NewtonFitter:
     """Fits sets of terms in one working model."""
 
-    def __init__(self, working: Working) -> None:
+    def __init__(self, working: WorkingModel) -> None:
         self.working = working
         self._introduced: dict[str, Term] = {}
-        self._last: tuple[Fitted, list[str], Slopes] | None = None
+        self._last: tuple[NewtonFit, list[str], Slopes] | None = None
         # A prior's pull balances the data's at the posterior mean, where the coefficients are 0.
         slopes = self.slopes(working.at, _predictors(working.follow) or ["shift"])
         self._pull = {
@@ -100,9 +100,9 @@ class Fitter:
         self,
         terms: Sequence[Term],
         aside: Array,
-        start: Fitted | None = None,
+        start: NewtonFit | None = None,
         needed: float = -np.inf,
-    ) -> Fitted | None:
+    ) -> NewtonFit | None:
         """Fit the terms without the rows `aside`; None if that fails.
 
         A fit that is plainly not going to reach the value `needed` ends early.
@@ -125,13 +125,13 @@ class Fitter:
                 return None
             step = _Step(self, terms, coefficients, sds, slopes)
             value, sds = step.value + step.promise, step.sds
-            fitted = Fitted(value, step.moved(1.0), step.next_sds)
+            fitted = NewtonFit(value, step.moved(1.0), step.next_sds)
             # While the effects' sd still moves, the value rises by more than a step promises.
             rising = step.promise + (abs(value - previous) if sds else 0)
             if rising < _TOLERANCE or step.value + _MOST_UNDERRATED * rising < needed:
                 break
-            better = self._searched(step, at, slopes.mass.sum(), aside)
-            fitted = Fitted(step.value, coefficients, sds)
+            better = self._effective_tests(step, at, slopes.mass.sum(), aside)
+            fitted = NewtonFit(step.value, coefficients, sds)
             if better is None:
                 break
             coefficients, sds, previous = better, step.next_sds, value
@@ -148,14 +148,14 @@ class Fitter:
         others = [term for term in terms if term.predictor not in new or len(term.columns) > 1]
         return sorted([*self.working.follow, *constants, *others], key=lambda term: term.predictor)
 
-    def _shared(self, start: Fitted | None, at: dict[str, Array], names: list[str]) -> Slopes:
+    def _shared(self, start: NewtonFit | None, at: dict[str, Array], names: list[str]) -> Slopes:
         """Most candidates start from the same point, and so share their first derivatives."""
         assert start
         if not (self._last and self._last[0] is start and self._last[1] == names):
             self._last = start, names, self.slopes(at, names)
         return self._last[2]
 
-    def _searched(
+    def _effective_tests(
         self, step: "_Step", at: dict[str, Array], mass: float, aside: Array
     ) -> dict[Term, Array] | None:
         """Halve a step until it is a gain."""
@@ -180,7 +180,7 @@ class _Step:
 
     def __init__(
         self,
-        fitter: Fitter,
+        fitter: NewtonFitter,
         terms: list[Term],
         coefficients: dict[Term, Array],
         sds: dict[Term, float],

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.working.likelihood import Masses
+from pymc_chi2gof.working.likelihood import PointwiseLikelihood
 
 
 @dataclass(eq=False)
@@ -45,11 +45,11 @@ class Term:
 
 
 @dataclass
-class Working:
+class WorkingModel:
     """A variable's values and fit, reduced to what mends need."""
 
-    masses: Masses
-    #: See `Masses`. Each array has n entries, or one.
+    masses: PointwiseLikelihood
+    #: See `PointwiseLikelihood`. Each array has n entries, or one.
     at: dict[str, Array]
     n: int
     #: What a shift is measured in: "identity", "log", "logit", or "sd" of the values.

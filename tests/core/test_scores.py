@@ -27,12 +27,12 @@ def test_share_score_against_analysis_of_variance(rng):
     y = rng.normal(size=(6, 5)) + rng.normal(size=(6, 1))
     share = 5 * y.mean(axis=1).var() * 6 / (y.var() * 30)
     expected = stats.norm.isf(stats.f_oneway(*y).pvalue)
-    assert scores.share_score(np.array(share), np.array(5), 29) == pytest.approx(expected)
+    assert scores.anova_score(np.array(share), np.array(5), 29) == pytest.approx(expected)
 
 
 def test_pair_moments_against_simulation(rng):
     x = scores.standardised(rng.normal(size=(40_000, 12)))
-    mean, sd = scores.pair_moments(12, np.ones(11), np.array([1, *[2] * 10, 1]))
+    mean, sd = scores.moran_moments(12, np.ones(11), np.array([1, *[2] * 10, 1]))
     sums = (x[:, 1:] * x[:, :-1]).sum(axis=1)
     assert (sums.mean(), sums.std()) == pytest.approx((mean, sd), abs=0.06)
 
@@ -48,7 +48,7 @@ def test_polynomials_are_orthonormal_or_zero(x):
 @pytest.mark.parametrize("count", [1, 5])
 def test_joint_p_holds_its_level(count, rng):
     weights = np.ones(count)
-    p = scores.joint_p(rng.normal(size=(20_000, count)), weights, weights)
+    p = scores.harmonic_mean_p(rng.normal(size=(20_000, count)), weights, weights)
     assert 0.015 < np.mean(p <= 0.02) < 0.024
 
 

@@ -183,7 +183,7 @@ def test_the_score_of_a_drift_is_normal_far_out_and_beats_one_lag(rng):
     )
 
     def scores(z):
-        return question.scores(SimpleNamespace(signed=stats.zscore(z, axis=1, ddof=1)))
+        return question.scores(SimpleNamespace(winsorised=stats.zscore(z, axis=1, ddof=1)))
 
     drift = scores(rng.normal(size=(100_000, 100)))["drift"]
     for level in (0.05, 0.005, 0.001):

@@ -11,7 +11,7 @@ import pytest
 from scipy import special, stats
 
 from pymc_chi2gof.core.scores import Pooled, count_score
-from pymc_chi2gof.scan.residuals import Values
+from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.statistic import Scan
 from tests.benchmarks.regressions import rows_of
 from tests.traces import at, diagnose
@@ -19,7 +19,7 @@ from tests.traces import at, diagnose
 N, SETS = 240, 20_000
 
 
-class Simulated(Values):
+class Simulated(QuantileResiduals):
     y = fitted = cdf = uniforms = partner = None
 
 

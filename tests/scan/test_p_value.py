@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pymc_chi2gof.scan.p_value import verdict
+from pymc_chi2gof.scan.p_value import weighted_bonferroni
 
 
 def check(variable, name, weight, part=1.0, latent=False):
@@ -16,7 +16,7 @@ def check(variable, name, weight, part=1.0, latent=False):
 
 def shares(checks, freedom=None):
     freedom = np.ones(len(checks)) if freedom is None else freedom
-    return verdict(checks, np.array([[np.ones(len(checks)), freedom]]))[2]
+    return weighted_bonferroni(checks, np.array([[np.ones(len(checks)), freedom]]))[2]
 
 
 def test_shares_by_hand():
@@ -45,7 +45,7 @@ def test_a_kind_gets_no_more_for_having_many_checks(freedom):
 def test_independent_p_values_give_one_that_holds_its_level(rng):
     checks = [check("y", "shape", 3.5), *[check("y", "trend", 2.0)] * 9]
     sets = [np.array([[p, np.ones(10)]]) for p in rng.random((4000, 10))]
-    p = np.array([verdict(checks, results)[1].min() for results in sets])
+    p = np.array([weighted_bonferroni(checks, results)[1].min() for results in sets])
     assert np.mean(p <= 0.05) == pytest.approx(0.05, abs=0.01)
 
 
@@ -53,5 +53,5 @@ def test_replicates_make_exact_what_is_far_from_uniform(rng):
     checks, p = [check("y", "shape", 3.5), check("y", "trend", 2.0)], []
     for _ in range(1000):
         results = np.stack([rng.random((20, 2)) ** [4, 0.5], np.ones((20, 2))], axis=1)
-        p.append(verdict(checks, results)[1].min())
+        p.append(weighted_bonferroni(checks, results)[1].min())
     assert np.mean(np.array(p) <= 0.1) == pytest.approx(0.1, abs=0.025)

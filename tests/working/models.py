@@ -1,4 +1,4 @@
-"""Working models for the tests: the one that `diagnose` builds, and plain regressions."""
+"""WorkingModel models for the tests: the one that `diagnose` builds, and plain regressions."""
 
 from unittest import mock
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from pymc_chi2gof.working.families import FAMILIES
-from pymc_chi2gof.working.likelihood import Noisy
+from pymc_chi2gof.working.likelihood import MeasurementErrorLikelihood
 from tests.traces import at
 from tests.working.models import log_likelihood, working_model_of
 
@@ -213,7 +213,7 @@ def test_an_unknown_family_is_fitted_through_its_z(rng):
 def test_measurement_error_against_the_convolution(nu):
     y, effects = np.array([-2.0, 0.1, 1.5]), stats.t(nu, 0.2, 1.1) if nu else stats.norm(0.2, 1.1)
     point = {"y": y, "noise": np.array([0.3]), "shift": np.array([0.2]), "scale": np.log([1.1])}
-    found = Noisy()(point | ({"heavy": np.log([nu])} if nu else {}))
+    found = MeasurementErrorLikelihood()(point | ({"heavy": np.log([nu])} if nu else {}))
     expected = integrate.quad_vec(
         lambda effect: effects.pdf(effect) * stats.norm(effect, 0.3**0.5).pdf(y), -30, 30
     )[0]

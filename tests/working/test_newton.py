@@ -8,9 +8,9 @@ from scipy import optimize, special, stats
 
 from pymc_chi2gof.working import newton
 from pymc_chi2gof.working.families import FAMILIES
-from pymc_chi2gof.working.likelihood import Observed
-from pymc_chi2gof.working.newton import Fitter
-from pymc_chi2gof.working.terms import Term, Working
+from pymc_chi2gof.working.likelihood import CensoredLikelihood
+from pymc_chi2gof.working.newton import NewtonFitter
+from pymc_chi2gof.working.terms import Term, WorkingModel
 
 pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
 N, NO_ROWS = 600, np.empty(0, int)
@@ -37,9 +37,9 @@ def design(rng):
 def fitter_of(family, y, follow=(), **start):
     at = {"y": y, "on atom": y == 0, "shift": np.zeros(1)}
     at |= {name: np.atleast_1d(value) for name, value in start.items()}
-    masses = Observed(FAMILIES[family], y.dtype.kind == "i")
+    masses = CensoredLikelihood(FAMILIES[family], y.dtype.kind == "i")
     starts = {"scale": -0.5, "atom": -3.0}
-    return Fitter(Working(masses, at, y.size, "", np.ones(1), list(follow), starts))
+    return NewtonFitter(WorkingModel(masses, at, y.size, "", np.ones(1), list(follow), starts))
 
 
 def fit(fitter, *terms, aside=NO_ROWS):

@@ -6,12 +6,12 @@ import pandas as pd
 
 from pymc_chi2gof.report.plots import distribution, mended, neighbours, patterns
 from pymc_chi2gof.report.plots.panel import Panel
-from pymc_chi2gof.report.plots.scanned import Scanned
+from pymc_chi2gof.report.plots.scanned import StoredTables
 
 _BY_GROUP = ("groups", "odd group")
 
 
-def of_check(panel: Panel, scanned: Scanned, row: Any) -> None:
+def of_check(panel: Panel, scanned: StoredTables, row: Any) -> None:
     """Draw a row of the checks, in scores."""
     check, (x, by) = row.check, _axes(scanned, row)
     role = f"{check} {row.along}".strip()
@@ -35,7 +35,7 @@ def of_check(panel: Panel, scanned: Scanned, row: Any) -> None:
         patterns.along(panel, scanned, x, "spread" if check == "spread" else "mean")
 
 
-def of_cause(panel: Panel, scanned: Scanned, cause: str, row: Any) -> None:
+def of_cause(panel: Panel, scanned: StoredTables, cause: str, row: Any) -> None:
     """Draw a cause with its mend, or else as the check that found it."""
     table, (x, by) = scanned.tables.get(f"mend {row.Index}"), _axes(scanned, row)
     if table is not None and "normal" in table:
@@ -54,7 +54,7 @@ def of_cause(panel: Panel, scanned: Scanned, cause: str, row: Any) -> None:
     mended.mean(panel, scanned, table, x, by)
 
 
-def _drifts(scanned: Scanned, time: pd.Series) -> bool:
+def _drifts(scanned: StoredTables, time: pd.Series) -> bool:
     """Tell whether dependence is slow enough to show in the means along time."""
     if isinstance(time.dtype, pd.CategoricalDtype):
         return False
@@ -62,7 +62,7 @@ def _drifts(scanned: Scanned, time: pd.Series) -> bool:
     return not curve["y"].between(curve["low"], curve["high"]).all()
 
 
-def _axes(scanned: Scanned, row: Any) -> tuple[pd.Series | None, pd.Series | None]:
+def _axes(scanned: StoredTables, row: Any) -> tuple[pd.Series | None, pd.Series | None]:
     """Return what a check's picture runs along, and what splits it."""
     if (table := scanned.tables.get(f"axes {row.Index}")) is not None:
         x, *by = (table[name] for name in table)

@@ -12,7 +12,7 @@ from pymc_chi2gof.report.display import label_text, p_text, subject
 from pymc_chi2gof.report.plots import choice, patterns
 from pymc_chi2gof.report.plots.figure import Filter, Look, Names, documented, draw
 from pymc_chi2gof.report.plots.panel import Panel
-from pymc_chi2gof.report.plots.scanned import Scanned
+from pymc_chi2gof.report.plots.scanned import StoredTables
 from pymc_chi2gof.report.results import matching
 from pymc_chi2gof.upstream.arviz import Container
 
@@ -93,13 +93,13 @@ def plot_diagnosis(
             own = checks["p_adjusted"][checks["cause"] == cause.Index + 1]
             row = row._replace(p_adjusted=min([row.p_adjusted, *own]))
             panel = add(row, cause.cause, cause.along, cause.Index + 1, cause.reading)
-            scanned = Scanned.of(report, row.variable, _LEVEL)._replace(is_finding=True)
+            scanned = StoredTables.of(report, row.variable, _LEVEL)._replace(is_finding=True)
             choice.of_cause(panel, scanned, cause.cause, row)
         return draw(drawn, _VISUALS, look)
     findings = checks[checks["rank"] > 0].sort_values("rank")
     rows = findings if len(findings) else _main_checks(checks)
     for row in rows.itertuples():
-        scanned = Scanned.of(report, row.variable, _LEVEL / (1 if row.rank else len(rows)))
+        scanned = StoredTables.of(report, row.variable, _LEVEL / (1 if row.rank else len(rows)))
         panel = add(row, row.check, row.along, row.rank, row.seen)
         choice.of_check(panel, scanned._replace(is_finding=bool(row.rank)), row)
     return draw(drawn, _VISUALS, look)
@@ -136,7 +136,7 @@ def plot_residuals(
     look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
     report = dt if isinstance(dt, Diagnosis) else read_diagnosis(dt)
     variables = [
-        Scanned.of(report, name, _LEVEL)
+        StoredTables.of(report, name, _LEVEL)
         for name in _selected(report, var_names, filter_vars)
         if parts_named(report, name)
     ]
@@ -169,7 +169,7 @@ def plot_residuals(
     return draw(panels, _VISUALS, look)
 
 
-def _split(scanned: Scanned, by: str | None) -> dict[str, Scanned]:
+def _split(scanned: StoredTables, by: str | None) -> dict[str, StoredTables]:
     """Return the values of each group, by the words for it."""
     if by is None:
         return {"": scanned}
@@ -193,7 +193,7 @@ def _selected(report: Diagnosis, var_names: Names, filter_vars: Filter) -> list[
     return matching(list(report.checks["variable"].unique()), var_names, filter_vars, "diagnose")
 
 
-def _resolved(scanned: Scanned, along: str | None) -> str | None:
+def _resolved(scanned: StoredTables, along: str | None) -> str | None:
     known, time = scanned.covariates(), list(scanned.tables.get("time", []))
     choices = {None: ["fitted", *time, *known], "time": ["time", *time]}.get(along, [along])
     return next((name for name in choices if name in known), None)

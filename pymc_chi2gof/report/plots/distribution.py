@@ -3,15 +3,15 @@
 import numpy as np
 from scipy import special, stats
 
-from pymc_chi2gof.core.scores import value_p
+from pymc_chi2gof.core.scores import bonferroni_p
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.plots.panel import DATA, FAINT, KEY, REFERENCE, Panel, shortened
-from pymc_chi2gof.report.plots.scanned import Scanned, against_band
+from pymc_chi2gof.report.plots.scanned import StoredTables, against_band
 
 _MOST_LABELS = 4
 
 
-def normal_qq(panel: Panel, scanned: Scanned) -> None:
+def normal_qq(panel: Panel, scanned: StoredTables) -> None:
     """Draw the scores against normal quantiles, with any outliers labelled."""
     scores = scanned.column("residual")
     n, order = scores.size, np.argsort(scores, kind="stable")
@@ -25,7 +25,7 @@ def normal_qq(panel: Panel, scanned: Scanned) -> None:
     panel.line("reference", x[[0, -1]], x[[0, -1]], **REFERENCE)
     against_band(panel, "scores", x, y, low, high, size=12)
     bottom, top = min(y[0], low[0]), max(y[-1], high[-1])
-    far, written = value_p(scanned.column("score"))[order[ranks]] <= 0.05, [np.inf]
+    far, written = bonferroni_p(scanned.column("score"))[order[ranks]] <= 0.05, [np.inf]
     for at in sorted(np.flatnonzero(far), key=lambda at: -abs(y[at]))[:_MOST_LABELS]:
         if np.abs(y[at] - np.array(written)).min() > 0.06 * (top - bottom):  # or they would overlap
             label = shortened(label_text(scanned.tables["values"].index[order[ranks[at]]]))
@@ -35,7 +35,7 @@ def normal_qq(panel: Panel, scanned: Scanned) -> None:
     panel.headline(x[0], bottom, top, KEY)
 
 
-def count(panel: Panel, scanned: Scanned, role: str) -> None:
+def count(panel: Panel, scanned: StoredTables, role: str) -> None:
     """Draw the number of zeros, or of other such values, against those that the model gives."""
     seen, expected, sd = scanned.tables[role].iloc[0]
     expected, sd = max(expected, 1e-3), max(sd, 0.03)
@@ -55,7 +55,7 @@ def count(panel: Panel, scanned: Scanned, role: str) -> None:
     panel.headline(min(x[0], seen), 0, 1, key)
 
 
-def categories(panel: Panel, scanned: Scanned, role: str) -> None:
+def categories(panel: Panel, scanned: StoredTables, role: str) -> None:
     """Draw the score of each category or cutpoint."""
     [(kind, z)] = scanned.tables[role].items()
     x, (low, high) = np.arange(z.size), scanned.limits(np.ones(z.size), z.size)
@@ -67,7 +67,7 @@ def categories(panel: Panel, scanned: Scanned, role: str) -> None:
     panel.headline(-0.5, min(z.min(), low[0]), max(z.max(), high[0]), KEY)
 
 
-def prior(panel: Panel, scanned: Scanned) -> None:
+def prior(panel: Panel, scanned: StoredTables) -> None:
     """Draw a prior beside its posterior, each at the same height."""
     table = scanned.tables["prior"]
     x, mass = table["x"].to_numpy(), np.cumsum(table["prior"]) / (table["prior"].sum() or 1)

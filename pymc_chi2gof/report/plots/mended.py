@@ -11,7 +11,7 @@ from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.plots.binned import as_ratio, binned, on_axis, telling
 from pymc_chi2gof.report.plots.panel import INK, KEY, LIMIT, MEND, Panel, shortened
 from pymc_chi2gof.report.plots.patterns import curve_of, label_groups
-from pymc_chi2gof.report.plots.scanned import Scanned, against_band, cloud
+from pymc_chi2gof.report.plots.scanned import StoredTables, against_band, cloud
 
 # Along x, a function of x changes by less than this share of its variance from value to value.
 _SMOOTH = 0.04
@@ -22,7 +22,11 @@ _LINES = "dashed: the model; solid: with the mend"
 
 
 def mean(
-    panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Series, by: pd.Series | None
+    panel: Panel,
+    scanned: StoredTables,
+    table: pd.DataFrame,
+    values: pd.Series,
+    by: pd.Series | None,
 ) -> None:
     """Draw the values' means along a covariate, perhaps apart for the groups of a factor."""
     x, (y, model, sd, mended, _) = on_axis(panel, values), table.to_numpy(float).T
@@ -57,7 +61,7 @@ def mean(
     panel.headline(np.nanmin(x), heights.min(), heights.max(), f"{_LINES}; dots: means\n{KEY}")
 
 
-def spread(panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Series) -> None:
+def spread(panel: Panel, scanned: StoredTables, table: pd.DataFrame, values: pd.Series) -> None:
     """Draw the values between the lines that lie 2 sd from their prediction."""
     x, (y, model, sd, _, mended_sd) = on_axis(panel, values), table.to_numpy(float).T
     base = _baseline(panel, scanned, table, x)
@@ -79,7 +83,7 @@ def spread(panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Serie
     panel.headline(at[0], heights.min(), heights.max(), f"± 2 sd; {_LINES}\n{KEY}")
 
 
-def groups(panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Series) -> None:
+def groups(panel: Panel, scanned: StoredTables, table: pd.DataFrame, values: pd.Series) -> None:
     """Draw how far each group lies from its prediction; in rising order, if they have none."""
     y, model, sd, mended, _ = table.to_numpy(float).T
     factor = pd.Categorical(values)
@@ -113,7 +117,7 @@ def groups(panel: Panel, scanned: Scanned, table: pd.DataFrame, values: pd.Serie
     )
 
 
-def quantiles(panel: Panel, scanned: Scanned, table: pd.DataFrame) -> None:
+def quantiles(panel: Panel, scanned: StoredTables, table: pd.DataFrame) -> None:
     """Add the mended law to a QQ plot, at the scores' own level and scale."""
     scores, (x, y) = scanned.column("residual"), table.to_numpy(float).T
     shares = np.array([0.1, 0.5, 0.9])
@@ -128,7 +132,7 @@ def quantiles(panel: Panel, scanned: Scanned, table: pd.DataFrame) -> None:
     )
 
 
-def _baseline(panel: Panel, scanned: Scanned, table: pd.DataFrame, x: Array) -> Array:
+def _baseline(panel: Panel, scanned: StoredTables, table: pd.DataFrame, x: Array) -> Array:
     """Return the prediction as a function of x alone, and label the y axis."""
     model, known = table["mean"].to_numpy(), np.isfinite(x)
     panel.ylabel = shortened(scanned.name) if "y" in table else "Score"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.report.plots.panel import DATA, FAINT, INK, KEY, REFERENCE, Panel, apart
-from pymc_chi2gof.report.plots.scanned import Scanned, against_band, some_of
+from pymc_chi2gof.report.plots.scanned import StoredTables, against_band, some_of
 
 # From far below the prediction to far above it, in colours that colour-blind readers tell apart.
 _SHADES = ("#2166ac", "#92c5de", "#d9d9d9", "#f4a582", "#b2182b")
@@ -12,7 +12,7 @@ _STEPS = (-1.3, -0.45, 0.45, 1.3)
 _CELLS = 22
 
 
-def autocorrelation(panel: Panel, scanned: Scanned, along: str, of_sizes: bool) -> None:
+def autocorrelation(panel: Panel, scanned: StoredTables, along: str, of_sizes: bool) -> None:
     """Draw the autocorrelation of the scores, or of their sizes, at each lag."""
     lag, r, error = scanned.tables["lags of sizes" if of_sizes else "lags"].to_numpy().T
     low, high = scanned.limits(error, lag.size)
@@ -29,7 +29,7 @@ def autocorrelation(panel: Panel, scanned: Scanned, along: str, of_sizes: bool) 
 
 
 def spatial(
-    panel: Panel, scanned: Scanned, time: str = "", region: pd.Series | None = None
+    panel: Panel, scanned: StoredTables, time: str = "", region: pd.Series | None = None
 ) -> None:
     """Draw a map where there are coordinates, and else each site against its neighbours."""
     if "places" in scanned.tables and not time:
@@ -38,7 +38,7 @@ def spatial(
     _moran(panel, scanned._replace(tables=scanned.tables | roles))
 
 
-def _map(panel: Panel, scanned: Scanned, region: pd.Series | None) -> None:
+def _map(panel: Panel, scanned: StoredTables, region: pd.Series | None) -> None:
     places = scanned.tables["places"]
     x = places.iloc[:, 0].to_numpy()
     y = places.iloc[:, 1].to_numpy() if places.shape[1] > 1 else scanned.column("residual")
@@ -68,7 +68,7 @@ def _map(panel: Panel, scanned: Scanned, region: pd.Series | None) -> None:
     panel.headline(x.min(), y.min() - 0.02 * np.ptp(y), y.max(), key)
 
 
-def _moran(panel: Panel, scanned: Scanned) -> None:
+def _moran(panel: Panel, scanned: StoredTables) -> None:
     site, (a, b) = scanned.tables["sites"]["site"].to_numpy(), scanned.tables["links"].to_numpy().T
     known = site >= 0
     z = np.bincount(site[known], scanned.column("score")[known]) / np.bincount(site[known]) ** 0.5

@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import centred_within, unskewed
+from pymc_chi2gof.core.scores import centred_within, wilson_hilferty
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.frames import as_numbers
 from pymc_chi2gof.report.plots.binned import as_ratio, binned, merged, on_axis, telling
 from pymc_chi2gof.report.plots.panel import DATA, FAINT, KEY, REFERENCE, Panel, shortened
-from pymc_chi2gof.report.plots.scanned import Scanned, against_band, cloud, some_of
+from pymc_chi2gof.report.plots.scanned import StoredTables, against_band, cloud, some_of
 
 # Beside single scores, a mean's band that is narrower than this cannot be seen.
 _NARROW = 0.12
 _MOST_SERIES = 40
 
 
-def along(panel: Panel, scanned: Scanned, values: pd.Series, only: str = "") -> None:
+def along(panel: Panel, scanned: StoredTables, values: pd.Series, only: str = "") -> None:
     """Draw the scores along a covariate, with their "mean" and their "spread" in bins, or only one.
 
     One alone, in many values, is drawn close up.
@@ -49,7 +49,7 @@ def along(panel: Panel, scanned: Scanned, values: pd.Series, only: str = "") -> 
     panel.headline(left, heights.min(), heights.max(), f"{'; '.join(key)}\n{KEY}")
 
 
-def curve_of(scanned: Scanned, values: pd.Series, key: str, curves: int = 1) -> pd.DataFrame:
+def curve_of(scanned: StoredTables, values: pd.Series, key: str, curves: int = 1) -> pd.DataFrame:
     """Return the "mean" or "spread" of the scores in bins, with a band for one of some curves."""
     if values.name == "fitted" and "fitted" in scanned.tables:
         # This one is taken draw by draw, and so is normal.
@@ -78,7 +78,11 @@ def _each_series(panel: Panel, x: Array, y: Array, series: Array) -> tuple[list[
 
 
 def groups(
-    panel: Panel, scanned: Scanned, values: pd.Series, key: str, slopes: pd.Series | None = None
+    panel: Panel,
+    scanned: StoredTables,
+    values: pd.Series,
+    key: str,
+    slopes: pd.Series | None = None,
 ) -> None:
     """Draw each group's "mean" score or its "spread", or its slope, in rising order."""
     y, variance = scanned.column(key), scanned.column(f"{key}_variance")
@@ -96,7 +100,9 @@ def groups(
         * squares[kept]
         / noise[kept] ** 0.5
     )
-    z = unskewed(z, np.clip(scanned.skewness(key) * cubes[kept] / squares[kept] ** 1.5, -0.8, 0.8))
+    z = wilson_hilferty(
+        z, np.clip(scanned.skewness(key) * cubes[kept] / squares[kept] ** 1.5, -0.8, 0.8)
+    )
     kept, estimates = kept[np.argsort(z)], np.sort(z)
     # Groups that the model has fitted lie nearer to zero, which is no fault.
     low, high = scanned.sorted_limits(kept.size, np.arange(kept.size))

@@ -7,14 +7,14 @@ import pandas as pd
 from scipy import special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import skewed
+from pymc_chi2gof.core.scores import inverse_wilson_hilferty
 from pymc_chi2gof.report.diagnosis import Diagnosis, tables_of
 from pymc_chi2gof.report.plots.panel import DATA, FAINT, FAULT, Panel
 
 _MOST_POINTS = 1500
 
 
-class Scanned(NamedTuple):
+class StoredTables(NamedTuple):
     """One variable's tables by role, and the chance that a true model may leave a panel's bands."""
 
     name: str
@@ -23,11 +23,11 @@ class Scanned(NamedTuple):
     is_finding: bool = False
 
     @classmethod
-    def of(cls, diagnosis: Diagnosis, name: str, level: float) -> "Scanned":
+    def of(cls, diagnosis: Diagnosis, name: str, level: float) -> "StoredTables":
         tables = tables_of(diagnosis).items()
         return cls(name, {role: table for (owner, role), table in tables if owner == name}, level)
 
-    def within(self, rows: Array) -> "Scanned":
+    def within(self, rows: Array) -> "StoredTables":
         """Keep some of the values, and only the tables with a row for each."""
         roles = ("values", "covariates", "time", "series")
         tables = {
@@ -58,8 +58,8 @@ class Scanned(NamedTuple):
         skewness = np.clip(skewness, -1.5, 1.5)
         # The short side of a skewed sum is given a normal's room all the same.
         low, high = (
-            np.minimum(skewed(-reach, skewness), -reach),
-            np.maximum(skewed(reach, skewness), reach),
+            np.minimum(inverse_wilson_hilferty(-reach, skewness), -reach),
+            np.maximum(inverse_wilson_hilferty(reach, skewness), reach),
         )
         return errors * low, errors * high
 

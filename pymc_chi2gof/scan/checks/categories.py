@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.fix import SMALL_RATIO, Mend, Size, Words, number
-from pymc_chi2gof.scan.residuals import Residuals, Values
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.fix import SMALL_RATIO, FittedFix, Fix, FixDescription, number
+from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import (
-    Search,
-    tamed,
+    MaximumStatistic,
+    winsorised,
 )
 from pymc_chi2gof.working.terms import Term, standard
 
@@ -24,7 +24,7 @@ _MOST_CATEGORIES = 12
 _MOST_DUMMIES = 6
 
 
-class Categories(Search):
+class Categories(MaximumStatistic):
     """For each category, whether it came up less its chance, summed along the covariate.
 
     For ordered categories the events are y ≤ k, beyond the slope that all the cutpoints share.
@@ -32,14 +32,14 @@ class Categories(Search):
 
     name, weight, needs_order = "categories", 2.0, False
 
-    def __init__(self, subject: Subject, covariate: Covariate | None) -> None:
+    def __init__(self, subject: Response, covariate: Covariate | None) -> None:
         self._count, self._ordered = int(subject.y.max()) + 1, not subject.modelled.unordered
         self.along, self._covariate = covariate.name if covariate else "", covariate
         if not covariate:
             columns = np.ones((1, subject.n))
-            self.summed = (*Search.summed, "chances")
+            self.summed = (*MaximumStatistic.summed, "chances")
         elif covariate.is_ordered:
-            x = tamed(covariate.numbers)
+            x = winsorised(covariate.numbers)
             # With no order there is no check of a trend, to which a curve could be left.
             curved = covariate.distinct > 2 and not self._ordered
             columns = np.array([x, standard(x * x)][: 1 + curved])
@@ -50,7 +50,7 @@ class Categories(Search):
         self._columns = columns.T
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         if not subject.modelled.categorical or subject.latent or subject.y.max() < 2:
             return
         if subject.y.max() >= _MOST_CATEGORIES:
@@ -61,14 +61,14 @@ class Categories(Search):
         ]
         yield from (cls(subject, own) for own in (None, *subject.covariates, *few))
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         if self._covariate:
             return super().scores(values)
         chances = np.diff(values.shared(_cumulative, self._count), axis=0, prepend=0)
         chances = np.broadcast_to(chances, (self._count, *values.z.shape))
         return super().scores(values) | {"chances": np.hstack(list(chances))}
 
-    def project(self, values: Values) -> Array:
+    def project(self, values: QuantileResiduals) -> Array:
         x, y, below = self._columns, values.y(), values.shared(_cumulative, self._count)
         k = np.arange(self._count)[:, None, None]
         chances = np.diff(below, axis=0, prepend=0)
@@ -89,20 +89,20 @@ class Categories(Search):
         k = at // self._columns.shape[1]
         return f"the cutpoint above category {k}" if self._ordered else f"category {k}"
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         [at] = self.best(result)
         r, what = self.r(result, at), self._what(at)
         seen = (
             f"the effect of {self.along} on {what} is its own" if self.along else f"{what} is off"
         )
-        return Reading(
+        return CheckDescription(
             r, f"{seen}, r = {abs(r):.2f}", self.name, self._advice(result.subject.modelled, at)
         )
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         subject, width = result.subject, self._columns.shape[1]
 
-        def words(at: int, predictor: str, size: Size) -> Words:
+        def words(at: int, predictor: str, size: FittedFix) -> FixDescription:
             change, what = size.change(predictor), self._what(at)
             gap = np.ptp(np.quantile(change, [0.05, 0.95])) if self.along else np.abs(change).max()
             how = (
@@ -113,7 +113,7 @@ class Categories(Search):
             amount = (
                 size.amount(gap) if self._ordered else f"by an odds ratio of {number(np.exp(gap))}"
             )
-            return Words(
+            return FixDescription(
                 f"{how}, {amount}", self._advice(subject.modelled, at), gap < np.log(SMALL_RATIO)
             )
 
@@ -121,10 +121,17 @@ class Categories(Search):
             predictor = f"{'cut' if self._ordered else 'tilt'} {at // width}"
             constant = [Term(predictor)] if self.along else []
             terms = [Term(predictor, self._columns[:, [at % width]]), *constant]
-            told, searched = partial(words, at, predictor), self.searched(result)
-            yield Mend(self.name, self.along, terms, told, searched=searched, free=len(constant))
+            told, effective_tests = partial(words, at, predictor), self.effective_tests(result)
+            yield Fix(
+                self.name,
+                self.along,
+                terms,
+                told,
+                effective_tests=effective_tests,
+                free=len(constant),
+            )
 
-    def known(self, result: Result) -> dict[str, Array]:
+    def known(self, result: CheckResult) -> dict[str, Array]:
         if self._covariate:
             return {}
         chances = result.scores["chances"].mean.reshape(self._count, -1)
@@ -132,13 +139,13 @@ class Categories(Search):
             f"chance {k}": own for k, own in enumerate(chances)
         }
 
-    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
+    def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
         z = scores["columns"].z.reshape(-1, self._columns.shape[1])
         largest = z[np.arange(len(z)), np.abs(z).argmax(axis=1)]
         kind = "cutpoint above" if self._ordered else "category"
         return {f"{self.name} {self.along}".strip(): pd.DataFrame({kind: largest})}
 
-    def _advice(self, modelled: Modelled, at: int) -> str:
+    def _advice(self, modelled: ResponseFamily, at: int) -> str:
         own, what = self._covariate, self._what(at)
         if not own:
             return f"Give {what} a free parameter of its own, with a wide prior."
@@ -152,6 +159,6 @@ class Categories(Search):
         )
 
 
-def _cumulative(values: Values, count: int) -> Array:
+def _cumulative(values: QuantileResiduals, count: int) -> Array:
     """Return the chance of each category or a lower one, as (categories, rows, n)."""
     return np.array(np.broadcast_arrays(*(values.cdf(k) for k in range(count))))

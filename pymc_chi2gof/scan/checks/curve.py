@@ -6,23 +6,23 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import unit_rows
+from pymc_chi2gof.core.scores import group_indicators
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
 from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, curve, curve_advice, powers, spline
-from pymc_chi2gof.scan.fix import Mend
-from pymc_chi2gof.scan.residuals import Values
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.fix import Fix
+from pymc_chi2gof.scan.residuals import QuantileResiduals
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import (
     MOST_COVARIATES,
-    Search,
-    beyond,
+    MaximumStatistic,
     chain_of,
     preferred,
-    tamed,
+    residualised,
+    winsorised,
     without_room,
 )
-from pymc_chi2gof.scan.statistics.one_way import signed_by_value
+from pymc_chi2gof.scan.statistics.one_way import winsorised_by_value
 
 # A covariate is cut into this many stretches of equal size, and needs that many distinct values.
 _STRETCHES, _FEWEST_DISTINCT = 60, 15
@@ -37,7 +37,7 @@ _SPLINES = (8, 14, 22)
 _UNUSED_PART = 0.5
 
 
-class LocalCurve(Search):
+class LocalCurve(MaximumStatistic):
     """Normal bumps in the covariate's ranks, and sine waves in the covariate, beyond a line."""
 
     name, weight = "curve", 0.9
@@ -47,9 +47,10 @@ class LocalCurve(Search):
         self.part = 1.0 if covariate.used else _UNUSED_PART
         shares = (covariate.ranks - 0.5) / covariate.values.count()
         self._codes = pd.factorize(np.floor(shares * _STRETCHES), sort=True)[0].astype("int8")
-        self._sums, norms = unit_rows(self._codes, np.ones(shares.size))
+        self._sums, norms = group_indicators(self._codes, np.ones(shares.size))
         x, middle = (
-            (self._sums @ np.nan_to_num(own)) / norms for own in (tamed(covariate.numbers), shares)
+            (self._sums @ np.nan_to_num(own)) / norms
+            for own in (winsorised(covariate.numbers), shares)
         )
         shapes = [
             np.exp(-(((middle - centre) / width) ** 2) / 2)
@@ -59,12 +60,12 @@ class LocalCurve(Search):
         self._bumps, turns = len(shapes), 2 * np.pi * x / np.ptp(x)
         for waves in _WAVES[x.size / 4 > _WAVES] if with_waves else ():
             shapes += [np.sin(waves * turns + np.pi * k / _PHASES) for k in range(_PHASES)]
-        self._shapes = beyond(np.array(shapes), x, norms**2)
+        self._shapes = residualised(np.array(shapes), x, norms**2)
         self._columns = (self._shapes * norms).astype("float32")
         self.chain = chain_of(self._columns)
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         fine = [own for own in subject.covariates if own.distinct >= _FEWEST_DISTINCT]
         taken, left = preferred(fine, MOST_COVARIATES) if subject.n >= _FEWEST_VALUES else ([], [])
         # Along time, waves are left to the check of cycles.
@@ -72,26 +73,31 @@ class LocalCurve(Search):
         yield from (cls(own, not (time and own.repeats(time))) for own in taken)
         yield from without_room(cls.name, left, len(taken), "covariates are searched")
 
-    def project(self, values: Values) -> Array:
-        return (self._sums @ values.shared(signed_by_value)).T @ self._columns.T
+    def project(self, values: QuantileResiduals) -> Array:
+        return (self._sums @ values.shared(winsorised_by_value)).T @ self._columns.T
 
     def _column(self, at: int) -> Array:
         return np.append(self._shapes[at], 0)[self._codes]
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         [at] = self.best(result)
         r, own = self.r(result, at), self._covariate
         peak = own.text(own.middle(self._codes == self._shapes[at].argmax()))
         seen = f"have a {'bump' if r > 0 else 'dip'} near {own.name} = {peak}"
         seen = seen if at < self._bumps else f"wind about their predictions along {own.name}"
         advice = curve_advice(result.subject.modelled, own, "spline", _SPLINES[1])
-        return Reading(r, f"the values {seen}, r = {abs(r):.2f}", "curve", advice)
+        return CheckDescription(r, f"the values {seen}, r = {abs(r):.2f}", "curve", advice)
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         subject, own, [at] = result.subject, self._covariate, self.best(result)
         column = powers(self._column(at), 1)
         yield curve(
-            subject, own, column, "spline", searched=self.searched(result), size=_SPLINES[1]
+            subject,
+            own,
+            column,
+            "spline",
+            effective_tests=self.effective_tests(result),
+            size=_SPLINES[1],
         )
         for count in _SPLINES:
             if count < min(own.distinct, subject.n / VALUES_A_COLUMN):
@@ -101,5 +107,5 @@ class LocalCurve(Search):
                     spline(own.numbers, count),
                     "spline",
                     free=int(own.is_term),
-                    searched=len(_SPLINES),
+                    effective_tests=len(_SPLINES),
                 )

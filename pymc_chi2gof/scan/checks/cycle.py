@@ -10,17 +10,17 @@ import pandas as pd
 import scipy  # its slower parts load when they are first used
 from scipy import fft, sparse
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import joint_p
+from pymc_chi2gof.core.scores import harmonic_mean_p
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.time import Time
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.residuals import Residuals, Values
-from pymc_chi2gof.scan.response import Subject
-from pymc_chi2gof.scan.statistics.maximum import of_all
-from pymc_chi2gof.scan.statistics.one_way import Between, signed_by_value
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
+from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.scan.statistics.maximum import correlation_likelihood_ratio
+from pymc_chi2gof.scan.statistics.one_way import OneWayAnova, winsorised_by_value
 from pymc_chi2gof.working.terms import Term, standard
 
 _FEWEST_TIMES = 16
@@ -69,32 +69,37 @@ class Periodogram(Check):
         self._width = np.ptp(self._at) / self._length * np.sqrt(4 * np.pi) * cells[rows].std()
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         time = subject.stated_time
         if time and time.covariate.distinct >= _FEWEST_TIMES:
             yield cls(time)
 
-    def scores(self, values: Values) -> dict[str, Array]:
-        sums = np.ascontiguousarray((self._sums @ values.shared(signed_by_value)).T)
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
+        sums = np.ascontiguousarray((self._sums @ values.shared(winsorised_by_value)).T)
         waves = fft.rfft(sums, self._length)[:, self._at[0] : self._at[-1] + 1] * self._turn
         return {"cosine": waves.real * self._scales[0], "sine": waves.imag * self._scales[1]}
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         """Use Davies's bound for the largest χ² over a band of frequencies."""
-        half = (of_all(_power(scores), self._grid.cells.size) / 2 + self._log_weights).max(axis=-1)
+        half = (
+            correlation_likelihood_ratio(_power(scores), self._grid.cells.size) / 2
+            + self._log_weights
+        ).max(axis=-1)
         peaks = np.minimum(1 + self._width * np.sqrt(np.maximum(half, 1)), self._at.size)
         return np.where(half < 1, 1, np.minimum(1, peaks * np.exp(-half)))
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         power = _power(result.scores)
         period, r = (
             self._period(int(power.argmax()), result),
             np.sqrt(power.max() / result.subject.n),
         )
         seen = f"the values follow a cycle of {self._time.span_text(period)}, r = {r:.2f}"
-        return Reading(r, seen, self.name, self._advice(result.subject.modelled, period, 1))
+        return CheckDescription(
+            r, seen, self.name, self._advice(result.subject.modelled, period, 1)
+        )
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         power = _power(result.scores)
         peaks = scipy.signal.find_peaks(np.pad(power, 1), distance=2 * _FINE)[0] - 1
         for rank, at in enumerate(peaks[np.argsort(-power[peaks])][:3]):
@@ -108,12 +113,12 @@ class Periodogram(Check):
             if self._grid.even and steps % 1 == 0 and 2 < steps <= _MOST_SEASONS:
                 yield self._mend(result, period, int(steps) // 2)
 
-    def axes(self, result: Result) -> dict[str, Any]:
+    def axes(self, result: CheckResult) -> dict[str, Any]:
         period = self._period(int(_power(result.scores).argmax()), result)
         phase = (self._steps() * self._grid.unit / period).round(6) % 1
         return {f"share of the cycle of {self._time.span_text(period)}": phase.round(5)}
 
-    def _period(self, at: int, result: Result) -> float:
+    def _period(self, at: int, result: CheckResult) -> float:
         """Find a peak's top, and take a whole number of steps if that is as good."""
         z, t = result.residuals.means["signed"], self._steps()
 
@@ -132,7 +137,7 @@ class Periodogram(Check):
         exact = np.nan_to_num(self._time.covariate.numbers) / self._grid.unit
         return self._grid.cells if self._grid.even else exact
 
-    def _mend(self, result: Result, period: float, harmonics: int) -> Mend:
+    def _mend(self, result: CheckResult, period: float, harmonics: int) -> Fix:
         turns = (
             2
             * np.pi
@@ -142,20 +147,29 @@ class Periodogram(Check):
         )
         columns = np.hstack([np.cos(turns), np.sin(turns)])
 
-        def words(size: Size) -> Words:
+        def words(size: FittedFix) -> FixDescription:
             swing = size.amount(np.ptp(size.change("shift")))
             reading = (
                 f"the values follow a cycle of {self._time.span_text(period)}, and swing {swing}"
             )
-            return Words(
+            return FixDescription(
                 reading, self._advice(result.subject.modelled, period, harmonics), size.is_small()
             )
 
         terms = [Term("shift", columns[:, columns.std(axis=0) > 1e-6])]
-        searched = min(1 + 3.5 * self._width, self._at.size)  # the peaks of `p`, where it matters
-        return Mend(self.name, self.along, terms, words, topic=_topic(period), searched=searched)
+        effective_tests = min(
+            1 + 3.5 * self._width, self._at.size
+        )  # the peaks of `p`, where it matters
+        return Fix(
+            self.name,
+            self.along,
+            terms,
+            words,
+            topic=_topic(period),
+            effective_tests=effective_tests,
+        )
 
-    def _advice(self, modelled: Modelled, period: float, harmonics: int) -> str:
+    def _advice(self, modelled: ResponseFamily, period: float, harmonics: int) -> str:
         dated = self._time.covariate.values.dtype.kind in "mM"
         t = f"{self.along} in days" if dated else self._time.covariate.symbol
         more = f", for k = 1 to {harmonics}" if harmonics > 1 else ""
@@ -176,7 +190,7 @@ _CALENDAR: dict[str, tuple[str, float, Sequence[str]]] = {
 _FEWEST_CALENDAR_ROUNDS = 1.5
 
 
-class Calendar(Between):
+class Calendar(OneWayAnova):
     """The means of the days of the week, the months or the hours; and the weekend's alone."""
 
     name, weight, about_mean = "cycle", 0.4, True
@@ -186,7 +200,7 @@ class Calendar(Between):
         self._time, self._weekend = time, weekend
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         time = subject.stated_time and subject.stated_time.covariate
         if not time or time.values.dtype.kind != "M":
             return
@@ -201,50 +215,52 @@ class Calendar(Between):
                 usable = period == 7 and 0 < weekend.mean() < 1
                 yield cls(time, factor, standard(weekend * 1.0) if usable else None)
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         scores = super().scores(values)
         if self._weekend is not None:
-            scores["weekend"] = values.signed @ (self._weekend / np.sqrt(self._weekend.size))
+            scores["weekend"] = values.winsorised @ (self._weekend / np.sqrt(self._weekend.size))
         return scores
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         if self._weekend is None:
             return super().p(scores, residuals)
         z = np.stack([scores["between"].z, scores["weekend"].z], axis=-1)
-        return joint_p(z, np.array([1, 0.5]), np.array([0, 0.5]))
+        return harmonic_mean_p(z, np.array([1, 0.5]), np.array([0, 0.5]))
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         advice = self._advice(result.subject.modelled, f"each {self.along}")
         return self.with_size(result, f"the values differ by the {self.along}", self.name, advice)
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         modelled = result.subject.modelled
 
-        def by_part(size: Size) -> Words:
+        def by_part(size: FittedFix) -> FixDescription:
             low, high, gap = self.extremes(size)
             reading = (
                 f"the values differ by the {self.along}: {high} lies above {low} {size.amount(gap)}"
             )
-            return Words(reading, self._advice(modelled, f"each {self.along}"), size.is_small())
+            return FixDescription(
+                reading, self._advice(modelled, f"each {self.along}"), size.is_small()
+            )
 
-        def at_weekends(size: Size) -> Words:
+        def at_weekends(size: FittedFix) -> FixDescription:
             shift = size.change("shift")
             side = "above" if size.coefficients[size.terms[0]][0] > 0 else "below"
             reading = (
                 f"the values at the weekend lie {side} those of the rest of the week "
                 f"{size.amount(np.ptp(shift))}"
             )
-            return Words(reading, self._advice(modelled, "the weekend"), size.is_small())
+            return FixDescription(reading, self._advice(modelled, "the weekend"), size.is_small())
 
-        mend = partial(Mend, self.name, self._time.name, topic=_topic(_CALENDAR[self.along][1]))
+        mend = partial(Fix, self.name, self._time.name, topic=_topic(_CALENDAR[self.along][1]))
         yield mend([self.effects("shift")], by_part)
         if self._weekend is not None:
             yield mend([Term("shift", self._weekend[:, None])], at_weekends)
 
-    def axes(self, result: Result) -> dict[str, Any]:
+    def axes(self, result: CheckResult) -> dict[str, Any]:
         return {self.along: self.factor.categories.as_ordered()}
 
-    def _advice(self, modelled: Modelled, what: str) -> str:
+    def _advice(self, modelled: ResponseFamily, what: str) -> str:
         return f"Add an effect for {what} to {modelled.say(modelled.mean, 'the formula')}."
 
 

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.time import Time
-from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.residuals import Values
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.residuals import QuantileResiduals
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import (
     MOST_HELD,
-    Search,
-    beyond,
+    MaximumStatistic,
     chain_of,
     preferred,
-    tamed,
+    residualised,
+    winsorised,
     without_room,
 )
 from pymc_chi2gof.working.terms import Term, standard
@@ -33,7 +33,7 @@ _FEWEST_PAIRED = 0.4
 _FEWEST_STEPS = 20
 
 
-class Delay(Search):
+class Delay(MaximumStatistic):
     """The covariate at each lag, and a fading sum of them all, beyond its present value."""
 
     name, weight = "delay", 0.4
@@ -45,12 +45,12 @@ class Delay(Search):
             time,
             earlier,
         )
-        x = tamed(covariate.numbers)
-        self._columns = beyond(self._lagged(x), x).astype("float32")
+        x = winsorised(covariate.numbers)
+        self._columns = residualised(self._lagged(x), x).astype("float32")
         self.chain = chain_of(self._columns)
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         time = subject.stated_time
         if not time or time.series.size < _FEWEST_STEPS:
             return
@@ -66,8 +66,8 @@ class Delay(Search):
         yield from (cls(own, time, earlier) for own in taken)
         yield from without_room(cls.name, left, len(taken), "covariates are searched")
 
-    def project(self, values: Values) -> Array:
-        return values.signed @ self._columns.T
+    def project(self, values: QuantileResiduals) -> Array:
+        return values.winsorised @ self._columns.T
 
     def _lagged(self, x: Array) -> Array:
         """Return x at each lag, and last their fading sum. Before a series it is at its mean."""
@@ -80,30 +80,36 @@ class Delay(Search):
             return "over the next few steps"
         return f"{at + 1} step{'s' if at else ''} later"
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         [at] = self.best(result)
         r = self.r(result, at)
         seen = f"the effect of {self.along} comes {self._when(at)}, r = {abs(r):.2f}"
-        return Reading(r, seen, self.name, self._advice(result.subject.modelled, at))
+        return CheckDescription(r, seen, self.name, self._advice(result.subject.modelled, at))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         own = self._covariate
 
-        def words(at: int, size: Size) -> Words:
+        def words(at: int, size: FittedFix) -> FixDescription:
             slope = size.coefficients[size.terms[0]][0] / own.sd
             reading = (
                 f"the effect of {own.name} comes {self._when(at)}, with a slope of {size.sd(slope)}"
             )
-            return Words(reading, self._advice(result.subject.modelled, at), size.is_small())
+            return FixDescription(
+                reading, self._advice(result.subject.modelled, at), size.is_small()
+            )
 
         lagged = self._lagged(standard(own.numbers))
         for at in self.best(result, 3):
             terms = [Term("shift", lagged[at][:, None])]
-            yield Mend(
-                self.name, own.name, terms, partial(words, at), searched=self.searched(result)
+            yield Fix(
+                self.name,
+                own.name,
+                terms,
+                partial(words, at),
+                effective_tests=self.effective_tests(result),
             )
 
-    def axes(self, result: Result) -> dict[str, Any]:
+    def axes(self, result: CheckResult) -> dict[str, Any]:
         [at], own = self.best(result), self._covariate
         lagged = np.nanmean(own.numbers) + own.sd * self._lagged(standard(own.numbers))[at]
         return {
@@ -112,7 +118,7 @@ class Delay(Search):
             ): lagged
         }
 
-    def _advice(self, modelled: Modelled, at: int) -> str:
+    def _advice(self, modelled: ResponseFamily, at: int) -> str:
         within = f", within each {self._time.series_name}," if self._time.series_name else ""
         what = f"{self.along} lagged by {at + 1}"
         if at == len(self._earlier):

@@ -4,39 +4,39 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.response import Subject
-from pymc_chi2gof.scan.statistics.one_way import Between
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.scan.statistics.one_way import OneWayAnova
 
 
-class Groups(Between):
+class Groups(OneWayAnova):
     """An analysis of variance of z."""
 
     name, weight = "groups", 1.2
     about_mean, needs_order = True, False
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         yield from (cls(factor, np.ones(subject.n)) for factor in subject.factors)
         if subject.n < FEWEST_FOR_PATTERNS:
             yield Skipped(cls.name, "", "too few values")
         elif not subject.factors and not subject.latent:
             yield Skipped(cls.name, "", "no factor was found: pass data=")
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         sums, labels = self.matrix @ result.residuals.score, self.factor.categories.categories
         low, high = (label_text(labels[self.groups[at]]) for at in (sums.argmin(), sums.argmax()))
         seen = f"the values differ by {self.along}, with “{low}” lowest and “{high}” highest"
         return self.with_size(result, seen, "groups", self._advice(result.subject.modelled))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         effects = self.effects("shift")
 
-        def words(size: Size) -> Words:
+        def words(size: FittedFix) -> FixDescription:
             low, high, gap = self.extremes(size)
             reading = f"the values differ by {self.along}"
             if self.has_few_groups:
@@ -46,14 +46,14 @@ class Groups(Between):
                     f", with an sd of {size.sd(size.sds[effects])}: “{high}” is highest and "
                     f"“{low}” lowest"
                 )
-            return Words(reading, self._advice(result.subject.modelled), size.is_small())
+            return FixDescription(reading, self._advice(result.subject.modelled), size.is_small())
 
         topic = ("mean", self.along)
-        yield Mend(
+        yield Fix(
             "groups", self.along, [effects], words, topic=topic, within_model=self.factor.used
         )
 
-    def _advice(self, modelled: Modelled) -> str:
+    def _advice(self, modelled: ResponseFamily) -> str:
         factor, term = self.along, modelled.term(self.along)
         if self.factor.used and not self.factor.is_ordered:
             return f"The model has {factor}, so let its effects differ more: widen their prior."

@@ -9,24 +9,24 @@ import numpy as np
 import pandas as pd
 import scipy  # its slower parts load when they are first used
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import joint_p, share_score, unit_rows
+from pymc_chi2gof.core.scores import anova_score, group_indicators, harmonic_mean_p
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.residuals import Residuals, Values
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import (
     MOST_HELD,
-    Search,
-    beyond,
+    MaximumStatistic,
     preferred,
-    tamed,
+    residualised,
+    winsorised,
     without_room,
 )
-from pymc_chi2gof.scan.statistics.one_way import signed_by_value
+from pymc_chi2gof.scan.statistics.one_way import winsorised_by_value
 from pymc_chi2gof.working.terms import Term, standard
 
 _WEIGHT = 0.7
@@ -38,41 +38,43 @@ _MOST_FIXED = 6
 _FEWEST_VALUES = 20
 
 
-class Products(Search):
+class Products(MaximumStatistic):
     """The product of each two covariates, beyond the two themselves."""
 
     name, weight = "interaction", _WEIGHT
 
     def __init__(self, covariates: list[Covariate]) -> None:
         self._pairs = list(combinations(covariates, 2))
-        columns = {own.name: tamed(own.numbers) for own in covariates}
+        columns = {own.name: winsorised(own.numbers) for own in covariates}
         self._columns = np.empty((len(self._pairs), covariates[0].numbers.size), "float32")
         for at, (a, b) in enumerate(self._pairs):
             both = np.array([columns[a.name], columns[b.name]])
-            self._columns[at] = beyond(both.prod(axis=0)[None], both)
+            self._columns[at] = residualised(both.prod(axis=0)[None], both)
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         room = int(np.sqrt(2 * MOST_HELD / subject.n)) + 1
         taken, left = preferred(subject.covariates, room)
         if len(taken) > 1 and subject.n >= _FEWEST_VALUES:
             yield cls(taken)
             yield from without_room(cls.name, left, len(taken), "covariates are paired")
 
-    def project(self, values: Values) -> Array:
-        return values.signed @ self._columns.T
+    def project(self, values: QuantileResiduals) -> Array:
+        return values.winsorised @ self._columns.T
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         [at] = self.best(result)
         (a, b), r = self._pairs[at], self.r(result, at)
         seen = (
             f"the slope along {a.name} {'grows' if r > 0 else 'falls'} with {b.name}, r = "
             f"{abs(r):.2f}"
         )
-        return Reading(r, seen, self.name, _advice(result.subject.modelled, a, b), _along(a, b))
+        return CheckDescription(
+            r, seen, self.name, _advice(result.subject.modelled, a, b), _along(a, b)
+        )
 
-    def mends(self, result: Result) -> Iterator[Mend]:
-        def words(a: Covariate, b: Covariate, term: Term, size: Size) -> Words:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
+        def words(a: Covariate, b: Covariate, term: Term, size: FittedFix) -> FixDescription:
             low, high = b.ends()
             change = size.coefficients[term][0] * np.diff(standard(b.numbers)[[low, high]])[0]
             reading = (
@@ -80,16 +82,16 @@ class Products(Search):
                 f"{size.sd(abs(change) / a.sd)} for each unit, as {b.name} goes from "
                 f"{b.text(low)} to {b.text(high)}"
             )
-            return Words(reading, _advice(result.subject.modelled, a, b), size.is_small())
+            return FixDescription(reading, _advice(result.subject.modelled, a, b), size.is_small())
 
         for a, b in (self._pairs[at] for at in self.best(result, 3)):
             term = Term("shift", (standard(a.numbers) * standard(b.numbers))[:, None])
             topic, told = ("pair", *sorted([a.name, b.name])), partial(words, a, b, term)
-            yield Mend(
-                self.name, _along(a, b), [term], told, topic=topic, searched=len(self._pairs)
+            yield Fix(
+                self.name, _along(a, b), [term], told, topic=topic, effective_tests=len(self._pairs)
             )
 
-    def axes(self, result: Result) -> dict[str, Any]:
+    def axes(self, result: CheckResult) -> dict[str, Any]:
         a, b = self._pairs[self.best(result)[0]]
         x, split = (b, a) if a.distinct < b.distinct else (a, b)
         upper = split.ranks > (split.values.count() + 1) / 2
@@ -106,7 +108,7 @@ class Cells(Check):
         first, second = (own.categories.codes.astype(np.intp) for own in (a, b))
         crossed = np.where((first < 0) | (second < 0), np.nan, first * b.distinct + second)
         self._codes, cells = pd.factorize(crossed)
-        self._sums, self._norms = unit_rows(self._codes, np.ones(first.size))
+        self._sums, self._norms = group_indicators(self._codes, np.ones(first.size))
         self._cells = np.divmod(cells.astype(int), b.distinct)
         means = np.hstack(
             [np.eye(own.distinct)[at] for own, at in zip((a, b), self._cells, strict=True)]
@@ -114,7 +116,7 @@ class Cells(Check):
         self._basis = scipy.linalg.null_space((means * self._norms[:, None]).T)
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         taken, left = preferred(
             [own for own in subject.factors if not own.is_ordered], _MOST_FACTORS
         )
@@ -125,25 +127,25 @@ class Cells(Check):
                 if check._basis.size:
                     yield check
 
-    def scores(self, values: Values) -> dict[str, Array]:
-        parts = (self._sums @ values.shared(signed_by_value)).T @ self._basis
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
+        parts = (self._sums @ values.shared(winsorised_by_value)).T @ self._basis
         dof, total = parts.shape[1], self._codes.size - 1
         share = (parts**2).sum(axis=1) / total
-        score = parts[:, 0] if dof == 1 else share_score(share, np.array(dof), total)
+        score = parts[:, 0] if dof == 1 else anova_score(share, np.array(dof), total)
         return {"cells": score, "excess": (share * total - dof) / (total - dof)}
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
-        return joint_p(scores["cells"].z[..., None], 1.0, float(self._basis.shape[1] == 1))
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
+        return harmonic_mean_p(scores["cells"].z[..., None], 1.0, float(self._basis.shape[1] == 1))
 
     def freedom(self, scores: Scores) -> float:
         return float(scores["cells"].freedom)
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         r = max(0.0, float(result.scores["excess"].mean)) ** 0.5
         seen = f"the effect of {self._a.name} differs by {self._b.name}, r = {r:.2f}"
-        return Reading(r, seen, self.name, self._advice(result.subject.modelled))
+        return CheckDescription(r, seen, self.name, self._advice(result.subject.modelled))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         a, b, n = self._a, self._b, self._codes.size
         term = Term("shift", np.ones((n, 1)), groups=self._codes)
         if self._basis.shape[1] <= _MOST_FIXED:
@@ -152,7 +154,7 @@ class Cells(Check):
             ]
             term = Term("shift", columns * np.sqrt(n))
 
-        def words(size: Size) -> Words:
+        def words(size: FittedFix) -> FixDescription:
             shift = size.change("shift")
             row = int(np.abs(shift).argmax())
             reading = (
@@ -160,11 +162,11 @@ class Cells(Check):
                 f"“{b.text(row)}” lies {'above' if shift[row] > 0 else 'below'} the sum of their "
                 f"effects, {size.amount(shift[row])}"
             )
-            return Words(reading, self._advice(result.subject.modelled), size.is_small())
+            return FixDescription(reading, self._advice(result.subject.modelled), size.is_small())
 
-        yield Mend(self.name, self.along, [term], words, topic=("pair", *sorted([a.name, b.name])))
+        yield Fix(self.name, self.along, [term], words, topic=("pair", *sorted([a.name, b.name])))
 
-    def axes(self, result: Result) -> dict[str, Any]:
+    def axes(self, result: CheckResult) -> dict[str, Any]:
         a, b = (
             own.categories.categories[at]
             for own, at in zip((self._a, self._b), self._cells, strict=True)
@@ -172,7 +174,7 @@ class Cells(Check):
         labels = pd.Series([*map(label_text, zip(a, b, strict=True)), None], dtype="category")
         return {self.along: labels.iloc[self._codes].array}
 
-    def _advice(self, modelled: Modelled) -> str:
+    def _advice(self, modelled: ResponseFamily) -> str:
         a, b = (modelled.term(own.name) for own in (self._a, self._b))
         written = f"C({a}) * C({b})" if self._basis.shape[1] <= _MOST_FIXED else f"(1 | {a}:{b})"
         return modelled.say(
@@ -185,7 +187,7 @@ def _along(a: Covariate, b: Covariate) -> str:
     return f"{a.name} and {b.name}"
 
 
-def _advice(modelled: Modelled, a: Covariate, b: Covariate) -> str:
+def _advice(modelled: ResponseFamily, a: Covariate, b: Covariate) -> str:
     lacking = " and ".join(own.name for own in (a, b) if not own.is_term)
     beside = f", beside {lacking}" if lacking else ""
     return modelled.say(

@@ -7,17 +7,17 @@ import numpy as np
 from scipy import special
 
 from pymc_chi2gof.advice import distributions as advice
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import (
     LARGEST_Z,
-    value_p,
+    bonferroni_p,
 )
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.residuals import Residuals
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.residuals import ResidualSummary
+from pymc_chi2gof.scan.response import Response
 
 # More values than this that lie too far out are heavy tails.
 _MOST = 5
@@ -29,24 +29,24 @@ class Outliers(Check):
     name, weight = "outliers", 0.6
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         yield cls()
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         score = residuals.score
         worst = np.maximum(score.max(axis=-1), -score.min(axis=-1)).astype(float)
-        return value_p(worst, score.shape[-1])
+        return bonferroni_p(worst, score.shape[-1])
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         score = result.residuals.score
-        worst, others = int(np.abs(score).argmax()), int((value_p(score) <= 0.05).sum()) - 1
+        worst, others = int(np.abs(score).argmax()), int((bonferroni_p(score) <= 0.05).sum()) - 1
         seen = _lying(result, worst)
         if others > 0:
             seen += f", and {others} more {'are' if others > 1 else 'is'} too far out"
         cause = "odd group" if result.subject.grouping and others <= 0 else "outliers"
-        return Reading(score[worst], seen, cause, _advice(result.subject.modelled, 1))
+        return CheckDescription(score[worst], seen, cause, _advice(result.subject.modelled, 1))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         """Set aside the worst value, the two worst, and so on."""
         score, n = result.residuals.score, result.subject.n
         # A wild value inflates the scale and hides the next, so they are judged by the quartiles.
@@ -58,25 +58,31 @@ class Outliers(Check):
         )
         beyond = np.abs(result.residuals.means["z"]) > int(LARGEST_Z)
         order = np.lexsort([-np.abs(robust), -missed * beyond])
-        far = int((value_p(robust) <= 0.05).sum())
+        far = int((bonferroni_p(robust) <= 0.05).sum())
         for count in range(1, min(far if far <= 2 * _MOST else 1, _MOST, n // 8) + 1):
             rows = order[:count]
             words = partial(_words, result, rows)
             # One value of a level is a whole group.
             grouping = result.subject.grouping * (count == 1)
-            cause, searched = "odd group" if grouping else "outliers", special.comb(n, count)
-            yield Mend(
-                cause, grouping, [], words, topic=("outliers",), aside=rows, searched=searched
+            cause, effective_tests = "odd group" if grouping else "outliers", special.comb(n, count)
+            yield Fix(
+                cause,
+                grouping,
+                [],
+                words,
+                topic=("outliers",),
+                aside=rows,
+                effective_tests=effective_tests,
             )
 
 
-def _lying(result: Result, row: int) -> str:
+def _lying(result: CheckResult, row: int) -> str:
     subject, score = result.subject, result.residuals.score[row]
     noun, side = "value" if subject.latent else "row", "above" if score > 0 else "below"
     return f"{noun} {label_text(subject.labels[row])} lies {distance(score)} {side} its prediction"
 
 
-def _words(result: Result, rows: Array, size: Size) -> Words:
+def _words(result: CheckResult, rows: Array, size: FittedFix) -> FixDescription:
     subject = result.subject
     if rows.size > 1:
         labels = "; ".join(label_text(subject.labels[row]) for row in rows)
@@ -87,10 +93,10 @@ def _words(result: Result, rows: Array, size: Size) -> Words:
         side = "above" if result.residuals.score[rows[0]] > 0 else "below"
         label, value = label_text(subject.labels[rows[0]]), subject.y[rows[0]]
         reading = f"row {label} stands alone: its value, {value:.5g}, is far {side} its prediction"
-    return Words(reading, _advice(subject.modelled, rows.size))
+    return FixDescription(reading, _advice(subject.modelled, rows.size))
 
 
-def _advice(modelled: Modelled, count: int) -> str:
+def _advice(modelled: ResponseFamily, count: int) -> str:
     them, they_are = ("them", "they are") if count > 1 else ("it", "it is")
     if modelled.latent:
         return f"Look for what sets {them} apart, or try a pm.StudentT prior."

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.ties import cell_bounds
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.fix import SMALL_RATIO, Mend, Size, Words
-from pymc_chi2gof.scan.residuals import Residuals, Values
-from pymc_chi2gof.scan.response import Subject
-from pymc_chi2gof.scan.statistics.counts import Counted
-from pymc_chi2gof.working.terms import Term, Working
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.fix import SMALL_RATIO, FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
+from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.scan.statistics.counts import EventCount
+from pymc_chi2gof.working.terms import Term, WorkingModel
 
 _WEIGHT = 0.3
 _FEWEST_PILED = 4
@@ -29,19 +29,21 @@ _ROUND, _HEAPED = (1.0, 5.0, 10.0, 50.0, 100.0), 2.5
 _FINEST = 0.1
 
 
-class Pile(Counted):
+class Pile(EventCount):
     """The values in one cell. The data point to it, and the model says what it should hold."""
 
     name, weight = "pile", _WEIGHT
 
-    def __init__(self, subject: Subject, value: Any, ends: tuple[Any, Any], searched: int) -> None:
-        self._value, self._ends, self._searched = value, ends, searched
+    def __init__(
+        self, subject: Response, value: Any, ends: tuple[Any, Any], effective_tests: int
+    ) -> None:
+        self._value, self._ends, self._effective_tests = value, ends, effective_tests
         self._where = "the number of trials" if np.ndim(value) else f"{value:.6g}"
         self.along = "the trials" if np.ndim(value) else ""
         self._side = int(np.all(value >= subject.y)) - int(np.all(value <= subject.y))
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         if not _has_values(subject):
             return
         trials, discrete = subject.trials, subject.modelled.discrete
@@ -64,41 +66,41 @@ class Pile(Counted):
             at = int(np.where(suspect, excess, -np.inf).argmax())
             yield cls(subject, distinct[at], (lower[at], upper[at]), int((counts > 1).sum()))
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         lower, upper = self._ends
         y = values.y()
         return self.count(values, values.cdf(upper) - values.cdf(lower), (lower < y) & (y <= upper))
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
-        return np.minimum(1, self._searched * special.ndtr(-scores["count"].z))
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
+        return np.minimum(1, self._effective_tests * special.ndtr(-scores["count"].z))
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         effect, counts = self.tally(result)
         seen = f"too many values equal {self._where}: {counts}"
-        return Reading(effect, seen, self.name, self._advice(result.subject.modelled))
+        return CheckDescription(effect, seen, self.name, self._advice(result.subject.modelled))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         on, reading = result.subject.y == self._value, self.reading(result)
 
-        def censored(working: Working) -> dict[str, Array]:
+        def censored(working: WorkingModel) -> dict[str, Array]:
             lower, upper = (working.at.get(end, working.at["y"]) for end in ("lower", "upper"))
             return {
                 "lower": np.where(on & (self._side <= 0), -np.inf, lower),
                 "upper": np.where(on & (self._side >= 0), np.inf, upper),
             }
 
-        def words(size: Size) -> Words:
-            return Words(reading.seen, reading.advice)
+        def words(size: FittedFix) -> FixDescription:
+            return FixDescription(reading.seen, reading.advice)
 
         if result.subject.modelled.discrete:
-            yield Mend(self.name, "", [Term("pile")], words, searched=self._searched)
+            yield Fix(self.name, "", [Term("pile")], words, effective_tests=self._effective_tests)
         else:
-            yield Mend(self.name, "", [], words, recode=censored)
+            yield Fix(self.name, "", [], words, recode=censored)
 
-    def known(self, result: Result) -> dict[str, Array]:
+    def known(self, result: CheckResult) -> dict[str, Array]:
         return {"on pile": result.subject.y == self._value}
 
-    def _advice(self, modelled: Modelled) -> str:
+    def _advice(self, modelled: ResponseFamily) -> str:
         atom = f"a pm.Mixture with a pm.DiracDelta at {self._where}"
         if (
             not self._side
@@ -119,7 +121,7 @@ class Pile(Counted):
         return f"If it is a limit, try {censored}. If it comes about in its own way, try {atom}."
 
 
-class RoundNumbers(Counted):
+class RoundNumbers(EventCount):
     """The values at multiples of a round number, given the multiple that each is nearest to."""
 
     name, weight = "pile", _WEIGHT
@@ -128,7 +130,7 @@ class RoundNumbers(Counted):
         self._spacing, self._step, self.along = spacing, step, f"multiples of {spacing:g}"
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         y = subject.y[subject.y != 0]
         if (
             not _has_values(subject)
@@ -148,9 +150,9 @@ class RoundNumbers(Counted):
         if found and max(found.values()) > _HEAPED:
             check = cls(max(found, key=found.__getitem__), step)
             unknown = Skipped(cls.name, check.along, "it needs the model, not only its draws")
-            yield unknown if subject.modelled.unseen else check
+            yield unknown if subject.modelled.out_of_sample else check
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         y = values.y()
         nearest = np.ceil(y / self._spacing - 0.5) * self._spacing
         cell, around = (
@@ -162,22 +164,24 @@ class RoundNumbers(Counted):
         chance = np.where(counted, cell / around, 0).clip(0, 1)
         return self.count(values, chance, counted & (np.abs(y - nearest) < self._step / 2))
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         return np.minimum(1, len(_ROUND) * special.ndtr(-scores["count"].z))
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         (effect, counts), half = self.tally(result), self._spacing / 2
         advice = (
             f"Take those values as rounded, to within {half:g}: give each the chance of that "
             "interval, and pass the bounds here as interval=."
         )
-        return Reading(effect, f"too many values are {self.along}: {counts}", self.name, advice)
+        return CheckDescription(
+            effect, f"too many values are {self.along}: {counts}", self.name, advice
+        )
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         reading, y = self.reading(result), result.subject.y
         on = (y % self._spacing == 0) & (y != 0)
 
-        def rounded(working: Working) -> dict[str, Array]:
+        def rounded(working: WorkingModel) -> dict[str, Array]:
             at, half = working.at, on * self._spacing / 2
             if not np.array_equal(at["y"], y):  # they are not on the scale of the data
                 return {}
@@ -188,11 +192,11 @@ class RoundNumbers(Counted):
         # Rounding adds a twelfth of its square to the variance.
         noise = np.var(y - result.residuals.means.get("fitted", 0))
         small = on.mean() * self._spacing**2 / 12 < (SMALL_RATIO - 1) * noise
-        words = Words(reading.seen, reading.advice, bool(small))
-        yield Mend(self.name, "", [], lambda _: words, recode=rounded)
+        words = FixDescription(reading.seen, reading.advice, bool(small))
+        yield Fix(self.name, "", [], lambda _: words, recode=rounded)
 
 
-def _has_values(subject: Subject) -> bool:
+def _has_values(subject: Response) -> bool:
     """Tell whether the values are recorded numbers, for which the user has given no bounds."""
     modelled = subject.modelled
     exact = not subject.rounded or bool(subject.ties)

@@ -9,11 +9,11 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.mixing import effective_draws
-from pymc_chi2gof.core.scores import LARGEST_Z, Pooled, value_p
+from pymc_chi2gof.core.scores import LARGEST_Z, Pooled, bonferroni_p
 from pymc_chi2gof.engine.run import Reduced, Statistic
 from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.check import Reading
+from pymc_chi2gof.scan.check import CheckDescription
 from pymc_chi2gof.scan.checks.outliers import distance
 
 # Near a bound, a flat prior's tail shrinks in step with the distance to it: σ = 1 is far out in
@@ -27,7 +27,7 @@ class Conflict(NamedTuple):
     """The check of one element, and whether the prior has moved its posterior by much."""
 
     p: float
-    reading: Reading
+    reading: CheckDescription
     at: int
     distorts: bool
 
@@ -65,7 +65,10 @@ class PriorScan(Statistic):
         # With normal shapes, this is how many of its own sd the prior has moved the posterior.
         pull = np.inf if depth > int(LARGEST_Z) else depth * np.sqrt(pooled.variance[at])
         return Conflict(
-            value_p(score)[at], Reading(pooled.mean[at], seen, "prior", advice), at, pull > 1
+            bonferroni_p(score)[at],
+            CheckDescription(pooled.mean[at], seen, "prior", advice),
+            at,
+            pull > 1,
         )
 
     def curve(self, reduced: Reduced, few: Block, at: int) -> pd.DataFrame:

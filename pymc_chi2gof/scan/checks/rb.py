@@ -6,9 +6,9 @@ import numpy as np
 
 from pymc_chi2gof.core import Array, statistic
 from pymc_chi2gof.core.bins import default_bins
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.residuals import Residuals
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.residuals import ResidualSummary
+from pymc_chi2gof.scan.response import Response
 
 
 class RB(Check):
@@ -20,18 +20,18 @@ class RB(Check):
         self._n, self._dof = n, default_bins(n) - 1
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         if subject.ties:
             yield Skipped(cls.name, "", f"the data have many ties: {subject.ties}")
-        elif not subject.modelled.unseen:  # its χ² holds only for the fitted data
+        elif not subject.modelled.out_of_sample:  # its χ² holds only for the fitted data
             yield cls(subject.n)
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         return np.array(statistic.p_min(residuals.rb, self._dof))
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         rb, dof = result.residuals.rb, self._dof
-        return Reading(
+        return CheckDescription(
             effect=statistic.effect_size(rb, dof, self._n),
             seen=f"the u values are not uniform, R^B = {rb.mean():.3g} on {dof} degrees of freedom",
             cause="bias" if result.subject.modelled.unordered else "tails",

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy import sparse
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import joint_p
+from pymc_chi2gof.core.scores import harmonic_mean_p
 from pymc_chi2gof.covariates.time import ROW_ORDER, Time
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.residuals import Residuals, Values
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.lags import Lags
 from pymc_chi2gof.scan.statistics.sites import dependence
 
@@ -38,19 +38,19 @@ class Serial(Check):
         self._upper, self._lower = np.array([_ALIKE, *later]), np.array([_OPPOSED, *later / 4])
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         if subject.time:
             yield cls(subject.time)
 
-    def scores(self, values: Values) -> dict[str, Array]:
-        excess = self._lags.excess(values.signed)
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
+        excess = self._lags.excess(values.winsorised)
         return {"lags": excess / self._lags.sd, "drift": self._lags.drift(excess)}
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         lags, drift = scores["lags"], scores["drift"]
         upper = np.append(self._upper * lags.freedom, _DRIFT * drift.freedom)
         lower = np.append(self._lower * lags.freedom, 0)
-        return joint_p(np.concatenate([lags.z, drift.z[..., None]], axis=-1), upper, lower)
+        return harmonic_mean_p(np.concatenate([lags.z, drift.z[..., None]], axis=-1), upper, lower)
 
     def freedom(self, scores: Scores) -> float:
         free = self._upper @ scores["lags"].freedom + _DRIFT * scores["drift"].freedom
@@ -68,17 +68,17 @@ class Serial(Check):
         order = "the order of the rows" if self.along == ROW_ORDER else self.along
         return f"{which} in {order} are {'alike' if r > 0 else 'opposed'}, r = {r:.2f}"
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         lag, r = self._lead(result.scores)
-        return Reading(r, self._seen(lag, r), "serial", _advice(result.subject, lag))
+        return CheckDescription(r, self._seen(lag, r), "serial", _advice(result.subject, lag))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         subject, lags, (lead, seen) = result.subject, self._lags, self._lead(result.scores)
 
-        def mend(lag: int, operator: sparse.csr_array) -> Mend:
-            def words(size: Size, z: Array) -> Words:
+        def mend(lag: int, operator: sparse.csr_array) -> Fix:
+            def words(size: FittedFix, z: Array) -> FixDescription:
                 r = lags.correlation(z, lag)
-                return Words(self._seen(lag, r), _advice(subject, lag), abs(r) < _SLIGHT)
+                return FixDescription(self._seen(lag, r), _advice(subject, lag), abs(r) < _SLIGHT)
 
             return dependence("serial", self.along, subject, lags.steps, operator, words, seen)
 
@@ -87,13 +87,15 @@ class Serial(Check):
         if lags.unit.size > 2 and seen > 0:
             yield replace(mend(1, lags.fading()), credit=credit)
         if lead > 1:
-            yield replace(mend(lead, lags.earlier(lead)), searched=lags.unit.size, credit=_LONG_LAG)
+            yield replace(
+                mend(lead, lags.earlier(lead)), effective_tests=lags.unit.size, credit=_LONG_LAG
+            )
 
-    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
+    def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
         return {"lags": self._lags.table(scores["lags"])}
 
 
-def _advice(subject: Subject, lag: int) -> str:
+def _advice(subject: Response, lag: int) -> str:
     modelled, time = subject.modelled, subject.time
     assert time
     each = f" for each {time.series_name}" if time.series_name else ""

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from pymc_chi2gof.advice import distributions as advice
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import (
-    joint_p,
+    harmonic_mean_p,
 )
 from pymc_chi2gof.core.shapes import NAMES, REACH, shape_scores, shape_sums, weighted_dispersion
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.fix import SMALL_RATIO, Mend, Size, Words, number, ratio_text
-from pymc_chi2gof.scan.residuals import Residuals, Values
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.fix import SMALL_RATIO, FittedFix, Fix, FixDescription, number, ratio_text
+from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.working.shapes import degrees_of_freedom
 from pymc_chi2gof.working.terms import Term
 
@@ -42,28 +42,28 @@ class Shape(Check):
 
     name, weight = "shape", 3.5
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: Response) -> None:
         self._n, self._rounded = subject.n, subject.rounded
         # In counts, any excess of variance grows with the mean.
         self._weighted = subject.counts_beyond_one and subject.fitted is not None
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         yield cls(subject)
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         sums = shape_sums(values.z)
         scores = dict(zip(NAMES, shape_scores(sums, self._n).T, strict=True))
         if self._weighted:
             scores["dispersion"] = weighted_dispersion(values.z, values.fitted())
         return scores | {f"sum for {name}": own for name, own in zip(NAMES, sums.T, strict=True)}
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         high, low = (
             np.array([weights[name] * scores[name].freedom for name in NAMES])
             for weights in (_HIGH, _LOW)
         )
-        return joint_p(np.stack(list(self._z(scores).values()), axis=-1), high, low)
+        return harmonic_mean_p(np.stack(list(self._z(scores).values()), axis=-1), high, low)
 
     def _z(self, scores: Scores) -> dict[str, Array]:
         z = {name: scores[name].z for name in NAMES}
@@ -72,7 +72,7 @@ class Shape(Check):
             z["dispersion"] = 0 * z["dispersion"]
         return z
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         z, modelled = self._z(result.scores), result.subject.modelled
         ratio = float(result.residuals.means["z²"].mean())
         # The score sees z cut off, and in counts by their size. It leads only if the plain ratio
@@ -89,36 +89,42 @@ class Shape(Check):
             side = "above" if z["bias"] > 0 else "below"
             seen = f"bias: the values lie {abs(size):.2g} sd {side} their predictions"
             seen = seen if lead == "bias" else "the outcomes do not follow their predicted chances"
-            return Reading(size, seen, "bias", advice.for_bias(modelled))
+            return CheckDescription(size, seen, "bias", advice.for_bias(modelled))
         if lead == "dispersion":
-            return Reading(size, _dispersion(ratio), lead, advice.for_dispersion(modelled, high))
+            return CheckDescription(
+                size, _dispersion(ratio), lead, advice.for_dispersion(modelled, high)
+            )
         if lead == "skew":
-            return Reading(
+            return CheckDescription(
                 size, f"skew: {_longer_tail(high)}", lead, advice.for_skew(modelled, high)
             )
         seen = "heavy tails: too many values lie far out, and too many near the centre"
-        return Reading(size, seen if high else _LIGHT, "tails", advice.for_tails(modelled, high))
+        return CheckDescription(
+            size, seen if high else _LIGHT, "tails", advice.for_tails(modelled, high)
+        )
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         z, modelled = self._z(result.scores), result.subject.modelled
-        if modelled.unseen:  # a mend's likelihood does not know the error that predictions share
+        if (
+            modelled.out_of_sample
+        ):  # a mend's likelihood does not know the error that predictions share
             least = min(_CLEAR, max(abs(float(own)) for own in z.values()))
             z = {name: own * (abs(own) >= least) for name, own in z.items()}
 
-        def mend(cause: str, words: Callable[..., Words], *predictors: str) -> Mend:
+        def mend(cause: str, words: Callable[..., FixDescription], *predictors: str) -> Fix:
             terms, topic = (
                 [Term(name) for name in predictors],
                 ("shape",) if cause in ("skew", "tails") else (),
             )
             within = cause == "bias" or (cause == "dispersion" and not modelled.lacks_scale)
             weight = _HIGH[cause] / sum(_HIGH.values())
-            return Mend(
+            return Fix(
                 cause,
                 "",
                 terms,
                 partial(words, modelled),
                 topic=topic,
-                searched=1 / weight,
+                effective_tests=1 / weight,
                 within_model=within,
             )
 
@@ -163,43 +169,45 @@ def _longer_tail(upper: bool) -> str:
     return f"the {'upper' if upper else 'lower'} tail is the longer one"
 
 
-def _bias(modelled: Modelled, size: Size) -> Words:
+def _bias(modelled: ResponseFamily, size: FittedFix) -> FixDescription:
     shift = float(np.mean(size.at["shift"] - size.working.at["shift"]))
     reading = (
         f"the values lie {'above' if shift > 0 else 'below'} their predictions, "
         f"{size.amount(shift)}"
     )
-    return Words(reading, advice.for_bias(modelled), size.is_small(centred=False))
+    return FixDescription(reading, advice.for_bias(modelled), size.is_small(centred=False))
 
 
-def dispersion_words(modelled: Modelled, size: Size) -> Words:
+def dispersion_words(modelled: ResponseFamily, size: FittedFix) -> FixDescription:
     """Read a mend of the scale."""
     ratio = float(size.variance_ratios().mean())
     small = 1 / SMALL_RATIO**2 < ratio < SMALL_RATIO**2
-    return Words(_dispersion(ratio), advice.for_dispersion(modelled, ratio > 1), small)
+    return FixDescription(_dispersion(ratio), advice.for_dispersion(modelled, ratio > 1), small)
 
 
-def _skewed(modelled: Modelled, size: Size) -> Words:
+def _skewed(modelled: ResponseFamily, size: FittedFix) -> FixDescription:
     skew = float(size.at["skew"].mean())
     # The sinh-arcsinh transform stretches one tail by e^skew, and shrinks the other as much.
     reading = (
         f"the noise is skewed: {_longer_tail(skew > 0)}, by "
         f"{ratio_text(np.exp(2 * min(abs(skew), 1.5)))}"
     )
-    return Words(reading, advice.for_skew(modelled, skew > 0), abs(skew) < _SLIGHT)
+    return FixDescription(reading, advice.for_skew(modelled, skew > 0), abs(skew) < _SLIGHT)
 
 
-def _heavy(modelled: Modelled, size: Size) -> Words:
+def _heavy(modelled: ResponseFamily, size: FittedFix) -> FixDescription:
     nu = float(np.median(degrees_of_freedom(size.at["heavy"])))
     heavier = "heavy" not in size.working.at or bool(size.change("heavy").mean() < 0)
     reading = (
         f"the tails are {'heavy' if heavier else 'light'}, like a Student-t's with nu = "
         f"{number(nu)}"
     )
-    return Words(reading, advice.for_tails(modelled, heavier), heavier and nu > _NEARLY_NORMAL)
+    return FixDescription(
+        reading, advice.for_tails(modelled, heavier), heavier and nu > _NEARLY_NORMAL
+    )
 
 
-def _light(modelled: Modelled, size: Size) -> Words:
+def _light(modelled: ResponseFamily, size: FittedFix) -> FixDescription:
     power = float(size.at["light"].mean())
     reading = _LIGHT if power > 0 else "heavy tails: too many values lie far out"
-    return Words(reading, advice.for_tails(modelled, power < 0), abs(power) < _SLIGHT)
+    return FixDescription(reading, advice.for_tails(modelled, power < 0), abs(power) < _SLIGHT)

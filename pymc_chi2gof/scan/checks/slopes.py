@@ -5,24 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core.scores import (
     centred_within,
 )
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.response import Subject
-from pymc_chi2gof.scan.statistics.one_way import Between
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.scan.statistics.one_way import OneWayAnova
 from pymc_chi2gof.working.terms import standard
 
 # Their number grows with the covariates times the factors.
 _MOST = 250
 
 
-class Slopes(Between):
+class Slopes(OneWayAnova):
     """An analysis of variance of the groups' slopes of z."""
 
     name, weight = "slopes", 0.8
@@ -33,7 +33,7 @@ class Slopes(Between):
         self.covariate, self.along = covariate, f"{covariate.name} by {factor.name}"
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         if not subject.factors and not subject.latent and subject.n >= FEWEST_FOR_PATTERNS:
             yield Skipped(cls.name, "", "no factor was found: pass data=")
         room = _MOST
@@ -48,16 +48,16 @@ class Slopes(Between):
             checks = (cls(factor, covariate) for covariate in others)
             yield from (check for check in checks if check.groups.size > 1)
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         seen = f"the slope along {self.covariate.name} differs by {self.factor.name}"
         return self.with_size(result, seen, "slopes", self._advice(result.subject.modelled))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         x, factor = self.covariate, self.factor
         column, unit = standard(x.numbers), x.sd
         slopes = self.effects("shift", column)
 
-        def words(size: Size) -> Words:
+        def words(size: FittedFix) -> FixDescription:
             reading = f"the slope along {x.name} differs by {factor.name}"
             if self.has_few_groups:
                 own = np.append(0, size.coefficients[slopes]) / unit
@@ -68,21 +68,21 @@ class Slopes(Between):
                 reading += f": it is larger for “{high}” than for “{low}” by {size.sd(np.ptp(own))}"
             else:
                 reading += f", with an sd of {size.sd(size.sds[slopes] / unit)}"
-            return Words(
+            return FixDescription(
                 f"{reading} for each unit", self._advice(result.subject.modelled), size.is_small()
             )
 
         topic = ("pair", *sorted([x.name, factor.name]))
-        yield Mend("slopes", self.along, [slopes], words, topic=topic)
+        yield Fix("slopes", self.along, [slopes], words, topic=topic)
 
-    def axes(self, result: Result) -> dict[str, Any]:
+    def axes(self, result: CheckResult) -> dict[str, Any]:
         both = {
             self.covariate.name: self.covariate.values,
             self.factor.name: self.factor.categories,
         }
         return both if self.has_few_groups else {}
 
-    def _advice(self, modelled: Modelled) -> str:
+    def _advice(self, modelled: ResponseFamily) -> str:
         x, factor = self.covariate.name, self.factor.name
         if self.has_few_groups:
             written = f"{modelled.term(x)} * C({modelled.term(factor)})"

@@ -8,15 +8,15 @@ from scipy import sparse
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import (
-    joint_p,
-    pair_moments,
-    unskewed,
+    harmonic_mean_p,
+    moran_moments,
+    wilson_hilferty,
 )
 from pymc_chi2gof.covariates.space import at_each_time
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.residuals import Residuals, Values
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.sites import Sites, dependence
 
 # The weights of neighbours that are alike and opposed, which is rare.
@@ -41,14 +41,14 @@ class Spatial(Check):
         self.along, self._linked = along, (sites, weights)
         self._sites, self._upper = Sites(sites), sparse.triu(weights, 1, "csr").astype("float32")
         entries = self._upper.data.astype(float)
-        self._mean, self._sd = pair_moments(weights.shape[0], entries, weights.sum(axis=1))
+        self._mean, self._sd = moran_moments(weights.shape[0], entries, weights.sum(axis=1))
         # Neighbours of neighbours skew the statistic: its third cumulant is the trace of W³.
         chunks = (weights[start : start + _CHUNK] for start in range(0, weights.shape[0], _CHUNK))
         cubed = sum((rows @ weights).multiply(rows).sum() for rows in chunks)
         self._skewness, self._total = np.array(cubed / (entries**2).sum() ** 1.5), entries.sum()
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         if subject.space and subject.space.linked:
             yield cls(*subject.space.linked)
             time = subject.stated_time
@@ -57,31 +57,34 @@ class Spatial(Check):
         elif subject.space:
             yield Skipped(cls.name, "", "too few sites or neighbours")
 
-    def scores(self, values: Values) -> dict[str, Array]:
-        x = np.ascontiguousarray(self._sites.of(values.signed).T)
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
+        x = np.ascontiguousarray(self._sites.of(values.winsorised).T)
         excess = np.einsum("ij,ij->j", x, self._upper @ x, dtype=float) - self._mean
-        return {"moran": unskewed(excess / self._sd, self._skewness), "I": excess / self._total}
+        return {
+            "moran": wilson_hilferty(excess / self._sd, self._skewness),
+            "I": excess / self._total,
+        }
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
-        return joint_p(scores["moran"].z[..., None], _ALIKE, _OPPOSED)
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
+        return harmonic_mean_p(scores["moran"].z[..., None], _ALIKE, _OPPOSED)
 
     def freedom(self, scores: Scores) -> float:
         return float(scores["moran"].freedom)
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         moran = float(result.scores["I"].mean)
-        return Reading(
+        return CheckDescription(
             moran, _seen(moran, self.along), "spatial", _advice(result.subject, self.along)
         )
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         subject = result.subject
         sites, weights = self._linked
 
-        def words(size: Size, z: Array) -> Words:
+        def words(size: FittedFix, z: Array) -> FixDescription:
             z = z - z.mean()
             moran = z @ (self._upper @ z) / self._total / z.var()
-            return Words(
+            return FixDescription(
                 _seen(moran, self.along), _advice(subject, self.along), abs(moran) < _SLIGHT
             )
 
@@ -95,7 +98,7 @@ class Spatial(Check):
             "spatial", self.along, subject, sites, _earlier(weights, rank), words, sign
         )
 
-    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
+    def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
         error = scores["moran"].error * self._sd / self._total
         row = {"I": scores["I"].mean, "error": error, "skewness": self._skewness}
         tables = {"moran": pd.DataFrame([row], dtype=float)}
@@ -119,7 +122,7 @@ def _seen(moran: float, time: str) -> str:
     return f"neighbours in space are {how}{when}, Moran's I = {moran:.2f}"
 
 
-def _advice(subject: Subject, time: str) -> str:
+def _advice(subject: Response, time: str) -> str:
     modelled, places = subject.modelled, subject.space and subject.space.tables.get("places")
     each, by = f" for each {time}" if time else "", f", by={modelled.term(time)}" if time else ""
     if subject.joint:

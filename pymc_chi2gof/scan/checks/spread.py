@@ -6,22 +6,22 @@ from functools import partial
 import numpy as np
 
 from pymc_chi2gof.advice import distributions as advice
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import (
-    unskewed,
+    wilson_hilferty,
 )
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
 from pymc_chi2gof.scan.checks.shape import dispersion_words
 from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, logarithm, powers, spline
-from pymc_chi2gof.scan.fix import SMALL_RATIO, Mend, Size, Words, ratio_text
-from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, Values
-from pymc_chi2gof.scan.response import Subject
-from pymc_chi2gof.scan.statistics.contrasts import Along
-from pymc_chi2gof.scan.statistics.one_way import Between
+from pymc_chi2gof.scan.fix import SMALL_RATIO, FittedFix, Fix, FixDescription, ratio_text
+from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, QuantileResiduals
+from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.scan.statistics.contrasts import PolynomialContrasts
+from pymc_chi2gof.scan.statistics.one_way import OneWayAnova
 from pymc_chi2gof.working.terms import Term
 
 _WEIGHT = 1.3
@@ -33,19 +33,19 @@ _WITH_MEAN = 0.8
 _WITH_SCALE = 0.8
 
 
-class Spread(Along):
+class Spread(PolynomialContrasts):
     """|z|^1.5 on polynomials of degree 1 and 2."""
 
     name, weight = "spread", _WEIGHT
     degrees = np.array([1.0, 0.2])
 
-    def __init__(self, subject: Subject, covariate: Covariate | None) -> None:
+    def __init__(self, subject: Response, covariate: Covariate | None) -> None:
         super().__init__(subject, covariate)
         if covariate:
             self._skewness = MAGNITUDE_SKEWNESS * (self.basis * self.basis * self.basis).sum(axis=1)
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         if subject.modelled.binary:
             return
         if subject.n < FEWEST_FOR_PATTERNS:
@@ -55,21 +55,21 @@ class Spread(Along):
         if subject.fitted:
             yield cls(subject, None)
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         if self.covariate:
-            return {"spread": unskewed(values.magnitudes @ self.basis.T, self._skewness)}
+            return {"spread": wilson_hilferty(values.magnitudes @ self.basis.T, self._skewness)}
         return self.along_fitted(values)
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         (degree, r), x = self.lead(result), self.x
         seen = {
             1: f"{'grows' if r > 0 else 'shrinks'} with {x}, beyond what the model allows",
             2: f"is {'largest' if r > 0 else 'smallest'} at both ends of {x}",
         }[degree]
         advice = _advice(result.subject.modelled, self.covariate, "line" if degree == 1 else "bent")
-        return Reading(r, f"the noise {seen}, r = {abs(r):.2f}", "spread", advice)
+        return CheckDescription(r, f"the noise {seen}, r = {abs(r):.2f}", "spread", advice)
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         if self.echoes(result):
             return
         own, subject, modelled = self.variable(result), result.subject, result.subject.modelled
@@ -81,7 +81,7 @@ class Spread(Along):
                 forms.append(("bent", spline(x, count, "scale")))
         for form, term in forms:
 
-            def words(size: Size, form: str = form) -> Words:
+            def words(size: FittedFix, form: str = form) -> FixDescription:
                 # Tenths of the values, by their rank, each named by its middle row.
                 tenths = np.nan_to_num(own.ranks, nan=-subject.n) * 10 // (own.values.count() + 1)
                 noise = size.noises(tenths).loc[0:]
@@ -104,22 +104,28 @@ class Spread(Along):
                     > _WITH_MEAN
                 )
                 small = max(ratio, 1 / ratio) < SMALL_RATIO
-                return Words(reading, _advice(modelled, self.covariate, form, grows), small)
+                return FixDescription(
+                    reading, _advice(modelled, self.covariate, form, grows), small
+                )
 
             terms = [*_level(modelled), term]
             if modelled.lacks_scale and not self.covariate:  # how the excess grows with the mean
-                yield Mend("dispersion", "", terms, partial(dispersion_words, modelled), searched=2)
+                yield Fix(
+                    "dispersion", "", terms, partial(dispersion_words, modelled), effective_tests=2
+                )
             else:
-                yield Mend("spread", self.along, terms, words, searched=1 if form == "line" else 3)
+                yield Fix(
+                    "spread", self.along, terms, words, effective_tests=1 if form == "line" else 3
+                )
 
 
-class SpreadByGroup(Between):
+class SpreadByGroup(OneWayAnova):
     """The groups' means of |z|^1.5."""
 
     name, weight = "spread", _WEIGHT
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         ordered = {covariate.name for covariate in subject.covariates}
         for factor in subject.factors:
             if (
@@ -127,17 +133,17 @@ class SpreadByGroup(Between):
             ):  # or the noise is checked along it
                 yield cls(factor, np.ones(subject.n))
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         return self.variation(values.magnitudes.T)
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         seen, modelled = f"the noise differs by {self.along}", result.subject.modelled
         return self.with_size(result, seen, "spread", _advice(modelled, self.factor, "groups"))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         modelled, factor = result.subject.modelled, self.factor
 
-        def words(size: Size) -> Words:
+        def words(size: FittedFix) -> FixDescription:
             noise = size.noises(factor.categories)
             low, high, ratio = (
                 label_text(noise.idxmin()),
@@ -148,21 +154,23 @@ class SpreadByGroup(Between):
                 f"the noise differs by {factor.name}: it is larger for “{high}” than for “{low}” "
                 f"by {ratio_text(ratio)}"
             )
-            return Words(reading, _advice(modelled, factor, "groups"), ratio < SMALL_RATIO)
+            return FixDescription(reading, _advice(modelled, factor, "groups"), ratio < SMALL_RATIO)
 
         terms, credit = (
             [*_level(modelled), self.effects("scale")],
             _WITH_SCALE if modelled.lacks_scale else 1,
         )
-        yield Mend("spread", self.along, terms, words, credit=credit)
+        yield Fix("spread", self.along, terms, words, credit=credit)
 
 
-def _level(modelled: Modelled) -> list[Term]:
+def _level(modelled: ResponseFamily) -> list[Term]:
     """A family without a scale gets one, and that costs a degree of freedom."""
     return [Term("scale")] if modelled.lacks_scale else []
 
 
-def _advice(modelled: Modelled, along: Covariate | None, form: str, with_mean: bool = False) -> str:
+def _advice(
+    modelled: ResponseFamily, along: Covariate | None, form: str, with_mean: bool = False
+) -> str:
     family, scale = "", modelled.scale
     if modelled.lacks_scale:
         family = f"{advice.wider_family(modelled)}, with "

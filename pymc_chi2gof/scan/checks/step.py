@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import unit_rows
+from pymc_chi2gof.core.scores import group_indicators
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.residuals import Values
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.residuals import QuantileResiduals
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import (
-    Search,
+    MaximumStatistic,
 )
-from pymc_chi2gof.scan.statistics.one_way import signed_by_value
+from pymc_chi2gof.scan.statistics.one_way import winsorised_by_value
 from pymc_chi2gof.working.terms import Term
 
 # A step leaves this many values on each side, and is sought at no more times than that.
@@ -26,7 +26,7 @@ _FEWEST_TIMES = 6
 _MOST_STEPS = 3
 
 
-class Step(Search):
+class Step(MaximumStatistic):
     """The difference between the means of z before and after each time."""
 
     name, weight = "step", 0.5
@@ -34,7 +34,7 @@ class Step(Search):
     def __init__(self, time: Covariate) -> None:
         self._time, self.along, count = time, time.name, time.values.count()
         self._codes = pd.factorize(time.ranks * _MOST_CUTS // (count + 1), sort=True)[0]
-        self._sums, self._norms = unit_rows(self._codes, np.ones(self._codes.size))
+        self._sums, self._norms = group_indicators(self._codes, np.ones(self._codes.size))
         before = np.cumsum(self._norms**2)
         self._cuts = np.flatnonzero(np.minimum(before, count - before) > _FEWEST_BESIDE - 0.5)
         self._share = before[self._cuts] / count
@@ -43,7 +43,7 @@ class Step(Search):
         self.chain = np.sqrt(odds[:-1] / odds[1:])
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         time = subject.stated_time
         if (
             time
@@ -52,22 +52,22 @@ class Step(Search):
         ):
             yield check
 
-    def project(self, values: Values) -> Array:
-        return self._rises(values.shared(signed_by_value))
+    def project(self, values: QuantileResiduals) -> Array:
+        return self._rises(values.shared(winsorised_by_value))
 
     def _rises(self, by_value: Array) -> Array:
         totals = np.cumsum((self._sums @ by_value).T * self._norms, axis=-1)
         return (totals[..., -1:] * self._share - totals[..., self._cuts]) * self._scale
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         [at] = self.best(result)
         r, when = self.r(result, at), self._first_of(self._codes > self._cuts[at])
         seen = (
             f"the level {'rises' if r > 0 else 'falls'} at {self.along} = {when}, r = {abs(r):.2f}"
         )
-        return Reading(r, seen, self.name, self._advice(result.subject.modelled, when))
+        return CheckDescription(r, seen, self.name, self._advice(result.subject.modelled, when))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         def terms(residuals: Array) -> list[Term]:
             scores = self._rises(residuals) / result.scores["columns"].error
             return [
@@ -77,19 +77,26 @@ class Step(Search):
                 )
             ]
 
-        def words(size: Size) -> Words:
+        def words(size: FittedFix) -> FixDescription:
             [term] = size.terms
             rise, when = size.coefficients[term][0], self._first_of(term.columns[:, 0] > 0)
             reading = (
                 f"the level {'rises' if rise > 0 else 'falls'} {size.amount(rise)} at "
                 f"{self.along} = {when}"
             )
-            return Words(reading, self._advice(result.subject.modelled, when), size.is_small())
+            return FixDescription(
+                reading, self._advice(result.subject.modelled, when), size.is_small()
+            )
 
         for count in range(_MOST_STEPS):
             topic = self.name, str(count)
-            yield Mend(
-                self.name, self.along, terms, words, topic=topic, searched=self.searched(result)
+            yield Fix(
+                self.name,
+                self.along,
+                terms,
+                words,
+                topic=topic,
+                effective_tests=self.effective_tests(result),
             )
 
     def _after(self, cut: int, residuals: Array) -> Array:
@@ -106,7 +113,7 @@ class Step(Search):
     def _first_of(self, after: Array) -> str:
         return self._time.text(np.flatnonzero(after)[self._time.numbers[after].argmin()])
 
-    def _advice(self, modelled: Modelled, when: str) -> str:
+    def _advice(self, modelled: ResponseFamily, when: str) -> str:
         when = repr(when) if self._time.values.dtype.kind == "M" else when
         return modelled.say(
             f"Add a term for {self._time.symbol} >= {when} to {modelled.mean}, or a change point.",

@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
-from pymc_chi2gof.scan.check import Check, Reading, Result, Skipped
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
 from pymc_chi2gof.scan.checks.zeros import zeros_along
 from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, curve, curve_advice, logarithm, powers, spline
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.residuals import Values
-from pymc_chi2gof.scan.response import Subject
-from pymc_chi2gof.scan.statistics.contrasts import Along
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.residuals import QuantileResiduals
+from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.scan.statistics.contrasts import PolynomialContrasts
 
 # The sizes of the splines that are tried, and how much rarer each step beyond the plainest form is.
 _SPLINES, _RARER = (4, 8), 2
@@ -24,7 +24,7 @@ _SPLINES, _RARER = (4, 8), 2
 _MOST_LABELS = 5
 
 
-class Trend(Along):
+class Trend(PolynomialContrasts):
     """z on polynomials of degree 1 to 3."""
 
     name, weight = "trend", 2.0
@@ -32,7 +32,7 @@ class Trend(Along):
     degrees = np.array([1.0, 1.0, 0.25])
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         if subject.n < FEWEST_FOR_PATTERNS:
             yield Skipped(cls.name, "", "too few values")
             return
@@ -44,12 +44,12 @@ class Trend(Along):
         elif subject.fitted:
             yield cls(subject, None)
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         if self.covariate:
-            return {"trend": values.signed @ self.basis.T}
+            return {"trend": values.winsorised @ self.basis.T}
         return self.along_fitted(values)
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         (degree, r), x, modelled = self.lead(result), self.x, result.subject.modelled
         seen = {
             1: f"{'rise above' if r > 0 else 'fall below'} their predictions as {x} grows",
@@ -58,10 +58,10 @@ class Trend(Along):
         }[degree]
         seen = f"the values {seen}, r = {abs(r):.2f}"
         if self.covariate and degree == 1 and not self.covariate.used:
-            return Reading(r, seen, "term", _term_advice(modelled, self.covariate))
-        return Reading(r, seen, "curve", curve_advice(modelled, self.covariate, "spline"))
+            return CheckDescription(r, seen, "term", _term_advice(modelled, self.covariate))
+        return CheckDescription(r, seen, "curve", curve_advice(modelled, self.covariate, "spline"))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         subject, own = result.subject, self.variable(result)
         x, modelled = own.numbers, subject.modelled
         if self.echoes(result):
@@ -69,13 +69,15 @@ class Trend(Along):
         if not self.covariate:
             # A wrong link shows as a curve in the linear predictor.
             # Only a fit takes out the line.
-            term = powers(_on_link_scale(x, subject), 3, 1 if modelled.unseen else 2)
-            yield curve(subject, own, term, "link", along="fitted", searched=_RARER)
+            term = powers(_on_link_scale(x, subject), 3, 1 if modelled.out_of_sample else 2)
+            yield curve(subject, own, term, "link", along="fitted", effective_tests=_RARER)
             return
         if not own.curved:
             exposure = own.offset and own.suits_logs and modelled.family != "Normal"
-            yield Mend(
-                "curve" if own.is_term and own.distinct > 2 and not modelled.unseen else "term",
+            yield Fix(
+                "curve"
+                if own.is_term and own.distinct > 2 and not modelled.out_of_sample
+                else "term",
                 own.name,
                 [logarithm(x) if exposure else powers(x, 1)],
                 partial(_term_words, modelled, own),
@@ -87,18 +89,20 @@ class Trend(Along):
         # The model's own linear term follows the mend, and so costs no degree of freedom.
         free = int(own.is_term)
         if own.distinct > 2 and not own.offset:
-            yield curve(subject, own, powers(x, 2), "square", free=free, searched=_RARER - free)
+            yield curve(
+                subject, own, powers(x, 2), "square", free=free, effective_tests=_RARER - free
+            )
         if own.distinct > 3 and own.suits_logs and not own.offset:
-            yield curve(subject, own, logarithm(x), "log", searched=_RARER)
+            yield curve(subject, own, logarithm(x), "log", effective_tests=_RARER)
         for count in _SPLINES:
             if count < min(own.distinct, subject.n / VALUES_A_COLUMN):
                 yield curve(
-                    subject, own, spline(x, count), "spline", free=free, searched=2 * _RARER
+                    subject, own, spline(x, count), "spline", free=free, effective_tests=2 * _RARER
                 )
         yield from zeros_along(subject, own)
 
 
-def _on_link_scale(mean: Array, subject: Subject) -> Array:
+def _on_link_scale(mean: Array, subject: Response) -> Array:
     if subject.modelled.binary or subject.modelled.family == "Beta":
         return special.logit(np.clip(mean, 1e-9, 1 - 1e-9))
     logged = subject.counts or subject.modelled.family in (
@@ -110,19 +114,19 @@ def _on_link_scale(mean: Array, subject: Subject) -> Array:
     return np.log(mean) if logged and mean.min() > 0 else mean
 
 
-def _term_words(modelled: Modelled, covariate: Covariate, size: Size) -> Words:
+def _term_words(modelled: ResponseFamily, covariate: Covariate, size: FittedFix) -> FixDescription:
     shift, (low, high), x = size.change("shift"), covariate.ends(), covariate.name
     change = shift[high] - shift[low]
     reading = (
         f"the values {'rise' if change > 0 else 'fall'} {size.amount(change)} beyond their "
         f"predictions as {x} goes from {covariate.text(low)} to {covariate.text(high)}"
     )
-    return Words(reading, _term_advice(modelled, covariate), size.is_small())
+    return FixDescription(reading, _term_advice(modelled, covariate), size.is_small())
 
 
-def _term_advice(modelled: Modelled, covariate: Covariate) -> str:
+def _term_advice(modelled: ResponseFamily, covariate: Covariate) -> str:
     x = covariate.name
-    if modelled.unseen:
+    if modelled.out_of_sample:
         return (
             f"Add {x} if the model lacks it. Otherwise its effect has changed: refit with the new "
             "data."

@@ -8,14 +8,14 @@ import pandas as pd
 import scipy  # its slower parts load when they are first used
 
 from pymc_chi2gof.advice import distributions as advice
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import joint_p, unit_rows
+from pymc_chi2gof.core.scores import group_indicators, harmonic_mean_p
 from pymc_chi2gof.covariates.time import Time
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.fix import SMALL_RATIO, Mend, Size, Words, ratio_text
-from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, Residuals, Values
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.fix import SMALL_RATIO, FittedFix, Fix, FixDescription, ratio_text
+from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, QuantileResiduals, ResidualSummary
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.lags import Lags
 from pymc_chi2gof.working.terms import Term, standard
 
@@ -37,34 +37,34 @@ class Volatility(Check):
         self.along, self._lags = time.name, Lags(time, _FADING)
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         time = subject.stated_time
         if not time or not subject.modelled.has_noise:
             return
         if time.pairs >= _FEWEST_PAIRS and time.series.size >= _SHORTEST * (time.series.max() + 1):
             yield cls(time)
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         excess = self._lags.excess(values.magnitudes)
         return {
             "bursts": self._lags.drift(excess, MAGNITUDE_SKEWNESS),
             "lags": excess / self._lags.sd,
         }
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
-        return joint_p(scores["bursts"].z[..., None], 1.0, 0.0)
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
+        return harmonic_mean_p(scores["bursts"].z[..., None], 1.0, 0.0)
 
     def freedom(self, scores: Scores) -> float:
         return float(scores["bursts"].freedom)
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         r = float((result.scores["lags"].mean * self._lags.unit)[:3].mean())
         seen = f"large errors follow large errors in {self.along}, r = {r:.2f}"
-        return Reading(r, seen, self.name, _advice(result.subject.modelled))
+        return CheckDescription(r, seen, self.name, _advice(result.subject.modelled))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         steps, modelled = self._lags.steps, result.subject.modelled
-        sums = unit_rows(steps, np.ones(steps.size))[0]
+        sums = group_indicators(steps, np.ones(steps.size))[0]
         follows = self._lags.earlier(1).sum(axis=1) > 0
 
         def terms(memory: float, residuals: Array) -> list[Term]:
@@ -78,23 +78,23 @@ class Volatility(Check):
                 *([Term("scale")] if modelled.lacks_scale else []),
             ]
 
-        def words(size: Size) -> Words:
+        def words(size: FittedFix) -> FixDescription:
             noise = size.noises(pd.qcut(size.change("scale"), 10, duplicates="drop"))
             ratio = noise.max() / noise.min()
             reading = (
                 "the noise comes in bursts: it is larger in the roughest tenth of the time than "
                 f"in the calmest by {ratio_text(ratio)}"
             )
-            return Words(reading, _advice(modelled), ratio < SMALL_RATIO)
+            return FixDescription(reading, _advice(modelled), ratio < SMALL_RATIO)
 
         for memory in _MEMORIES:
-            yield Mend(self.name, self.along, partial(terms, memory), words, sign=1)
+            yield Fix(self.name, self.along, partial(terms, memory), words, sign=1)
 
-    def tables(self, scores: Scores, residuals: Residuals) -> dict[str, pd.DataFrame]:
+    def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
         return {"lags of sizes": self._lags.table(scores["lags"])}
 
 
-def _advice(modelled: Modelled) -> str:
+def _advice(modelled: ResponseFamily) -> str:
     scale = "the scale" if modelled.lacks_scale else modelled.scale
     wider = f"{advice.wider_family(modelled)}, with " if modelled.lacks_scale else ""
     if modelled.bambi:

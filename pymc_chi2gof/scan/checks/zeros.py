@@ -7,14 +7,14 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import (
-    joint_p,
+    harmonic_mean_p,
 )
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores, Skipped
-from pymc_chi2gof.scan.fix import Mend, Size, Words, number
-from pymc_chi2gof.scan.residuals import Residuals, Values
-from pymc_chi2gof.scan.response import Subject
-from pymc_chi2gof.scan.statistics.counts import Counted
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription, number
+from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
+from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.scan.statistics.counts import EventCount
 from pymc_chi2gof.working.terms import Term, standard
 
 # The weights of too many and of too few, which is the rarer fault.
@@ -26,56 +26,56 @@ _FEWEST_ALONG = 8
 _COUNTS = ("Poisson", "NegativeBinomial", "Binomial")
 
 
-class Zeros(Counted):
+class Zeros(EventCount):
     """The number of zeros."""
 
     name, weight = "zeros", 0.8
 
     @classmethod
-    def of(cls, subject: Subject) -> Iterator[Check | Skipped]:
+    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
         if subject.counts_beyond_one:
             yield cls()
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         return self.count(values, values.cdf(0), values.y() == 0)
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
-        return joint_p(scores["count"].z[..., None], _MANY, _FEW)
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
+        return harmonic_mean_p(scores["count"].z[..., None], _MANY, _FEW)
 
-    def reading(self, result: Result) -> Reading:
+    def reading(self, result: CheckResult) -> CheckDescription:
         effect, counts = self.tally(result)
         seen = f"too {'many' if effect > 0 else 'few'} zeros: {counts}"
-        return Reading(effect, seen, self.name, _advice(result.subject, effect > 0))
+        return CheckDescription(effect, seen, self.name, _advice(result.subject, effect > 0))
 
-    def mends(self, result: Result) -> Iterator[Mend]:
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
         subject = result.subject
 
-        def extra(size: Size) -> Words:
+        def extra(size: FittedFix) -> FixDescription:
             share, before = (
                 np.mean(special.expit(at.get("atom", -np.inf))) for at in (size.at, size.working.at)
             )
             reading = f"about {number(100 * share)}% of the values are extra zeros"
             if subject.modelled.form.zeros:
                 reading += f", where the model has {number(100 * before)}%"
-            return Words(reading, _advice(subject, True), abs(share - before) < _SLIGHT)
+            return FixDescription(reading, _advice(subject, True), abs(share - before) < _SLIGHT)
 
-        def fewer(size: Size) -> Words:
-            return Words(self.reading(result).seen, _advice(subject, False))
+        def fewer(size: FittedFix) -> FixDescription:
+            return FixDescription(self.reading(result).seen, _advice(subject, False))
 
         if result.scores["count"].z > 0 or subject.modelled.form.zeros:
-            yield Mend("zeros", "", [Term("atom")], extra, topic=("zeros",))
+            yield Fix("zeros", "", [Term("atom")], extra, topic=("zeros",))
         elif subject.modelled.family in _COUNTS and not subject.modelled.form.truncated:
-            yield Mend("zeros", "", [Term("hurdle")], fewer, topic=("zeros",))
+            yield Fix("zeros", "", [Term("hurdle")], fewer, topic=("zeros",))
 
 
-def zeros_along(subject: Subject, covariate: Covariate) -> Iterator[Mend]:
+def zeros_along(subject: Response, covariate: Covariate) -> Iterator[Fix]:
     """Yield the mend in which the chance of an extra zero changes along a covariate."""
     modelled, x = subject.modelled, covariate.name
     zeros = np.count_nonzero(subject.y == 0)
     if not (subject.counts_beyond_one or modelled.form.zeros) or zeros < _FEWEST_ALONG:
         return
 
-    def words(size: Size) -> Words:
+    def words(size: FittedFix) -> FixDescription:
         share = special.expit(size.at["atom"])
         low, high = (number(100 * share[row]) for row in covariate.ends())
         reading = f"the share of extra zeros goes from {low}% to {high}% as {x} grows"
@@ -83,18 +83,18 @@ def zeros_along(subject: Subject, covariate: Covariate) -> Iterator[Mend]:
             f"psi = pm.math.sigmoid(c + d * {x})", f'the formula "psi ~ {modelled.term(x)}"'
         )
         if modelled.form.zeros:
-            return Words(reading, f"Let the chance of a zero depend on {x}, with {link}.")
+            return FixDescription(reading, f"Let the chance of a zero depend on {x}, with {link}.")
         if modelled.family not in _COUNTS:
-            return Words(reading, f"Try extra zeros, with a chance that depends on {x}.")
-        return Words(
+            return FixDescription(reading, f"Try extra zeros, with a chance that depends on {x}.")
+        return FixDescription(
             reading, f"Try {modelled.named(modelled.family, 'ZeroInflated')}, with {link}."
         )
 
     terms = [Term("atom"), Term("atom", standard(covariate.numbers)[:, None])]
-    yield Mend("zeros", x, terms[bool(modelled.form.zeros) :], words, topic=("zeros",))
+    yield Fix("zeros", x, terms[bool(modelled.form.zeros) :], words, topic=("zeros",))
 
 
-def _advice(subject: Subject, many: bool) -> str:
+def _advice(subject: Response, many: bool) -> str:
     modelled, family = subject.modelled, subject.modelled.family
     if modelled.form.zeros:
         return (

@@ -7,7 +7,7 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.seeds import derive, uniforms
-from pymc_chi2gof.scan.residuals import Values
+from pymc_chi2gof.scan.residuals import QuantileResiduals
 
 # So many numbers are worked on at a time.
 _BLOCK = 500_000
@@ -74,13 +74,13 @@ class Ranks:
         """Mark the new values that lie outside all their draws."""
         return (self.y[0] < self.y[1:].min(axis=0)) | (self.y[0] > self.y[1:].max(axis=0))
 
-    def blocks(self, partners: Mapping[str, "Ranks"]) -> Iterator[Values]:
+    def blocks(self, partners: Mapping[str, "Ranks"]) -> Iterator[QuantileResiduals]:
         height = max(1, _BLOCK // self.y.shape[1])
         for at in range(0, len(self.y), height):
             yield Ranked(self, slice(at, at + height), partners)
 
 
-class Ranked(Values):
+class Ranked(QuantileResiduals):
     """Some rows of `Ranks`."""
 
     def __init__(self, ranks: Ranks, rows: slice, partners: Mapping[str, Ranks]) -> None:
@@ -99,5 +99,5 @@ class Ranked(Values):
     def uniforms(self, purpose: str) -> Array:
         return uniforms(derive(self._ranks.seed, purpose), self._rows.start, len(self.z), 1)[:, 0]
 
-    def partner(self, name: str) -> Values:
+    def partner(self, name: str) -> QuantileResiduals:
         return Ranked(self._partners[name], self._rows, {})

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pymc_chi2gof.advice.family import Modelled
+from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled
-from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS, Setting
+from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS, TimeAndPlace
 from pymc_chi2gof.laws.form import Form
 from pymc_chi2gof.scan.choice import choose
 from pymc_chi2gof.scan.new_data.ranks import Ranked, Ranks
-from pymc_chi2gof.scan.residuals import Residuals
-from pymc_chi2gof.scan.response import Subject
-from pymc_chi2gof.scan.results import Report, Scanned
-from pymc_chi2gof.scan.statistic import Outcome
+from pymc_chi2gof.scan.residuals import ResidualSummary
+from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.scan.results import ScannedVariable, ScanResults
+from pymc_chi2gof.scan.statistic import PooledScan
 from pymc_chi2gof.scan.statistics.fitted_bins import FixedBins
 from pymc_chi2gof.scan.working import model_of_z
 
@@ -29,7 +29,7 @@ _VARYING = 4
 
 
 def add_unseen(
-    report: Report, ranks: Ranks, setting: Setting, partners: Mapping[str, Ranks]
+    report: ScanResults, ranks: Ranks, setting: TimeAndPlace, partners: Mapping[str, Ranks]
 ) -> None:
     """Scan one variable, and add it to the report."""
     subject = _subject(ranks, setting, list(partners))
@@ -37,8 +37,8 @@ def add_unseen(
     parts = [[check.scores(values) for check in checks] for values in ranks.blocks(partners)]
     first = Ranked(ranks, slice(0, 1), {})
     z = ranks.z[0].astype(float)
-    means = {"z": z, "z²": z**2, "signed": first.signed[0], "magnitudes": first.magnitudes[0]}
-    residuals = Residuals(
+    means = {"z": z, "z²": z**2, "signed": first.winsorised[0], "magnitudes": first.magnitudes[0]}
+    residuals = ResidualSummary(
         z, z, means | {"fitted": ranks.mean, "sd": ranks.y.std(axis=0)}, np.empty(0)
     )
     scores, p = [], []
@@ -46,13 +46,13 @@ def add_unseen(
         pooled = {key: _pooled([part[at][key] for part in parts]) for key in parts[0][at]}
         p.append(_tempered(check.p(pooled, residuals._replace(score=ranks.z))))
         scores.append({key: own._replace(mean=own.mean[0].copy()) for key, own in pooled.items()})
-    table = {"score": z, "residual": z, "mean": first.signed[0], "spread": first.magnitudes[0]}
+    table = {"score": z, "residual": z, "mean": first.winsorised[0], "spread": first.magnitudes[0]}
     values = pd.DataFrame(table).assign(mean_variance=1.0, spread_variance=1.0)
     values = values.assign(fitted=ranks.mean) if subject.fitted else values
-    outcome = Outcome([*scores], residuals, values, len(ranks.z))
+    outcome = PooledScan([*scores], residuals, values, len(ranks.z))
     p_values = np.stack([np.transpose(p), np.ones((len(ranks.z), len(checks)))], axis=1)
     report.scanned.append(
-        Scanned(
+        ScannedVariable(
             name,
             name,
             subject,
@@ -71,16 +71,18 @@ def add_unseen(
     report.coverage.append((name, z.size, half, most))
 
 
-def _subject(ranks: Ranks, setting: Setting, partners: list[str]) -> Subject:
+def _subject(ranks: Ranks, setting: TimeAndPlace, partners: list[str]) -> Response:
     y, enough = ranks.y[0], ranks.y.shape[1] >= FEWEST_FOR_PATTERNS
     least, most = ranks.y.min(), ranks.y.max()
     binary = ranks.whole and least >= 0 and most <= 1
     some = ranks.y[:, :: max(1, y.size // 200)]
     varying = enough and some.mean(axis=0).var() > _VARYING * some.var(axis=0).mean() / len(some)
-    return Subject(
+    return Response(
         y=y,
         labels=setting.known.labels(),
-        modelled=Modelled(setting.known.name, Form(), ranks.whole, binary, least > 0, unseen=True),
+        modelled=ResponseFamily(
+            setting.known.name, Form(), ranks.whole, binary, least > 0, out_of_sample=True
+        ),
         latent=False,
         counts=ranks.whole and least >= 0,
         joint=False,
@@ -110,7 +112,7 @@ def _tempered(p: Array) -> Array:
     return p ** (np.log(share) / np.log(min(share, np.sort(p)[count])))
 
 
-def _notes(ranks: Ranks, setting: Setting) -> list[str]:
+def _notes(ranks: Ranks, setting: TimeAndPlace) -> list[str]:
     notes, n = [], ranks.y.shape[1]
     if missing := int(np.prod(setting.known.layout.shape)) - n:
         notes.append(f"{missing:,} missing value{'s are' if missing > 1 else ' is'} left out")

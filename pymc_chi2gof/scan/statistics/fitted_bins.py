@@ -13,8 +13,8 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import bin_index, group_sums
-from pymc_chi2gof.core.scores import Pooled, polynomials, unskewed
-from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, Residuals, Values
+from pymc_chi2gof.core.scores import Pooled, polynomials, wilson_hilferty
+from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, QuantileResiduals, ResidualSummary
 
 # The fitted values are cut where their normal scores pass these.
 _EDGES = np.linspace(-2.2, 2.2, 12)
@@ -27,18 +27,18 @@ class FittedBins:
     def __init__(self, fitted: Array) -> None:
         self._knots = np.quantile(fitted, special.ndtr(_EDGES))
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         """Return the polynomials' scores for the trend and the spread, and each bin's own."""
         fitted = np.broadcast_to(values.fitted(), values.z.shape)
-        return self._scores(fitted, values.signed, values.magnitudes)
+        return self._scores(fitted, values.winsorised, values.magnitudes)
 
-    def agreed(self, scores: Mapping[str, Pooled], residuals: Residuals, key: str) -> Pooled:
+    def agreed(self, scores: Mapping[str, Pooled], residuals: ResidualSummary, key: str) -> Pooled:
         """Take whichever of the two ways is nearer to zero, and zero if their signs differ."""
         means = (residuals.means[name][None] for name in ("fitted", "signed", "magnitudes"))
         by_draw, of_means = scores[key].mean, self._scores(*means)[key][0]
         return scores[key]._replace(mean=np.median([0 * by_draw, by_draw, of_means], axis=0))
 
-    def table(self, scores: Mapping[str, Pooled], residuals: Residuals) -> pd.DataFrame:
+    def table(self, scores: Mapping[str, Pooled], residuals: ResidualSummary) -> pd.DataFrame:
         """Return the mean and the spread of z in each bin, for the plots."""
         sizes = scores["bin sizes"].mean
         root = np.sqrt(np.maximum(sizes, 1))
@@ -62,9 +62,9 @@ class FittedBins:
         skewness = MAGNITUDE_SKEWNESS * (quadratic**3 / root[..., None]).sum(axis=1)
         return {
             "trend": np.einsum("dk,dkj->dj", signed, cubic),
-            "spread": unskewed(np.einsum("dk,dkj->dj", magnitudes, quadratic), skewness),
+            "spread": wilson_hilferty(np.einsum("dk,dkj->dj", magnitudes, quadratic), skewness),
             "bin means": signed,
-            "bin spreads": unskewed(magnitudes, MAGNITUDE_SKEWNESS / root) * (sizes > 0),
+            "bin spreads": wilson_hilferty(magnitudes, MAGNITUDE_SKEWNESS / root) * (sizes > 0),
             "bin sizes": sizes,
             "bin sums": places,
         }
@@ -73,5 +73,5 @@ class FittedBins:
 class FixedBins(FittedBins):
     """For predictions, whose means no new value has pulled on."""
 
-    def agreed(self, scores: Mapping[str, Pooled], residuals: Residuals, key: str) -> Pooled:
+    def agreed(self, scores: Mapping[str, Pooled], residuals: ResidualSummary, key: str) -> Pooled:
         return scores[key]

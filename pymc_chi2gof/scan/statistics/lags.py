@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import sparse
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import Pooled, pair_moments, unskewed
+from pymc_chi2gof.core.scores import Pooled, moran_moments, wilson_hilferty
 from pymc_chi2gof.covariates.time import Time
 from pymc_chi2gof.scan.statistics.sites import Sites
 
@@ -33,7 +33,7 @@ class Lags:
             beyond = np.where(np.abs(beyond) < _EVEN * lag, 0, np.maximum(beyond, -1))
             own = np.where(series[lag:] == series[:-lag], fading**beyond, 0)
             degrees = np.pad(own, (0, lag)) + np.pad(own, (lag, 0))
-            found.append((*pair_moments(series.size, own + 1e-9, degrees), own.sum() + 1e-9))
+            found.append((*moran_moments(series.size, own + 1e-9, degrees), own.sum() + 1e-9))
             self._weights.append(None if (own == 1).all() else own.astype("float32"))
         self._mean, self.sd, self.pairs = np.transpose(found)
         #: The correlation that a score of 1 stands for, at each lag.
@@ -54,7 +54,7 @@ class Lags:
         # Its third cumulant comes from triangles: two steps that together make a longer one.
         two_steps = np.convolve(self._drift, self._drift)[: self._drift.size - 1]
         third = 6 * (two_steps * self._drift[1:]) @ self.pairs[1:]
-        return unskewed(
+        return wilson_hilferty(
             excess @ self._drift, np.array(third + skewness**2 * self._drift**3 @ self.pairs)
         )
 

@@ -7,8 +7,8 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.scan.check import Check, Result, Scores, Skipped
-from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.check import Check, CheckResult, Scores, Skipped
+from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.working.terms import standard
 
 #: A search takes no more covariates than this, and holds no more numbers for its columns than that.
@@ -19,7 +19,7 @@ _RUNNER_UP = 3.0
 _TAMED = 3.0
 
 
-class Search(Check):
+class MaximumStatistic(Check):
     """The largest of z's components along some columns of length 1."""
 
     about_mean = True
@@ -28,16 +28,18 @@ class Search(Check):
     chain: Array | None = None
 
     @abstractmethod
-    def project(self, values: Values) -> Array:
+    def project(self, values: QuantileResiduals) -> Array:
         """Return the components, as (rows, columns)."""
 
-    def scores(self, values: Values) -> dict[str, Array]:
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
         return {"columns": self.project(values)}
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         """Use Hunter and Worsley's bound, in which a column much like the last adds little."""
         pooled = scores["columns"]
-        top = np.sqrt(of_all((pooled.z**2).max(axis=-1), residuals.score.shape[-1]))
+        top = np.sqrt(
+            correlation_likelihood_ratio((pooled.z**2).max(axis=-1), residuals.score.shape[-1])
+        )
         if self.chain is None:
             return np.minimum(1, 2 * pooled.error.size * special.ndtr(-top))
         # What the fit takes from two columns alike leaves them less alike.
@@ -49,32 +51,32 @@ class Search(Check):
     def freedom(self, scores: Scores) -> float:
         return float(scores["columns"].freedom.mean())
 
-    def searched(self, result: Result) -> float:
+    def effective_tests(self, result: CheckResult) -> float:
         """Return the number of independent columns that would cost as much."""
         pooled = result.scores["columns"]
         even = pooled._replace(mean=pooled.centre + 4 * pooled.error)
-        top = np.sqrt(of_all(np.array(16.0), result.subject.n))
+        top = np.sqrt(correlation_likelihood_ratio(np.array(16.0), result.subject.n))
         return float(self.p({"columns": even}, result.residuals) / (2 * special.ndtr(-top)))
 
-    def best(self, result: Result, count: int = 1) -> list[int]:
+    def best(self, result: CheckResult, count: int = 1) -> list[int]:
         """Return the column with the largest score, and any others that are nearly as large."""
         z = np.abs(result.scores["columns"].z)
         order = np.argsort(-z)[:count]
         return [int(at) for at in order if at == order[0] or z[at] > _RUNNER_UP]
 
-    def r(self, result: Result, at: int) -> float:
+    def r(self, result: CheckResult, at: int) -> float:
         """Return z's correlation with a column."""
         return float(result.scores["columns"].mean[at] / np.sqrt(result.subject.n))
 
 
-def of_all(square: Array, n: int) -> Array:
+def correlation_likelihood_ratio(square: Array, n: int) -> Array:
     """Turn a component's square into a χ². It is a share of a fixed total, with a lighter tail."""
     return np.maximum(
         -(n - 3) * np.log1p(-np.minimum(square / n, 0.5)), np.where(square > n / 2, square, 0)
     )
 
 
-def beyond(columns: Array, known: Array, weights: Array | float = 1.0) -> Array:
+def residualised(columns: Array, known: Array, weights: Array | float = 1.0) -> Array:
     """Free rows of `columns` from the constant and the rows of `known`, and give them length 1.
 
     Each entry may stand for `weights` values. A column that nothing is left of becomes 0.
@@ -99,7 +101,7 @@ def chain_of(columns: Array, weights: Array | float = 1.0) -> Array:
     return (columns[1:] * columns[:-1] * weights).sum(axis=1)
 
 
-def tamed(x: Array) -> Array:
+def winsorised(x: Array) -> Array:
     """Standardise a covariate, and cut it off so that no value dominates a column."""
     return np.clip(standard(x), -_TAMED, _TAMED)
 

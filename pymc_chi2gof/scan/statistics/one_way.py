@@ -4,19 +4,19 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import joint_p, share_score, unit_rows
+from pymc_chi2gof.core.scores import anova_score, group_indicators, harmonic_mean_p
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.check import Check, Reading, Result, Scores
-from pymc_chi2gof.scan.fix import Size
-from pymc_chi2gof.scan.residuals import Residuals, Values
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores
+from pymc_chi2gof.scan.fix import FittedFix
+from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.working.terms import Term
 
 # Fewer groups than this say too little of their own sd.
 _FEWEST_FOR_POOLING = 6
 
 
-class Between(Check):
+class OneWayAnova(Check):
     """The variation among z's components along a unit vector for each group.
 
     With weights of 1 those are the groups' means, and with a centred covariate their slopes. What
@@ -25,13 +25,13 @@ class Between(Check):
 
     def __init__(self, factor: Covariate, weights: Array) -> None:
         self.factor, self.along = factor, factor.name
-        self.matrix, norms = unit_rows(factor.categories.codes, weights)
+        self.matrix, norms = group_indicators(factor.categories.codes, weights)
         #: The groups that have a vector.
         self.groups = np.flatnonzero(norms)
         self._shared = norms[self.groups] / (np.linalg.norm(norms) or 1.0)
 
-    def scores(self, values: Values) -> dict[str, Array]:
-        return self.variation(values.shared(signed_by_value))
+    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
+        return self.variation(values.shared(winsorised_by_value))
 
     def variation(self, by_value: Array) -> dict[str, Array]:
         """Return the score of (n, draws) values, and the share of their variance in excess."""
@@ -41,24 +41,26 @@ class Between(Check):
         if dof == 1:  # a difference has a sign, which a square would throw away
             score = parts @ (self._shared[::-1] * [-1, 1])
         else:
-            score = share_score(share, np.array(dof), total)
+            score = anova_score(share, np.array(dof), total)
         return {"between": score, "excess": (share * total - dof) / (total - dof)}
 
-    def p(self, scores: Scores, residuals: Residuals) -> Array:
-        return joint_p(scores["between"].z[..., None], 1.0, float(self.groups.size == 2))
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
+        return harmonic_mean_p(scores["between"].z[..., None], 1.0, float(self.groups.size == 2))
 
     def freedom(self, scores: Scores) -> float:
         return float(scores["between"].freedom)
 
-    def with_size(self, result: Result, seen: str, cause: str, advice: str) -> Reading:
+    def with_size(
+        self, result: CheckResult, seen: str, cause: str, advice: str
+    ) -> CheckDescription:
         r = max(0.0, float(result.scores["excess"].mean)) ** 0.5
-        return Reading(r, f"{seen}, r = {r:.2f}", cause, advice)
+        return CheckDescription(r, f"{seen}, r = {r:.2f}", cause, advice)
 
     @property
     def has_few_groups(self) -> bool:
         return self.factor.distinct < _FEWEST_FOR_POOLING
 
-    def extremes(self, size: Size) -> tuple[str, str, float]:
+    def extremes(self, size: FittedFix) -> tuple[str, str, float]:
         """Return the groups that a mend shifts the least and the most, and the gap between them."""
         means = (
             pd.Series(size.change("shift")).groupby(self.factor.categories, observed=True).mean()
@@ -75,6 +77,6 @@ class Between(Check):
         return Term(predictor, column[:, None] * (dummies - dummies.mean(axis=0)))
 
 
-def signed_by_value(values: Values) -> Array:
+def winsorised_by_value(values: QuantileResiduals) -> Array:
     """Return z as (n, draws), as sparse products read it."""
-    return np.ascontiguousarray(values.signed.T)
+    return np.ascontiguousarray(values.winsorised.T)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import standardised, unit_rows
-from pymc_chi2gof.scan.fix import Mend, Size, Words
-from pymc_chi2gof.scan.response import Subject
+from pymc_chi2gof.core.scores import group_indicators, standardised
+from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.working.terms import Term
 
 
@@ -17,7 +17,7 @@ class Sites:
 
     def __init__(self, codes: Array) -> None:
         plain = np.array_equal(codes, np.arange(codes.size))
-        self._sums = None if plain else unit_rows(codes, np.ones(codes.size))[0]
+        self._sums = None if plain else group_indicators(codes, np.ones(codes.size))[0]
 
     def of(self, values: Array) -> Array:
         """Turn standardised values into one for each site, as (rows, sites)."""
@@ -29,18 +29,18 @@ class Sites:
 def dependence(
     cause: str,
     along: str,
-    subject: Subject,
+    subject: Response,
     codes: Array,
     operator: sparse.csr_array,
-    words: Callable[[Size, Array], Words],
+    words: Callable[[FittedFix, Array], FixDescription],
     sign: float,
-) -> Mend:
+) -> Fix:
     """Return the mend that shifts each value by the residuals of earlier sites.
 
-    Taking only earlier ones makes it a joint likelihood. Fitted group effects leave residuals
+    Taking only earlier ones makes it a joint likelihood. NewtonFit group effects leave residuals
     opposed, so only the `sign` that the scan saw counts. `words` also gets the sites' residuals.
     """
-    sums, at_sites = unit_rows(codes, np.ones(codes.size))[0], list[Array]()
+    sums, at_sites = group_indicators(codes, np.ones(codes.size))[0], list[Array]()
     # A latent process adds variance, which a count's family may have no room for.
     wider = [Term("scale")] if subject.counts_beyond_one and subject.modelled.lacks_scale else []
 
@@ -48,4 +48,4 @@ def dependence(
         at_sites[:] = [sums @ residuals]
         return [Term("shift", np.append(operator @ at_sites[0], 0)[codes, None]), *wider]
 
-    return Mend(cause, along, terms, lambda size: words(size, at_sites[0]), sign=sign)
+    return Fix(cause, along, terms, lambda size: words(size, at_sites[0]), sign=sign)
