@@ -122,29 +122,31 @@ def diagnose(
     plan = Plan(source, var_names, draws, seed, data, **options)
     # An approximation may miss the mean of any direction, so none is taken to be fitted.
     least = 1.0 if source.trace.is_approximate else LEAST_VARIANCE
-    scans = {name: design.scan(least) for name, design in plan.designs.items()}
+    scans = {name: check_set.scan(least) for name, check_set in plan.check_sets.items()}
     if calibrate:
         plan.require_simulable()
     calibration = prepare_calibration(calibrate, refit_kwargs, source, list(scans.values()), seed)
     source.warn_of_doubts()
+
     reduced = {}
     for name, scan in scans.items():
         with plan.or_skip(name, "all"):
             reduced[name] = run(scan, plan.draws(name), workers, progressbar)
-    report = ScanResults(alpha)
     replicates, refits = calibration.run(workers, progressbar) if calibration else ([], {})
+    results = ScanResults(alpha)
     for position, (name, scan) in enumerate(scans.items()):
         if name in reduced:
-            own = [(each.rb[position], each.kept[position]) for each in replicates]
-            add_scan(report, plan, source, name, scan, reduced.pop(name), own)
+            refitted = [(refit.rb[position], refit.kept[position]) for refit in replicates]
+            add_scan(results, plan, source, name, scan, reduced.pop(name), refitted)
             if refits.get("troubled"):
-                report.notes.append((name, f"{refits['troubled']} refits were poor"))
-    add_priors(report, plan, alpha)
-    if not report.scanned and not report.priors:
+                results.notes.append((name, f"{refits['troubled']} refits were poor"))
+    add_priors(results, plan)
+    if not results.variables and not results.priors:
         raise UnsupportedLikelihoodError(plan.refusals())
-    report.notes += plan.notes
-    report.skipped += plan.skipped
-    diagnosis = diagnosis_of(report, {"seed": storable(seed), "group": group, **refits})
+    results.notes += plan.notes
+    results.skipped += plan.skipped
+
+    diagnosis = diagnosis_of(results, {"seed": storable(seed), "group": group, **refits})
     if extend_inferencedata:
         store_diagnosis(idata, diagnosis)
     return diagnosis

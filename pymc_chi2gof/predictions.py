@@ -21,7 +21,7 @@ from pymc_chi2gof.fit.predictions import Predictions
 from pymc_chi2gof.report.diagnosis import Diagnosis, store_diagnosis
 from pymc_chi2gof.scan.checks.correlation import MOST_PARTNERS
 from pymc_chi2gof.scan.new_data.ranks import Ranks
-from pymc_chi2gof.scan.new_data.run import add_unseen
+from pymc_chi2gof.scan.new_data.run import add_new_values
 from pymc_chi2gof.scan.results import ScanResults
 from pymc_chi2gof.upstream.arviz import Container
 
@@ -92,15 +92,16 @@ def diagnose_predictions(
         settings[name], unfit[name] = with_fitting_options(build, name, options, len(names) == 1)
     require_some_use(unfit)
     require_used(columns, options, list(settings.values()), [])
-    report, ranks = ScanResults(alpha), dict[str, Ranks]()
+    results = ScanResults(alpha)
+    ranks: dict[str, Ranks] = {}
     for name, setting in settings.items():
         known = setting.known
-        alike = [own for own in ranks if known.shares_values_with(settings[own].known)]
-        partners = {own: ranks[own] for own in alike[-MOST_PARTNERS:]}
+        alike = [other for other in ranks if known.shares_values_with(settings[other].known)]
+        partners = {other: ranks[other] for other in alike[-MOST_PARTNERS:]}
         ranks[name] = Ranks(predictions.rows(name, known.layout, values[name]), derive(seed, name))
         with one_blas_thread():
-            add_unseen(report, ranks[name], setting, partners)
-    diagnosis = diagnosis_of(report, {"seed": storable(seed), "group": predictions.draws.group})
+            add_new_values(results, ranks[name], setting, partners)
+    diagnosis = diagnosis_of(results, {"seed": storable(seed), "group": predictions.draws.group})
     if extend_inferencedata:
         store_diagnosis(idata, diagnosis)
     return diagnosis

@@ -3,99 +3,94 @@
 from pymc_chi2gof.advice.family import ResponseFamily
 
 _ROW_EFFECTS = "a normal effect for each row in the linear predictor"
+# From the longest lower tail of log y to the longest upper one.
+_BY_SKEW = ("Weibull", "Gamma", "LogNormal", "InverseGamma")
 
 
-def for_bias(modelled: ResponseFamily) -> str:
+def for_bias(family: ResponseFamily) -> str:
     """Advise on values that lie above or below their predictions."""
-    if modelled.out_of_sample:
+    if family.out_of_sample:
         return "Refit with the new data. If the level keeps moving, let it vary in time."
-    return f"Give {modelled.mean} an intercept, or widen the prior of the one that it has."
+    return f"Give {family.mean} an intercept, or widen the prior of the one that it has."
 
 
-def wider_family(modelled: ResponseFamily) -> str:
+def wider_family(family: ResponseFamily) -> str:
     """Name the family with a free scale that holds this one, which has none."""
     wider = {"Poisson": "NegativeBinomial", "Binomial": "BetaBinomial", "Exponential": "Weibull"}
-    if modelled.family == "Geometric":
+    if family.name == "Geometric":
         return "pm.DiscreteWeibull"
-    if modelled.family == "Binomial" and modelled.form.zeros:
+    if family.name == "Binomial" and family.form.zeros:
         return _ROW_EFFECTS
-    return modelled.named(wider.get(modelled.family, "BetaBinomial"))
+    return family.named(wider.get(family.name, "BetaBinomial"))
 
 
-def for_dispersion(modelled: ResponseFamily, over: bool) -> str:
+def for_dispersion(family: ResponseFamily, over: bool) -> str:
     """Advise on more or less variance than the model allows."""
-    family = modelled.family
-    if modelled.out_of_sample:
+    if family.out_of_sample:
         width, noise = ("narrow", "grow") if over else ("wide", "shrink")
         return f"The intervals are too {width}. Refit with the new data, and let the noise {noise}."
-    if modelled.lacks_scale and (over or not modelled.discrete):
-        return f"Try {wider_family(modelled)}."
-    if not over and family == "Poisson":
+    if family.lacks_scale and (over or not family.discrete):
+        return f"Try {wider_family(family)}."
+    if not over and family.name == "Poisson":
         return "Try pm.DiscreteWeibull, which can be narrower, or pm.Binomial if there is a limit."
-    if not over and family == "Binomial":
-        ordinal = modelled.say("pm.OrderedLogistic", 'family="cumulative"')
+    if not over and family.name == "Binomial":
+        ordinal = family.say("pm.OrderedLogistic", 'family="cumulative"')
         return f"Try {ordinal}, which lets the counts be narrower."
-    if not family:
+    if not family.name:
         return "Try a distribution with a free scale, or widen the prior of the scale that it has."
-    otherwise = (
-        " If it has one, try pm.DiscreteWeibull."
-        if not over and family == "NegativeBinomial"
-        else ""
-    )
-    return f"Let the data set {modelled.scale}: give it a wide prior.{otherwise}"
+    advice = f"Let the data set {family.scale}: give it a wide prior."
+    if not over and family.name == "NegativeBinomial":
+        advice += " If it has one, try pm.DiscreteWeibull."
+    return advice
 
 
-def for_skew(modelled: ResponseFamily, upper: bool) -> str:
+def for_skew(family: ResponseFamily, upper: bool) -> str:
     """Advise on a longer upper or lower tail."""
-    family, name, named = modelled.family, modelled.name, modelled.named
-    if modelled.latent:
+    if family.latent:
         return "Try a skewed prior for it, such as pm.SkewNormal."
-    if family == "Normal":
-        skewed = named("AsymmetricLaplace" if modelled.bambi else "SkewNormal")
-        if upper and modelled.positive:
-            return f"Try {skewed}; or, since {name} is positive, {_on_logs(modelled)}."
-        if upper and not modelled.bambi:
+    if family.name == "Normal":
+        skewed = family.named("AsymmetricLaplace" if family.bambi else "SkewNormal")
+        if upper and family.positive:
+            return f"Try {skewed}; or, since {family.variable} is positive, {_on_logs(family)}."
+        if upper and not family.bambi:
             return f"Try {skewed}, or pm.ExGaussian for a longer tail."
         return f"Try {skewed}."
-    if family == "StudentT":
-        return f"Try {named('AsymmetricLaplace' if modelled.bambi else 'SkewStudentT')}."
-    # From the longest lower tail of log y to the longest upper one.
-    ladder = ["Weibull", "Gamma", "LogNormal", "InverseGamma"]
-    if family == "Exponential" or (family in ladder and (upper or family != "Weibull")):
-        step = ladder.index("Gamma" if family == "Exponential" else family) + (1 if upper else -1)
-        if step < len(ladder) and not modelled.form.zeros:
-            return (
-                f"Try {_on_logs(modelled) if ladder[step] == 'LogNormal' else named(ladder[step])}."
-            )
+    if family.name == "StudentT":
+        return f"Try {family.named('AsymmetricLaplace' if family.bambi else 'SkewStudentT')}."
+    present = "Gamma" if family.name == "Exponential" else family.name
+    if present in _BY_SKEW and not family.form.zeros:
+        rung = _BY_SKEW.index(present) + (1 if upper else -1)
+        if 0 <= rung < len(_BY_SKEW):
+            other = _BY_SKEW[rung]
+            return f"Try {_on_logs(family) if other == 'LogNormal' else family.named(other)}."
     return f"Try a distribution with a longer {'upper' if upper else 'lower'} tail."
 
 
-def for_tails(modelled: ResponseFamily, heavy: bool) -> str:
+def for_tails(family: ResponseFamily, heavy: bool) -> str:
     """Advise on tails that are too heavy or too light."""
-    family, name = modelled.family, modelled.name
-    if family == "Mixture":
+    if family.name == "Mixture":
         return f"Try one more component{', or pm.StudentT components' if heavy else ''}."
-    if family in ("StudentT", "MvStudentT"):
+    if family.name in ("StudentT", "MvStudentT"):
         return "Let the data set nu: give it a wide prior. If it has one, try two components."
     if not heavy:
         mixture = (
-            "pm.NormalMixture" if family == "Normal" else "a mixture of two such distributions"
+            "pm.NormalMixture" if family.name == "Normal" else "a mixture of two such distributions"
         )
         return f"Look for a missing grouping, or try {mixture}."
-    if family == "MvNormal":
+    if family.name == "MvNormal":
         return "Try pm.MvStudentT."
-    if modelled.latent:
+    if family.latent:
         return "Try a pm.StudentT prior for it."
-    if family in ("Normal", "Laplace", "Logistic"):
-        return f"Try {modelled.named('StudentT')}."
-    if family in ("LogNormal", "Gamma", "Weibull", "Exponential") and not modelled.form.zeros:
-        return f"Try {modelled.named('StudentT')} for log({name})."
-    if modelled.discrete:
+    if family.name in ("Normal", "Laplace", "Logistic"):
+        return f"Try {family.named('StudentT')}."
+    if family.name in ("LogNormal", "Gamma", "Weibull", "Exponential") and not family.form.zeros:
+        return f"Try {family.named('StudentT')} for log({family.variable})."
+    if family.discrete:
         return f"Try {_ROW_EFFECTS}."
     return "Try a distribution with heavier tails."
 
 
-def _on_logs(modelled: ResponseFamily) -> str:
-    return modelled.say(
-        modelled.named("LogNormal"), f"np.log({modelled.term(modelled.name)}) as the response"
+def _on_logs(family: ResponseFamily) -> str:
+    return family.say(
+        family.named("LogNormal"), f"np.log({family.term(family.variable)}) as the response"
     )

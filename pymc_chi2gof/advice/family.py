@@ -28,11 +28,11 @@ _SCALES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ResponseFamily:
     """A variable's name and distribution, the support of its data, and how the model is written."""
 
-    name: str
+    variable: str
     form: Form
     discrete: bool
     #: Whether there are only two outcomes, which have a mean and nothing else.
@@ -44,7 +44,8 @@ class ResponseFamily:
     out_of_sample: bool = False
 
     @property
-    def family(self) -> str:
+    def name(self) -> str:
+        """PyMC's name for the family, or empty if it is unknown."""
         return self.form.family
 
     @property
@@ -53,7 +54,7 @@ class ResponseFamily:
 
     @property
     def unordered(self) -> bool:
-        return self.categorical and self.family == "Categorical"
+        return self.categorical and self.name == "Categorical"
 
     @property
     def has_noise(self) -> bool:
@@ -62,16 +63,17 @@ class ResponseFamily:
 
     @property
     def lacks_scale(self) -> bool:
-        return self.family in _WITHOUT_SCALE
+        return self.name in _WITHOUT_SCALE
 
     @property
     def scale(self) -> str:
         """The name of the parameter that sets the noise."""
-        if self.bambi and self.family in ("Beta", "BetaBinomial"):
+        if self.bambi and self.name in ("Beta", "BetaBinomial"):
             return "kappa"
-        return _SCALES.get(self.family, "the scale")
+        return _SCALES.get(self.name, "the scale")
 
     def say(self, pymc: str, bambi: str) -> str:
+        """Choose between the words for PyMC and for Bambi."""
         return bambi if self.bambi else pymc
 
     def named(self, family: str, zeros: str | None = None) -> str:
@@ -84,9 +86,9 @@ class ResponseFamily:
             return f'family="{_BAMBI[name]}"{link}'
         if self.form.censored:
             return f"pm.{name} inside pm.Censored"
-        return (
-            f"pm.{name} inside pm.Truncated" if self.form.truncated and not zeros else f"pm.{name}"
-        )
+        if self.form.truncated and not zeros:
+            return f"pm.{name} inside pm.Truncated"
+        return f"pm.{name}"
 
     def term(self, name: str) -> str:
         """Write a column's name as a formula needs it."""
@@ -96,6 +98,16 @@ class ResponseFamily:
     def mean(self) -> str:
         """Where a new term goes."""
         if self.latent:
-            return f"the mean of {self.name}"
-        linked = self.discrete or self.family in ("Gamma", "Weibull", "Exponential", "Beta")
+            return f"the mean of {self.variable}"
+        linked = self.discrete or self.name in ("Gamma", "Weibull", "Exponential", "Beta")
         return "the linear predictor" if linked else "the mean"
+
+    @property
+    def formula(self) -> str:
+        """Where a term goes that is made from the model's own data."""
+        return self.say(self.mean, "the formula")
+
+    @property
+    def data_and_formula(self) -> str:
+        """Where a term goes that needs a new column."""
+        return self.say(self.mean, "the data and the formula")

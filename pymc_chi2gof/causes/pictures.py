@@ -1,74 +1,88 @@
-"""A fitted mend as its picture needs it: each value, with its prediction before and after."""
-
-from typing import Any
+"""A fitted fix as its picture needs it."""
 
 import numpy as np
 import pandas as pd
 from scipy import integrate, special
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import CheckResult
-from pymc_chi2gof.scan.fix import FittedFix
 from pymc_chi2gof.working import shapes
-from pymc_chi2gof.working.families import FAMILIES, distribution
-from pymc_chi2gof.working.likelihood import CensoredLikelihood
+from pymc_chi2gof.working.families import Link
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.model import WorkingModel
+from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Parameter, Predictors
 
-#: The causes that change the law of every value alike, and whose picture is a QQ plot.
-OF_THE_SHAPE = ("bias", "dispersion", "skew", "tails")
+_GRID = np.sinh(np.linspace(-9, 9, 3000))  # fine near 0, and far enough out for a Cauchy
+_NORMAL_QUANTILES = np.linspace(-5, 5, 101)
 
 
-def predictions(result: CheckResult, before: dict[str, Array], size: FittedFix) -> pd.DataFrame:
-    """Return the values, their mean and sd under the `before` predictors, and under the mend's.
+def table_of(
+    picture: Picture, result: CheckResult, before: Predictors | None, fitted: FittedFix
+) -> pd.DataFrame:
+    """Return what a fix's picture draws. `before` are the predictors with any earlier fixes."""
+    if picture is Picture.FIXED_QQ:
+        return _quantiles(fitted)
+    return _predictions(result, before or fitted.model.predictors, fitted)
 
-    The first column is "y" in the units of the data, where we know the family, and else "score".
+
+def _quantiles(fitted: FittedFix) -> pd.DataFrame:
+    """Return the quantiles of the fixed shape against the normal's, up to level and scale."""
+    new: Predictors = {
+        shape: fitted.predictors[shape].mean(keepdims=True)
+        for shape in shapes.SHAPES
+        if shape in fitted.predictors and shape not in fitted.model.predictors
+    }
+    cdf = integrate.cumulative_trapezoid(np.exp(shapes.log_density(_GRID, new)), _GRID, initial=0)
+    fixed = np.interp(special.ndtr(_NORMAL_QUANTILES), cdf / cdf[-1], _GRID)
+    return pd.DataFrame({"normal": _NORMAL_QUANTILES, "mended": fixed})
+
+
+def _predictions(result: CheckResult, before: Predictors, fitted: FittedFix) -> pd.DataFrame:
+    """Return the values, their mean and sd under the `before` predictors, and under the fix.
+
+    The first column is "y" in the units of the data, where we know them, and else "score".
     """
-    subject, means, working = result.subject, result.residuals.means, size.working
-    form, n = subject.modelled.form, subject.n
-    plain = form.family in FAMILIES and not (form.censored or form.truncated or form.zeros)
-    found: dict[str, Any]
-    if plain and working.link != "sd" and not subject.modelled.categorical:
-        (mean, sd), (mended, mended_sd) = (_moments(size, at) for at in (before, size.at))
-        found = {"y": subject.y, "mean": mean, "sd": sd, "mended": mended, "mended sd": mended_sd}
+    response = result.response
+    residuals = result.residuals
+    model = fitted.model
+    form = response.family.form
+    is_plain = not (form.censored or form.truncated or form.zeros or response.family.categorical)
+
+    change = (fitted.predictors[LOCATION] - before[LOCATION]) * np.ones(response.n)
+    if model.observations.sensitivity is not None:
+        change *= model.observations.sensitivity
+    ratio = np.exp(fitted.change(LOG_SCALE))
+
+    values = {"y": response.y}
+    moments: tuple[Array | float, ...]
+    if is_plain and model.link is not Link.Z:
+        moments = (*_moments(model, before), *_moments(model, fitted.predictors))
+    elif residuals.predictive_sd is not None and residuals.fitted is not None:
+        sd = residuals.predictive_sd
+        moments = (residuals.fitted, sd, residuals.fitted + sd * change, sd * ratio)
     else:
-        shift = (size.at["shift"] - before["shift"]) * size.at.get("pull", 1) * np.ones(n)
-        ratio = np.exp(size.change("scale"))
-        if "sd" in means:  # of predictive draws
-            mean, sd = means["fitted"], means["sd"]
-            found = {"y": subject.y, "mean": mean, "sd": sd}
-            found |= {"mended": mean + sd * shift, "mended sd": sd * ratio}
-        else:
-            score, shift = result.residuals.normal, shift - shift.mean()
-            # The shift has units of its own, so it is scaled to the scores.
-            mended = shift * (shift @ score) / (shift @ shift or 1)
-            found = {"score": score, "mean": 0, "sd": 1, "mended": mended, "mended sd": ratio}
-    return pd.DataFrame(
-        {key: own * np.ones(n) if np.size(own) < n else own for key, own in found.items()},
-        copy=False,
-    )
+        values = {"score": residuals.normal_score}
+        # The change has units of its own, so the scores are regressed on it.
+        change -= change.mean()
+        slope = (change @ residuals.normal_score) / (change @ change or 1)
+        moments = (0.0, 1.0, slope * change, ratio)
+    for name, moment in zip(("mean", "sd", "mended", "mended sd"), moments, strict=True):
+        values[name] = moment * np.ones(response.n)
+    return pd.DataFrame(values, copy=False)
 
 
-def quantiles(size: FittedFix) -> pd.DataFrame:
-    """Return the quantiles of the mended shape against the normal's, up to level and scale."""
-    at = {name: size.at[name].mean(keepdims=True) for name in shapes.SHAPES if name in size.at}
-    at = {name: own for name, own in at.items() if name not in size.working.at}
-    z, normal = np.sinh(np.linspace(-9, 9, 3000)), np.linspace(-5, 5, 101)
-    mass = integrate.cumulative_trapezoid(np.exp(shapes.log_density(z, at)), z, initial=0)
-    return pd.DataFrame(
-        {"normal": normal, "mended": np.interp(special.ndtr(normal), mass / mass[-1], z)}
-    )
-
-
-def _moments(size: FittedFix, at: dict[str, Array]) -> tuple[Array, Array]:
-    masses = size.working.masses
-    assert isinstance(masses, CensoredLikelihood)
-    if masses.family.logged:
-        mean = np.exp(at["shift"] + np.exp(2 * at["scale"]) / 2)
-        return mean, mean * np.sqrt(np.expm1(np.exp(2 * at["scale"])))
-    law, arguments = distribution(masses.family, at)
+def _moments(model: WorkingModel, predictors: Predictors) -> tuple[Array, Array]:
+    """Return each value's mean and sd."""
+    family = model.likelihood.family
+    if family.of_logs:
+        log_variance = np.exp(2 * predictors[LOG_SCALE])
+        mean = np.exp(predictors[LOCATION] + log_variance / 2)
+        return mean, mean * np.sqrt(np.expm1(log_variance))
+    law, arguments = family.distribution(predictors, model.observations.trials)
     mean, variance = law.stats(*arguments)
-    if masses.family.located:  # with heavy tails, the scale stands in for the sd
-        return np.where(np.isnan(mean), at["shift"], mean), np.where(
-            np.isnan(variance), np.exp(at["scale"]), variance**0.5
-        )
-    kept = special.expit(-at.get("atom", -np.inf))
+    if family.is_location_scale:  # with heavy tails, location and scale stand in for them
+        mean = np.where(np.isnan(mean), predictors[LOCATION], mean)
+        return mean, np.where(np.isnan(variance), np.exp(predictors[LOG_SCALE]), variance**0.5)
+    kept = special.expit(-predictors.get(Parameter.LOGIT_INFLATION, -np.inf))
     return kept * mean, np.sqrt(kept * (variance + (1 - kept) * mean**2))

@@ -1,153 +1,220 @@
-"""Gathering the scans of all the variables into a `Diagnosis`."""
+"""Putting the scans of all the variables together, with their causes, as a `Diagnosis`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.causes.explain import Cause, Row, explain, joined
+from pymc_chi2gof.causes.cause import Cause, CheckRow
+from pymc_chi2gof.causes.explain import explain
+from pymc_chi2gof.causes.levels import in_order, merged
 from pymc_chi2gof.report.diagnosis import COLUMNS, Diagnosis
-from pymc_chi2gof.scan.check import CheckDescription, CheckResult
-from pymc_chi2gof.scan.checks.prior import SHARE
-from pymc_chi2gof.scan.fix import FixDescription
-from pymc_chi2gof.scan.p_value import weighted_bonferroni
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.scan import weights
+from pymc_chi2gof.scan.check import CheckResult
+from pymc_chi2gof.scan.checks.prior import Conflict
+from pymc_chi2gof.scan.fix import Fault, FixDescription
+from pymc_chi2gof.scan.p_value import Adjusted, Claim, weighted_bonferroni
 from pymc_chi2gof.scan.results import ScannedVariable, ScanResults
 
-# The order of the rows gets a note below this p-value.
-_REMARKABLE = 0.005
+_REMARKABLE = 0.005  # the order of the rows gets a note below this p-value
 _ROW_ORDER = (
     "neighbouring rows are related, which may only show how the file is sorted. If the row order "
     'is time, pass time="rows"'
 )
 _SMALL = "It is real, but probably too small to matter."
+_NOTHING = "Nothing found."
+
+#: A row of a stored table, by its columns.
+Record = dict[str, Any]
 
 
 def diagnosis_of(results: ScanResults, attrs: Mapping[str, Any]) -> Diagnosis:
     """Adjust the p-values, find the causes, and put the report together."""
-    every = [
-        (own.name, own.subject.latent, check) for own in results.scanned for check in own.checks
-    ]
-    sets = [own.p_values for own in results.scanned] or [np.empty((1, 2, 0))]
-    p, adjusted, shares = weighted_bonferroni(every, np.concatenate(sets, axis=-1))
-    overall = {"p_value": adjusted.min(initial=1.0), "alpha": float(results.alpha)}
-    records: list[dict[str, Any]] = []
+    alpha = results.alpha
+    adjusted = _adjusted(results.variables)
+    records: list[Record] = []
+    rows: list[CheckRow] = []
     causes: list[Cause] = []
-    scanned: dict[int, Row] = {}
-    for own in results.scanned:
-        rows = []
-        for at, (check, scores) in enumerate(zip(own.checks, own.outcome.scores, strict=True)):
-            number, result = len(records), CheckResult(scores, own.outcome.residuals, own.subject)
-            found = adjusted[number] <= results.alpha
-            rows.append(Row(check, result, number, own.p_values[0, 0, at], shares[number], found))
-            remarkable = not check.part and p[number] <= _REMARKABLE
-            if remarkable:
-                results.notes.append((own.name, _ROW_ORDER))
-            reading = check.reading(result)
-            named = own.name, check.name, (found and reading.along) or check.along
-            records.append(
-                _record(*named, p[number], adjusted[number], reading, found or remarkable)
-            )
-        _add_tables(results, own)
-        scanned |= {row.number: row for row in rows}
-        # Only the ranks allow for the error that predictions share, so nothing else proposes.
-        rows = [row for row in rows if row.is_finding or not own.subject.modelled.out_of_sample]
-        causes += explain(own.name, rows, own.working, results.alpha)
+    for variable in results.variables:
+        its_rows = _rows(variable, adjusted, len(rows), alpha)
+        rows += its_rows
+        records += [_check_record(results, variable.name, row, adjusted) for row in its_rows]
+        results.tables |= _tables(variable)
+        causes += explain(variable, its_rows, alpha)
     for name, conflict in results.priors.items():
-        own_p, reading = min(1, conflict.p * len(results.priors) / SHARE), conflict.reading
-        if own_p <= results.alpha:
-            words = FixDescription(reading.seen, reading.advice)
-            causes.append(
-                Cause(name, "prior", "", words, rows=[len(records)], urgent=conflict.distorts)
-            )
-        records.append(
-            _record(name, "prior", "", conflict.p, own_p, reading, own_p <= results.alpha)
-        )
-    causes = joined(causes, results.above)
+        p_adjusted = min(1, conflict.p * len(results.priors) / weights.PRIOR_SHARE)
+        if p_adjusted <= alpha:
+            causes.append(_prior_cause(name, conflict, len(records)))
+        records.append(_prior_record(name, conflict, p_adjusted, alpha))
+
+    causes = list(in_order(merged(causes, results.above)))
+    _rank_findings(records, causes, alpha)
     for cause in causes:
         if cause.table is not None:
             results.tables[cause.variable, f"mend {cause.rows[0]}"] = cause.table
-    for number in (number for cause in causes for number in cause.rows if number in scanned):
-        if axes := scanned[number].check.axes(scanned[number].result):
-            results.tables[records[number]["variable"], f"axes {number}"] = pd.DataFrame(axes)
+        for row in (rows[number] for number in cause.rows if number < len(rows)):
+            if axes := row.check.axes(row.result):
+                variable_name = records[row.number]["variable"]
+                results.tables[variable_name, f"axes {row.number}"] = pd.DataFrame(axes)
+
     report = {
-        "checks": _checks(records, causes, results.alpha),
-        "causes": [_cause(cause) for cause in causes],
+        "checks": records,
+        "causes": [_cause_record(cause) for cause in causes],
         "skipped": results.skipped,
         "notes": results.notes,
         "coverage": results.coverage,
-        "variables": [_variable(own) for own in results.scanned],
+        "variables": [_variable_record(variable) for variable in results.variables],
     }
-    frames = {role: pd.DataFrame(own, columns=COLUMNS[role]) for role, own in report.items()}
-    return Diagnosis(frames, results.tables, {**attrs, **overall, "replicates": len(sets[0]) - 1})
+    frames = {role: pd.DataFrame(table, columns=COLUMNS[role]) for role, table in report.items()}
+    overall = {
+        "p_value": adjusted.p_adjusted.min(initial=1.0),
+        "alpha": float(alpha),
+        "replicates": len(results.variables[0].p) - 1 if results.variables else 0,
+    }
+    return Diagnosis(frames, results.tables, {**attrs, **overall})
 
 
-def _add_tables(results: ScanResults, own: ScannedVariable) -> None:
-    values = own.outcome.values.set_axis(own.subject.labels)
-    if own.name != own.subject.modelled.name:  # one part of a level
-        values["position"] = own.setting.known.layout.positions(None)
-    tables = {"values": values} | own.setting.tables()
-    for check, scores in zip(own.checks, own.outcome.scores, strict=True):
-        tables |= check.tables(scores, own.outcome.residuals)
-    results.tables |= {(own.name, role): table for role, table in tables.items()}
+def _adjusted(variables: Sequence[ScannedVariable]) -> Adjusted:
+    if not variables:
+        return Adjusted(*np.empty((3, 0)))
+    claims = [
+        Claim(variable.name, variable.response.family.latent, check.kind, check.part)
+        for variable in variables
+        for check in variable.checks
+    ]
+    p = np.hstack([variable.p for variable in variables])
+    return weighted_bonferroni(claims, p, np.hstack([variable.freedom for variable in variables]))
+
+
+def _rows(
+    variable: ScannedVariable, adjusted: Adjusted, first: int, alpha: float
+) -> list[CheckRow]:
+    """Return a variable's checks, which are numbered from `first`."""
+    rows = []
+    for position, check in enumerate(variable.checks):
+        number = first + position
+        scores = variable.pooled.scores[position]
+        row = CheckRow(
+            check=check,
+            result=CheckResult(scores, variable.pooled.residuals, variable.response, alpha),
+            number=number,
+            p=variable.p[0, position],
+            share=adjusted.shares[number],
+            is_finding=adjusted.p_adjusted[number] <= alpha,
+        )
+        rows.append(row)
+    return rows
+
+
+def _check_record(results: ScanResults, variable: str, row: CheckRow, adjusted: Adjusted) -> Record:
+    description = row.check.describe(row.result)
+    p = adjusted.p[row.number]
+    remarkable = not row.share and p <= _REMARKABLE
+    if remarkable:
+        results.notes.append((variable, _ROW_ORDER))
+    seen = _sentence(description.seen) if row.is_finding or remarkable else _NOTHING
+    return {
+        "variable": variable,
+        "check": row.check.kind.label,
+        "along": (row.is_finding and description.along) or row.check.along,
+        "p": p,
+        "p_adjusted": adjusted.p_adjusted[row.number],
+        "effect": float(description.effect),
+        "reading": seen,
+        "seen": seen,
+        "share": row.share,
+        "picture": row.check.picture.value,
+        "overview": int(row.check.in_overview),
+    }
+
+
+def _prior_record(variable: str, conflict: Conflict, p_adjusted: float, alpha: float) -> Record:
+    seen = _sentence(conflict.description.seen) if p_adjusted <= alpha else _NOTHING
+    return {
+        "variable": variable,
+        "check": "prior",
+        "along": "",
+        "p": conflict.p,
+        "p_adjusted": p_adjusted,
+        "effect": float(conflict.description.effect),
+        "reading": seen,
+        "seen": seen,
+        "share": np.nan,
+        "picture": Picture.PRIOR.value,
+        "overview": 0,
+    }
+
+
+def _prior_cause(variable: str, conflict: Conflict, row: int) -> Cause:
+    return Cause(
+        variable=variable,
+        fault=Fault.PRIOR,
+        along="",
+        description=FixDescription(conflict.description.seen, conflict.description.advice),
+        rows=[row],
+        urgent=conflict.distorts,
+    )
+
+
+def _rank_findings(records: list[Record], causes: Sequence[Cause], alpha: float) -> None:
+    """Order the findings by their causes, and give each the advice of its own."""
+    for record in records:
+        record |= {"rank": 0, "cause": 0}
+    rank = 0
+    for number, cause in enumerate(causes, 1):
+        for row in cause.rows:
+            record = records[row]
+            if record["p_adjusted"] > alpha:
+                continue
+            sentences = [record["seen"]]
+            if row != cause.rows[0]:
+                sentences.append(f"It follows from cause {number}.")
+            if cause.description.small:
+                sentences.append(_SMALL)
+            sentences.append(cause.description.advice)
+            rank += 1
+            record |= {"rank": rank, "cause": number, "reading": " ".join(sentences)}
+
+
+def _cause_record(cause: Cause) -> Record:
+    reading = _sentence(cause.description.reading)
+    return {
+        "variable": cause.variable,
+        "cause": cause.fault.value,
+        "along": cause.along,
+        "gain": float(cause.gain),
+        "reading": f"{reading} {_SMALL}" if cause.description.small else reading,
+        "advice": cause.description.advice,
+        "row": cause.rows[0],
+        "picture": cause.picture.value if cause.picture else "",
+    }
+
+
+def _variable_record(variable: ScannedVariable) -> Record:
+    response = variable.response
+    covariates = (*response.covariates, *response.factors)
+    return {
+        "variable": variable.name,
+        "alias": variable.alias,
+        "whole": response.family.variable,
+        "time": response.stated_time.name if response.stated_time else "",
+        "series": response.time.series_name if response.time else "",
+        "unnamed": ", ".join(covariate.name for covariate in covariates if covariate.unnamed),
+    }
+
+
+def _tables(variable: ScannedVariable) -> dict[tuple[str, str], pd.DataFrame]:
+    """Return what the plots need of a variable."""
+    values = variable.pooled.values.set_axis(variable.response.labels)
+    if variable.name != variable.response.family.variable:  # one part of a level
+        values["position"] = variable.setting.known.layout.positions(None)
+    tables = {"values": values} | variable.setting.tables()
+    for check, scores in zip(variable.checks, variable.pooled.scores, strict=True):
+        tables |= check.tables(scores, variable.pooled.residuals)
+    return {(variable.name, role): table for role, table in tables.items()}
 
 
 def _sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}."
-
-
-def _record(
-    variable: str,
-    check: str,
-    along: str,
-    p: float,
-    adjusted: float,
-    reading: CheckDescription,
-    told: bool,
-) -> dict[str, Any]:
-    seen = _sentence(reading.seen) if told else "Nothing found."
-    names = {"variable": variable, "check": check, "along": along}
-    numbers = {"p": p, "p_adjusted": adjusted, "effect": float(reading.effect)}
-    return names | numbers | {"reading": seen, "seen": seen, "rank": 0, "cause": 0}
-
-
-def _checks(
-    records: list[dict[str, Any]], causes: list[Cause], alpha: float
-) -> list[dict[str, Any]]:
-    """Rank the findings by their causes, and give each the advice of its own."""
-    rank = 0
-    for number, cause in enumerate(causes, 1):
-        findings = [records[at] for at in cause.rows if records[at]["p_adjusted"] <= alpha]
-        for record in findings:
-            rank += 1
-            follows = (
-                [] if record is records[cause.rows[0]] else [f"It follows from cause {number}."]
-            )
-            parts = [
-                record["seen"],
-                *follows,
-                *([_SMALL] if cause.words.small else []),
-                cause.words.advice,
-            ]
-            record |= {"rank": rank, "cause": number, "reading": " ".join(parts)}
-    return records
-
-
-def _cause(cause: Cause) -> dict[str, Any]:
-    reading = " ".join([_sentence(cause.words.reading), *([_SMALL] if cause.words.small else [])])
-    names = {"variable": cause.variable, "cause": cause.cause, "along": cause.along}
-    words = {"reading": reading, "advice": cause.words.advice}
-    return names | words | {"gain": float(cause.gain), "row": cause.rows[0]}
-
-
-def _variable(own: ScannedVariable) -> dict[str, str]:
-    subject, time = own.subject, own.subject.time
-    unnamed = [each.name for each in (*subject.covariates, *subject.factors) if each.unnamed]
-    return {
-        "variable": own.name,
-        "alias": own.alias,
-        "whole": subject.modelled.name,
-        "time": time.name if time and time.stated else "",
-        "series": time.series_name if time else "",
-        "unnamed": ", ".join(unnamed),
-    }

@@ -1,4 +1,9 @@
-"""Choosing one variable's mends: take the one with the strongest evidence, and ask again."""
+"""Forward selection among one variable's fixes, with backward elimination after each step.
+
+A fix's evidence is minus the log of its likelihood ratio's p-value, adjusted as the scan's are:
+
+    evidence = −log P(χ² on its degrees of freedom > 2 gain) + log(share of α / effective tests)
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -7,212 +12,225 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from pymc_chi2gof.causes.cause import CheckRow
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.fix import FittedFix, Fix
+from pymc_chi2gof.scan.fix import Fix
+from pymc_chi2gof.working.derivatives import differentiate
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.model import WorkingModel
 from pymc_chi2gof.working.newton import NewtonFit, NewtonFitter
-from pymc_chi2gof.working.terms import Term, WorkingModel
+from pymc_chi2gof.working.predictors import LOCATION
+from pymc_chi2gof.working.terms import Term
 
 _MOST_STEPS = 8
-# The scan has said that something is wrong, so a finding's mend may come first at this p-value.
+# The scan has said that something is wrong, so a finding's fix may come first at this p-value.
 _FIRST_LEVEL = 0.05
-# A mend that no finding points to needs a p-value this many times smaller than a finding does.
+# A fix that no finding points to needs a p-value this many times smaller than a finding does.
 _UNASKED = 5
 # A finding that keeps this share of its gain beside the other causes is one of its own, at this
 # p-value: the scan has already allowed for the number of checks.
-_KEPT, _KEPT_LEVEL = 0.7, 0.01
-# No mend is exact, and it may leave this share of its gain for others to pick up.
+_KEPT = 0.7
+_KEPT_LEVEL = 0.01
+# No fix is exact, and it may leave this share of its gain for others to pick up.
 _LEFT_OVER = 0.03
-# No gain below these is significant: for the first mend, and for a later one.
+# No gain below these is significant: for the first fix, and for a later one.
 _LEAST_GAIN = (1.9, 3.3)
-# A lagged residual is cut off at this many standard deviations.
-_WILD = 4
+_WINSORISED_AT = 4  # one wild residual must not decide a term that is made of lagged ones
+_LEAST_INFORMATION = 0.1  # of a discrete value, as a share of the mean: a sure one has next to none
 
 
 class Candidate(NamedTuple):
-    """A mend, the row of the report that proposed it, and that check's share of α."""
+    """A fix, and the check that proposed it."""
 
-    mend: Fix
-    row: int
-    share: float
-    is_finding: bool
+    fix: Fix
+    row: CheckRow
 
 
 class Chosen(NamedTuple):
-    """A mend that is needed, with the gain that it adds to those before it."""
+    """A fix that is needed, with the gain that it adds to those before it."""
 
     candidate: Candidate
     gain: float
-    size: FittedFix
+    fitted: FittedFix
 
 
-class Stepwise:
-    """`chosen` holds the mends in order. `absorbed` says which of them took each row's gain."""
+class ForwardSelection:
+    """`chosen` holds the fixes in order. `absorbed` says which of them took each row's gain."""
 
-    def __init__(
-        self, working: WorkingModel, candidates: Sequence[Candidate], alpha: float
-    ) -> None:
-        self._fitter, self._bar = NewtonFitter(working), -np.log(alpha)
-        self._candidates = candidates
+    def __init__(self, model: WorkingModel, candidates: Sequence[Candidate], alpha: float) -> None:
+        self._model = model
+        self._fitter = NewtonFitter(model)
+        self._bar = -np.log(alpha)
+        self._candidates = {candidate.fix: candidate for candidate in candidates}
         self._terms: dict[Fix, Sequence[Term]] = {}
+        self._first_gains: dict[Fix, float] = {}
+        #: Before each step: the fix that was taken, and the best gain of each row's own.
+        self._history: list[tuple[Fix | None, dict[int, float]]] = []
         self.chosen: list[Chosen] = []
         self.absorbed: dict[int, Fix] = {}
-        self._first_gains: dict[Fix, float] = {}
         base = self._fit([], None)
-        if base is None:
-            return
-        self._base = base
-        #: Before each step: the mend that was taken, and the best gain of each row's own.
-        self._history: list[tuple[Candidate | None, dict[int, float]]] = []
-        taken, fitted = self._stepwise()
-        self._report(taken, fitted)
+        if base is not None:
+            self._base = base
+            self._report(*self._select())
 
-    def _stepwise(self) -> tuple[list[Candidate], NewtonFit]:
-        taken, fitted, tried = list[Candidate](), self._base, set[Fix]()
+    def _select(self) -> tuple[list[Fix], NewtonFit]:
+        taken: list[Fix] = []
+        fit = self._base
+        left = list(self._candidates)
         for _ in range(_MOST_STEPS):
-            left = [own for own in self._candidates if own.mend not in tried]
-            best, gains = self._best(left, taken, fitted)
+            best, gains = self._best(left, taken, fit)
             self._history.append((best[0] if best else None, gains))
             if not best:
                 break
-            tried.add(best[0].mend)
-            taken, fitted = self._pruned([*taken, best[0]], best[1])
-        return taken, fitted
+            left.remove(best[0])
+            taken, fit = self._pruned([*taken, best[0]], best[1])
+        return taken, fit
 
     def _best(
-        self, left: list[Candidate], taken: list[Candidate], fitted: NewtonFit
-    ) -> tuple[tuple[Candidate, NewtonFit] | None, dict[int, float]]:
+        self, left: list[Fix], taken: list[Fix], fit: NewtonFit
+    ) -> tuple[tuple[Fix, NewtonFit] | None, dict[int, float]]:
         """Fit each candidate beside those taken. Return the strongest, if any is significant."""
-        best, most, gains = None, -np.inf, dict[int, float]()
-        residuals = cache(lambda: self._residuals(fitted))
-        for own in left:
-            mend = own.mend
-            self._terms[mend] = mend.terms(residuals()) if callable(mend.terms) else mend.terms
-            # Evidence is never more than the gain, plus the log of the candidate's chance.
-            hurdle = max(most - self._log_chance(own) - 2, _LEAST_GAIN[bool(taken)])
-            found = self._fit([*taken, own], fitted, fitted.value + hurdle)
-            if found is None:
+        best = None
+        most = -np.inf
+        gains: dict[int, float] = {}
+        residuals = cache(lambda: self._residuals(fit))
+        for fix in left:
+            self._terms[fix] = fix.terms(residuals()) if callable(fix.terms) else fix.terms
+            # Evidence is never much more than the gain, plus the log of the candidate's share.
+            hurdle = max(most - self._log_share(fix) - 2, _LEAST_GAIN[bool(taken)])
+            wider = self._fit([*taken, fix], fit, fit.log_likelihood + hurdle)
+            if wider is None:
                 continue
-            gain = found.value - fitted.value
-            if mend.sign and mend.sign * found.coefficients[self._terms[mend][0]][0] < 0:
+            gain = wider.log_likelihood - fit.log_likelihood
+            if fix.sign and fix.sign * wider.coefficients[self._terms[fix][0]][0] < 0:
                 gain = 0.0
-            self._first_gains.setdefault(mend, gain)
-            gains[own.row] = max(gains.get(own.row, 0), gain)
-            evidence = self._evidence(own, gain * mend.credit)
-            if evidence > most and self._is_significant(own, gain, taken, fitted):
-                best, most = (own, found), evidence
+            self._first_gains.setdefault(fix, gain)
+            number = self._candidates[fix].row.number
+            gains[number] = max(gains.get(number, 0), gain)
+            evidence = self._evidence(fix, gain * fix.credit)
+            if evidence > most and self._is_significant(fix, gain, taken, fit):
+                best = (fix, wider)
+                most = evidence
         return best, gains
 
-    def _pruned(
-        self, taken: list[Candidate], fitted: NewtonFit
-    ) -> tuple[list[Candidate], NewtonFit]:
-        """Drop the earlier mends that are no longer needed, or put simpler ones in their place."""
-        for own in taken[:-1]:
-            rest = [other for other in taken if other is not own]
-            without = self._fit(rest, fitted)
+    def _pruned(self, taken: list[Fix], fit: NewtonFit) -> tuple[list[Fix], NewtonFit]:
+        """Drop the earlier fixes that are no longer needed, or put simpler ones in their place."""
+        for fix in taken[:-1]:
+            rest = [other for other in taken if other is not fix]
+            without = self._fit(rest, fit)
             if without is None:
                 continue
-            gain = fitted.value - without.value
-            if not self._is_significant(own, gain, rest, without):
-                taken, fitted = rest, without
+            gain = fit.log_likelihood - without.log_likelihood
+            if not self._is_significant(fix, gain, rest, without):
+                taken, fit = rest, without
                 continue
-            for other in (
-                c for c in self._candidates if c not in taken and self._is_within(c, own)
-            ):
-                found = self._fit([*rest, other], without)
-                if found and self._evidence(other, found.value - without.value) > self._evidence(
-                    own, gain
-                ):
-                    taken, fitted = [other if each is own else each for each in taken], found
-                    own, gain = other, found.value - without.value
-        return taken, fitted
+            for simpler in self._candidates:
+                if simpler in taken or not self._is_within(simpler, fix):
+                    continue
+                swapped = self._fit([*rest, simpler], without)
+                if swapped is None:
+                    continue
+                its_gain = swapped.log_likelihood - without.log_likelihood
+                if self._evidence(simpler, its_gain) > self._evidence(fix, gain):
+                    taken = [simpler if other is fix else other for other in taken]
+                    fit, fix, gain = swapped, simpler, its_gain
+        return taken, fit
 
-    def _is_within(self, simple: Candidate, other: Candidate) -> bool:
-        """Tell whether a mend is a smaller one of the same topic, or only another's constant."""
-        terms, others = self._terms[simple.mend], self._terms[other.mend]
-        constants = {term.predictor for term in others if len(term.columns) == 1}
-        only_constant = len(terms) == 1 == len(terms[0].columns) and terms[0].predictor in constants
-        related = only_constant or simple.mend.topic == other.mend.topic
-        return related and self._dof(simple.mend) < self._dof(other.mend)
+    def _is_within(self, simple: Fix, other: Fix) -> bool:
+        """Tell whether a fix is a smaller one of the same topic, or only another's constant."""
+        terms = self._terms[simple]
+        constants = {term.predictor for term in self._terms[other] if term.is_constant}
+        only_constant = len(terms) == 1 and terms[0].is_constant and terms[0].predictor in constants
+        related = only_constant or simple.topic == other.topic
+        return related and self._dof(simple) < self._dof(other)
 
-    def _dof(self, mend: Fix) -> int:
-        columns = sum(term.size if term.groups is None else 1 for term in self._terms[mend])
-        return max(1, mend.aside.size + columns - mend.free)
+    def _dof(self, fix: Fix) -> int:
+        columns = sum(term.size if term.groups is None else 1 for term in self._terms[fix])
+        return max(1, fix.outliers.size + columns - fix.free_columns)
 
-    def _report(self, taken: list[Candidate], fitted: NewtonFit) -> None:
-        """Order the mends, find what each adds to those before it, and what it accounts for."""
-        # A topic keeps its place when a finer mend has replaced its first one.
+    def _report(self, taken: list[Fix], fit: NewtonFit) -> None:
+        """Order the fixes, find what each adds to those before it, and what it accounts for."""
+        # A topic keeps its place when a finer fix has replaced its first one.
         steps = [step for step, _ in self._history if step]
-        topics = list(dict.fromkeys(own.mend.topic for own in (*steps, *taken)))
-        taken = sorted(taken, key=lambda own: topics.index(own.mend.topic))
+        topics = list(dict.fromkeys(fix.topic for fix in (*steps, *taken)))
+        taken = sorted(taken, key=lambda fix: topics.index(fix.topic))
         before = self._base
-        for count, own in enumerate(taken, 1):
-            after = fitted if count == len(taken) else self._fit(taken[:count], fitted) or fitted
-            at, terms = self._fitter.at(after.coefficients), self._terms[own.mend]
-            size = FittedFix(self._fitter.working, terms, after.coefficients, after.sds, at)
-            self.chosen.append(Chosen(own, max(after.value - before.value, 0.0), size))
+        for count, fix in enumerate(taken, 1):
+            after = fit if count == len(taken) else self._fit(taken[:count], fit) or fit
+            predictors = self._model.moved_by(after.coefficients)
+            fitted = FittedFix(self._model, self._terms[fix], after, predictors)
+            gain = max(after.log_likelihood - before.log_likelihood, 0.0)
+            self.chosen.append(Chosen(self._candidates[fix], gain, fitted))
             before = after
         falls: dict[int, float] = {}
         for (step, gains), (_, later) in zip(self._history, self._history[1:], strict=False):
             for row, gain in gains.items() if step else ():
                 if (fall := gain - later.get(row, 0)) > falls.get(row, _LEAST_GAIN[0]):
-                    # What a mend that was dropped had taken, the first one takes now.
-                    heirs = [own for own in taken if step and own.mend.topic == step.mend.topic]
-                    falls[row], self.absorbed[row] = fall, (heirs or taken)[0].mend
-        self.absorbed |= {own.row: own.mend for own in reversed(taken)}
+                    # What a fix that was dropped had taken, the first one takes now.
+                    heirs = [fix for fix in taken if step and fix.topic == step.topic]
+                    falls[row] = fall
+                    self.absorbed[row] = (heirs or taken)[0]
+        self.absorbed |= {self._candidates[fix].row.number: fix for fix in reversed(taken)}
 
     def _fit(
-        self, taken: list[Candidate], start: NewtonFit | None, needed: float = -np.inf
+        self, fixes: list[Fix], start: NewtonFit | None, needed: float = -np.inf
     ) -> NewtonFit | None:
-        terms = [term for own in taken for term in self._terms[own.mend]]
-        aside = np.unique(np.concatenate([np.empty(0, int), *(own.mend.aside for own in taken)]))
-        return self._fitter.fit(terms, aside, start, needed)
+        terms = [term for fix in fixes for term in self._terms[fix]]
+        outliers = np.unique([row for fix in fixes for row in fix.outliers]).astype(int)
+        return self._fitter.fit(terms, outliers, start, needed)
 
-    def _residuals(self, fitted: NewtonFit) -> Array:
-        """Return each value's pull on its shift, in standard deviations."""
-        working = self._fitter.working
-        slopes = self._fitter.slopes(self._fitter.at(fitted.coefficients), ["shift"])
-        pull = slopes.first["shift"] * working.unit
-        if working.masses.discrete:
-            information = slopes.second["shift", "shift"]
-            pull /= np.sqrt(np.maximum(information, 0.1 * information.mean()))
-        pull = np.nan_to_num(pull)
-        return np.clip(pull / pull.std(), -_WILD, _WILD) * working.unit
+    def _residuals(self, fit: NewtonFit) -> Array:
+        """Return each value's score for its location, standardised and then in its units."""
+        model = self._model
+        derivatives = differentiate(model, model.moved_by(fit.coefficients), [LOCATION])
+        scores = derivatives.gradient[LOCATION] * model.unit
+        if model.likelihood.discrete:
+            information = derivatives.information[LOCATION, LOCATION]
+            scores /= np.sqrt(np.maximum(information, _LEAST_INFORMATION * information.mean()))
+        scores = np.nan_to_num(scores)
+        return np.clip(scores / scores.std(), -_WINSORISED_AT, _WINSORISED_AT) * model.unit
 
-    def _log_chance(self, own: Candidate) -> float:
-        return float(np.log(own.share / own.mend.effective_tests))
+    def _log_share(self, fix: Fix) -> float:
+        return float(np.log(self._candidates[fix].row.share / fix.effective_tests))
 
-    def _evidence(self, own: Candidate, gain: float) -> float:
-        """Return minus the log of the likelihood ratio's p-value, adjusted as the scan's are."""
-        dof, gain = self._dof(own.mend), max(gain, 1e-9)
-        if gain < 500:
-            log_p = np.log(special.gammaincc(dof / 2, gain))
-        else:
-            log_p = (dof / 2 - 1) * np.log(gain) - gain - special.gammaln(dof / 2)
-        return self._log_chance(own) - log_p
+    def _evidence(self, fix: Fix, gain: float) -> float:
+        return self._log_share(fix) - _log_chi2_tail(gain, self._dof(fix))
 
-    def _is_significant(
-        self, own: Candidate, gain: float, taken: list[Candidate], fitted: NewtonFit
-    ) -> bool:
+    def _is_significant(self, fix: Fix, gain: float, taken: list[Fix], fit: NewtonFit) -> bool:
+        row = self._candidates[fix].row
         # As Bartlett found, a likelihood ratio is too large where many parameters are fitted.
-        gain *= 1 - sum(self._dof(each.mend) for each in (*taken, own)) / self._fitter.working.n
-        plain = self._evidence(own, gain) - np.log(own.share)
-        if own.is_finding and not taken:
+        gain *= self._bartlett([*taken, fix])
+        plain = self._evidence(fix, gain) - np.log(row.share)
+        if row.is_finding and not taken and _FIRST_LEVEL:
             return plain > -np.log(_FIRST_LEVEL)
-        if (
-            own.is_finding
-            and gain > _KEPT * self._first_gains.get(own.mend, np.inf)
-            and plain > -np.log(_KEPT_LEVEL)
-        ):
+        kept = gain > _KEPT * self._first_gains.get(fix, np.inf)
+        if row.is_finding and kept and plain > -np.log(_KEPT_LEVEL):
             return True
-        if taken and own.mend.along == "fitted":  # it is that of the model without the other mends
+        if taken and self._is_stale(fix):
             return False
-        # Outliers are set aside whole, and a mend of the noise leaves no pattern in the mean.
-        inexact = [other for other in taken if not other.mend.aside.size]
-        if self._shifts(own):
-            inexact = [other for other in inexact if self._shifts(other)]
-        gains = sum(self._first_gains.get(other.mend, 0) for other in inexact)
-        gain -= _LEFT_OVER * min(gains, fitted.value - self._base.value)
-        return self._evidence(own, gain) > self._bar + (0 if own.is_finding else np.log(_UNASKED))
+        # Outliers are set aside whole, and a fix of the noise leaves no pattern in the mean.
+        inexact = [other for other in taken if not other.outliers.size]
+        if self._moves_location(fix):
+            inexact = [other for other in inexact if self._moves_location(other)]
+        gains = sum(self._first_gains.get(other, 0) for other in inexact)
+        gain -= _LEFT_OVER * min(gains, fit.log_likelihood - self._base.log_likelihood)
+        return self._evidence(fix, gain) > self._bar + (0 if row.is_finding else np.log(_UNASKED))
 
-    def _shifts(self, own: Candidate) -> bool:
-        return any(term.predictor == "shift" for term in self._terms[own.mend])
+    def _bartlett(self, fixes: list[Fix]) -> float:
+        return 1 - sum(map(self._dof, fixes)) / self._model.n
+
+    def _is_stale(self, fix: Fix) -> bool:
+        """The fitted value is that of the model without the other fixes."""
+        return fix.along == "fitted"
+
+    def _moves_location(self, fix: Fix) -> bool:
+        return any(term.predictor is LOCATION for term in self._terms[fix])
+
+
+def _log_chi2_tail(gain: float, dof: int) -> float:
+    """Return log P(χ² > 2 gain), by its leading term where it underflows."""
+    gain = max(gain, 1e-9)
+    tail = special.gammaincc(dof / 2, gain)
+    if tail > 0:
+        return np.log(tail)
+    return (dof / 2 - 1) * np.log(gain) - gain - special.gammaln(dof / 2)

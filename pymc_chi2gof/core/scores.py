@@ -14,11 +14,17 @@ from pymc_chi2gof.core import Array
 
 #: u rounds to 1 beyond this, so z ends here on both sides.
 LARGEST_Z = 8.2
+#: A mean of z beyond this was cut off there in most draws, and says only "at least".
+CLIPPED_Z = 8
 # In a direction that the model has fitted, v is near 1 and m near 0, but only as near as the
 # priors are flat and the draws exact. So m is never held to a smaller variance than this.
 LEAST_VARIANCE = 0.2
 # A tail probability underflows beyond this score.
 _UNDERFLOW = 38
+# A score keeps its whole weight while the fit leaves it this share of its variance, since Z is then
+# hardly held back by LEAST_VARIANCE. It never keeps less than the second share: priors can fail.
+_FREE_VARIANCE = 0.3
+_LEAST_FREEDOM = 0.05
 
 
 class Pooled(NamedTuple):
@@ -34,11 +40,11 @@ class Pooled(NamedTuple):
     def of(
         cls, mean: Array, variance: Array, ess: Array, least: float = LEAST_VARIANCE
     ) -> "Pooled":
-        # The last two terms allow for the Monte Carlo error of v and of m.
-        allowance = 2 * np.minimum(variance, 1) * np.sqrt(2 / ess) + variance / ess
-        return cls(
-            mean, variance, np.sqrt(np.maximum(np.maximum(1 - variance, 0) + allowance, least))
-        )
+        """Pool a score whose draws have this mean, variance and effective number."""
+        error_of_variance = 2 * np.minimum(variance, 1) * np.sqrt(2 / ess)  # two standard errors
+        monte_carlo = error_of_variance + variance / ess
+        null_variance = np.maximum(1 - variance, 0) + monte_carlo
+        return cls(mean, variance, np.sqrt(np.maximum(null_variance, least)))
 
     @property
     def z(self) -> Array:
@@ -47,7 +53,7 @@ class Pooled(NamedTuple):
     @property
     def freedom(self) -> Array:
         """How far the fit leaves each score free to show a fault, from near 0 to 1."""
-        return np.clip((1 - self.variance) / 0.3, 0.05, 1)
+        return np.clip((1 - self.variance) / _FREE_VARIANCE, _LEAST_FREEDOM, 1)
 
 
 def harmonic_mean_p(z: Array, upper: Array | float, lower: Array | float) -> Array:
@@ -71,6 +77,12 @@ def standardised(values: Array) -> Array:
     return centred
 
 
+def standardised_column(x: Array) -> Array:
+    """Return a covariate with mean 0 and sd 1, and 0 where it is not known."""
+    known = np.isfinite(x)
+    return np.where(known, (x - x[known].mean()) / (x[known].std() or 1.0), 0.0)
+
+
 def wilson_hilferty(t: Array, skewness: Array) -> Array:
     """Make a standardised sum of this skewness near normal, by Wilson and Hilferty's root."""
     gamma = np.where(np.abs(skewness) < 1e-4, 1e-4, skewness)
@@ -84,15 +96,16 @@ def inverse_wilson_hilferty(t: Array | float, skewness: Array | float) -> Array:
 
 
 def anova_score(share: Array, dof: Array, total: int) -> Array:
-    """Score the share of a sum of `total` squares that `dof` of them hold."""
-    share, rest = np.clip(share, 1e-12, 1 - 1e-12), total - dof
+    """Score the share of a sum of `total` squares that `dof` of them hold, by the F test."""
+    share = np.clip(share, 1e-12, 1 - 1e-12)
+    rest = total - dof
     score = -special.ndtri(special.betainc(rest / 2, dof / 2, 1 - share))
     # Far out, where that underflows, Paulson's approximation to F still tells scores apart.
-    root, a, b = np.cbrt(share * rest / (dof * (1 - share))), 2 / (9 * dof), 2 / (9 * rest)
+    root = np.cbrt(share * rest / (dof * (1 - share)))
+    a = 2 / (9 * dof)
+    b = 2 / (9 * rest)
     far = ((1 - b) * root - 1 + a) / np.sqrt(b * root**2 + a)
-    return np.where(
-        np.isfinite(score), score, np.where(score > 0, np.maximum(far, _UNDERFLOW), -LARGEST_Z)
-    )
+    return np.where(score == np.inf, np.maximum(far, _UNDERFLOW), np.maximum(score, -LARGEST_Z))
 
 
 def polynomials(x: Array, weights: Array, degree: int) -> Array:
@@ -110,9 +123,13 @@ def polynomials(x: Array, weights: Array, degree: int) -> Array:
 def moran_moments(sites: int, weights: Array, degrees: Array) -> tuple[float, float]:
     """Return the mean and sd of Σ w x_i x_j over pairs of standardised normal values.
 
-    These are the moments of Moran's I. `degrees` holds each site's sum of weights.
+    These are the moments of Moran's I, in Cliff and Ord's notation.
+    `degrees` holds each site's sum of weights.
     """
-    n, s0, s1, s2 = sites, 2 * weights.sum(), 4 * (weights**2).sum(), 4 * (degrees**2).sum()
+    n = sites
+    s0 = 2 * weights.sum()
+    s1 = 4 * (weights**2).sum()
+    s2 = 4 * (degrees**2).sum()
     variance = (n**2 * s1 - n * s2 + 3 * s0**2) / (s0**2 * (n**2 - 1)) - 1 / (n - 1) ** 2
     return -s0 / (2 * n), np.sqrt(max(variance, 1e-12)) * s0 * (n - 1) / (2 * n)
 
@@ -126,8 +143,10 @@ def centred_within(x: Array, codes: Array) -> Array:
     return np.where(known & (np.abs(centred) > 1e-10 * np.abs(x)), centred, 0.0)
 
 
-def group_indicators(codes: Array, weights: Array) -> tuple[sparse.csc_array, Array]:
+def group_indicators(codes: Array, weights: Array | None = None) -> tuple[sparse.csc_array, Array]:
     """Return each group's weights as a row of length 1, and the norms. A norm of 0 has no row."""
+    if weights is None:
+        weights = np.ones(codes.size)
     kept = (codes >= 0) & (weights != 0)
     codes, weights = codes[kept], weights[kept]
     norms = np.sqrt(np.bincount(codes, weights**2))

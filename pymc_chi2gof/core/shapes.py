@@ -9,8 +9,9 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import wilson_hilferty
 
 NAMES = ("bias", "dispersion", "skew", "tails", "far tails")
-# Cells of this width, with all that lies beyond the reach in the outermost ones.
-_WIDTH, REACH = 1 / 16, 5
+#: All z beyond this fall into the outermost cells, so that one value cannot decide a score.
+REACH = 5
+_WIDTH = 1 / 16  # of a cell, which loses a three-thousandth of z's variance
 _CELLS = int(2 * REACH / _WIDTH)
 
 

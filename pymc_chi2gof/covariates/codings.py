@@ -1,5 +1,6 @@
 """Ways of writing data in which the rows themselves encode the outcome."""
 
+from enum import Flag, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,21 @@ _CHANCE = 1e-3
 _FEWEST_SUBJECTS = 5
 
 
+class Invalid(Flag):
+    """The checks that a coding invalidates."""
+
+    TIME = auto()
+    FITTED = auto()
+    DISTRIBUTION = auto()
+    #: Even those of the mean along covariates.
+    ALL = auto()
+
+
 class Coding(NamedTuple):
     """What was recognised, and the kinds of check that it invalidates."""
 
     note: str
-    #: "all", or any of "distribution", "fitted" and "time".
-    invalid: frozenset[str]
+    invalid: Invalid
     #: Whether the rows are times to an event.
     event_times: bool = False
 
@@ -34,7 +44,7 @@ def recognise(covariates: Covariates, y: Array, mean: Array, family: str) -> Cod
             "all its values are the same, as when pairs are listed winner first, so the rows "
             "were made from the outcome: list each pair in an order that was fixed beforehand"
         )
-        return Coding(note, frozenset({"all"}))
+        return Coding(note, Invalid.ALL)
     if set(np.unique(y)) != {0, 1}:
         return None
     exposure = _exposure(covariates.all, y, mean) if family == "Poisson" else None
@@ -50,14 +60,14 @@ def recognise(covariates: Covariates, y: Array, mean: Array, family: str) -> Cod
     if subject:
         _leave_out_subjects(covariates, subject, y, exposure)
     if exposure:
-        return Coding(note, frozenset({"distribution", "fitted", "time"}), event_times=True)
+        return Coding(note, Invalid.DISTRIBUTION | Invalid.FITTED | Invalid.TIME, event_times=True)
     if subject:
         note = (
             f"it looks like survival with a row for each {subject.name} and period up to the "
             "event, so differences between subjects are not checked. To check all of it, observe "
             "each one's time with pm.Censored"
         )
-        return Coding(note, frozenset({"time"}))
+        return Coding(note, Invalid.TIME)
     return None
 
 

@@ -9,12 +9,13 @@ import pandas as pd
 from scipy import special
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import polynomials
+from pymc_chi2gof.core.scores import polynomials, standardised_column
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.frames import as_numbers
 
 # Whole numbers or dates are also labels if they take this many values, each this many times.
 _FEWEST_GROUPS, _FEWEST_REPEATS = 3, 3
+_WINSORISED_AT = 3.0  # as z is
 _TIME_WORD = re.compile(
     r"(.*[_. ])?(t|time|timestamp|date|hour|day|week|month|quarter|year|period|step|visit|wave)s?",
     re.IGNORECASE,
@@ -133,6 +134,14 @@ class Covariate:
     @property
     def sd(self) -> float:
         return float(self.numbers[np.isfinite(self.numbers)].std())
+
+    def standardised(self) -> Array:
+        """Return it with mean 0 and sd 1, and at its mean where it is missing."""
+        return standardised_column(self.numbers)
+
+    def winsorised(self) -> Array:
+        """Return it standardised, and cut off so that no value dominates a column."""
+        return np.clip(self.standardised(), -_WINSORISED_AT, _WINSORISED_AT)
 
     def ends(self) -> tuple[int, int]:
         """Return two rows that span it, but for the outer twentieth on each side."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.covariates.covariate import Covariate, is_linear_in
-from pymc_chi2gof.covariates.known import Covariates, Link
+from pymc_chi2gof.covariates.known import Covariates, Membership
 
 
 def group_means(level: Covariates) -> Iterator[Covariate]:
@@ -32,7 +32,7 @@ def group_means(level: Covariates) -> Iterator[Covariate]:
                 yield Covariate(own.name, means)
 
 
-def _is_lagged(covariate: Covariate, link: Link) -> bool:
+def _is_lagged(covariate: Covariate, link: Membership) -> bool:
     """Tell whether it is the response's last value, whose mean follows any true group effect."""
     x, y = covariate.numbers, link.below.response
     order = np.argsort(link.rows, kind="stable")

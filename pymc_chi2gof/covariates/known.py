@@ -50,7 +50,7 @@ class Data:
 
 
 @dataclass(frozen=True)
-class Link:
+class Membership:
     """How the values of an observed variable fall into the groups of a latent level."""
 
     below: "Covariates"
@@ -71,7 +71,7 @@ class Covariates:
         data: Data,
         stored: Callable[[str], Any],
         *,
-        links: Sequence[Link] = (),
+        links: Sequence[Membership] = (),
         unlabelled: frozenset[Any] = frozenset(),
         kept: pd.Series | None = None,
     ) -> None:
@@ -163,7 +163,7 @@ class Covariates:
         """Return the columns that are named after a dimension."""
         return {name: frame[name] for name in frame if name in self._dims()}
 
-    def by_group(self, values: pd.Series, link: Link) -> pd.Series | None:
+    def by_group(self, values: pd.Series, link: Membership) -> pd.Series | None:
         """Return a value for each group, if all the rows of each group share one."""
         groups = self.layout.positions(link.axis)
         member = np.full(max(groups.max(), link.rows.max()) + 1, -1)

@@ -6,9 +6,9 @@ from contextlib import suppress
 from pytensor.graph import ancestors
 
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.covariates.known import Covariates, Data, Link
+from pymc_chi2gof.covariates.known import Covariates, Data, Membership
 from pymc_chi2gof.covariates.outcomes import mark_outcomes
-from pymc_chi2gof.covariates.predictors import MOST_COLUMNS, Predictors
+from pymc_chi2gof.covariates.predictors import MOST_COLUMNS, ModelInputs
 from pymc_chi2gof.fit.layout import Layout
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.source import Source
@@ -39,7 +39,7 @@ def covariates_of(
     )
     predictors = []
     if source.fit and from_model:
-        graph = Predictors(source.fit, source.variable(name), layout)
+        graph = ModelInputs(source.fit, source.variable(name), layout)
         # Bambi's formula names all but the indexes better.
         predictors = [own for own in graph.covariates if own.indexes or not source.bambi_model]
         reason = f"it has more columns than rows, or more than {MOST_COLUMNS}"
@@ -82,7 +82,7 @@ def _formula_terms(model: object, covariates: Covariates) -> Iterator[Covariate]
             )
 
 
-def _link(source: Source, name: str, layout: Layout, below: Covariates) -> Link | None:
+def _link(source: Source, name: str, layout: Layout, below: Covariates) -> Membership | None:
     """Find the groups by the model's index, by their labels, or else by the shapes alone."""
     rv, lower, shape = source.variable(name), below.layout, layout.shape
     if not source.from_model(below.name) or rv not in set(ancestors([source.variable(below.name)])):
@@ -94,21 +94,21 @@ def _link(source: Source, name: str, layout: Layout, below: Covariates) -> Link 
         longest = max(indexes, key=lambda own: own.indexes[rv.name])
         assert longest.codes is not None
         name = longest.name if longest.distinct < lower.n else ""
-        return Link(below, longest.codes, shape.index(longest.indexes[rv.name]), name)
+        return Membership(below, longest.codes, shape.index(longest.indexes[rv.name]), name)
     if lower.shape == shape:
-        return Link(below, lower.positions(None), None)
+        return Membership(below, lower.positions(None), None)
     for axis, dim in enumerate(layout.dims):
         labels = layout.labels(dim).astype(str)
         if dim in lower.dims:
-            return Link(below, lower.positions(lower.dims.index(dim)), axis, str(dim))
+            return Membership(below, lower.positions(lower.dims.index(dim)), axis, str(dim))
         for covariate in below.all:
             if covariate.is_factor and dim in layout.coords and labels.is_unique:
                 own = labels.get_indexer(covariate.categories.categories.astype(str))
                 if len(own) == len(labels) and own.min() >= 0:
-                    return Link(below, own[covariate.categories.codes], axis, covariate.name)
+                    return Membership(below, own[covariate.categories.codes], axis, covariate.name)
     for axis, size in enumerate(shape):
         if lower.shape.count(size) == 1:
-            return Link(
+            return Membership(
                 below,
                 lower.positions(lower.shape.index(size)),
                 axis,

@@ -45,7 +45,7 @@ class _Found(NamedTuple):
     offset: bool = False
 
 
-class Predictors:
+class ModelInputs:
     """The covariates that the distribution of `rv` uses, and the arrays too wide to be such."""
 
     def __init__(self, fit: Fit, rv: Variable, layout: Layout) -> None:

@@ -8,10 +8,14 @@ import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled
-from pymc_chi2gof.scan.fix import Fix
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.scan.fix import Fault, Fix, Recoding
 from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working.observations import Observations
 
+#: A check's scores over all the draws, by the names that it gave them.
 Scores = Mapping[str, Pooled]
 
 
@@ -24,14 +28,12 @@ class Skipped(NamedTuple):
 
 
 class CheckDescription(NamedTuple):
-    """What a check saw, and its cause and advice for when no mend can be fitted.
+    """What a check saw, and its fault and advice for when no fix can be fitted."""
 
-    `effect` is a correlation or the like, but a score for outliers.
-    """
-
+    #: A correlation or the like, but a score for outliers.
     effect: float
     seen: str
-    cause: str
+    fault: Fault
     advice: str
     #: What a search has picked, in place of the check's own `along`.
     along: str = ""
@@ -42,31 +44,48 @@ class CheckResult(NamedTuple):
 
     scores: Scores
     residuals: ResidualSummary
-    subject: Response
+    response: Response
+    alpha: float
 
 
 class Check(ABC):
-    """One row of the report. It must be picklable."""
+    """One row of the report. It must be picklable.
 
-    name: ClassVar[str]
-    #: The share of a variable's α that all the checks of this name get together.
-    weight: ClassVar[float]
-    #: This one's part of that share, beside the others of its name. With 0 it is only advice.
+    A subclass's docstring gives its null hypothesis, its statistic and its source.
+    """
+
+    #: Its name in the report, and its weight.
+    kind: ClassVar[Kind]
+    #: Its part of that weight, beside the other checks of its kind.
     part = 1.0
+    picture: Picture
+    #: Whether the figure of a clean report shows the least ordinary check of this kind.
+    in_overview: ClassVar[bool] = False
     #: Whether it asks only where the mean of z lies.
-    about_mean = False
+    about_mean: ClassVar[bool] = False
     #: Whether it reads the values as ordered, which categories may not be.
-    needs_order = True
+    needs_order: ClassVar[bool] = True
+    #: Whether its fixes are tried even if it saw nothing, since any other fault can mask its own.
+    always_proposes: ClassVar[bool] = False
+    #: A check that describes its findings better than it can itself.
+    described_by: ClassVar[type["Check"] | None] = None
     #: The scores that are too many to keep for each draw. Only their moments are.
     summed: tuple[str, ...] = ()
     along = ""
+    #: Whether it runs along the fitted value, which has leant toward each value.
+    along_fitted = False
 
     @classmethod
     @abstractmethod
-    def of(cls, subject: Response) -> Iterator["Check | Skipped"]:
-        """Yield the checks of this kind that apply to a variable."""
+    def of(cls, response: Response) -> Iterator["Check | Skipped"]:
+        """Yield the checks of this class that apply to a variable."""
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
+    @classmethod
+    def skipped(cls, reason: str, along: str = "") -> Skipped:
+        """Say why one of them cannot be made."""
+        return Skipped(cls.kind.label, along, reason)
+
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
         """Return arrays with a row for each draw. Those that `p` reads are standard normal."""
         return {}
 
@@ -79,20 +98,25 @@ class Check(ABC):
         return 1.0
 
     @abstractmethod
-    def reading(self, result: CheckResult) -> CheckDescription: ...
+    def describe(self, result: CheckResult) -> CheckDescription: ...
 
-    def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        """Yield the wider models that would account for a finding."""
+    def fixes(self, result: CheckResult) -> Iterator[Fix | Recoding]:
+        """Yield the wider models that would account for a finding, first for what it describes."""
         yield from ()
 
-    def known(self, result: CheckResult) -> dict[str, Array]:
-        """Return what its kind of mend needs to know of each value. See `PointwiseLikelihood`."""
-        return {}
+    def annotated(self, observations: Observations, result: CheckResult) -> Observations:
+        """Add what the likelihood of its fixes needs to know of each value."""
+        return observations
 
     def axes(self, result: CheckResult) -> dict[str, Any]:
         """Return by name a column to plot along, and perhaps one to split by, if not `along`."""
         return {}
 
     def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
-        """Return what a plot needs beyond each value's score."""
+        """Return what its picture needs beyond each value's score."""
         return {}
+
+    @property
+    def title(self) -> str:
+        """The name of a table of its own."""
+        return f"{self.kind.label} {self.along}".strip()

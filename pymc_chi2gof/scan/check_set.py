@@ -8,7 +8,7 @@ import numpy as np
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import default_edges
-from pymc_chi2gof.covariates.codings import recognise
+from pymc_chi2gof.covariates.codings import Invalid, recognise
 from pymc_chi2gof.covariates.group_means import group_means
 from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS, TimeAndPlace, TimeAndPlaceOptions
@@ -25,6 +25,8 @@ from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistic import Scan
 from pymc_chi2gof.scan.statistics.fitted_bins import FittedBins
 
+_PROBES = 3  # draws at which the conditional means are looked at before the scan
+
 
 class CheckSet:
     """The checks that suit a variable, or one part of a level."""
@@ -35,82 +37,97 @@ class CheckSet:
         draws: Draws,
         probe: Block,
         covariates: Covariates,
-        where: TimeAndPlaceOptions,
+        options: TimeAndPlaceOptions,
         bambi: bool,
         partners: Mapping[str, Stream],
     ) -> None:
         self._partners = partners
-        likelihood, form = stream.likelihood, form_of(stream.likelihood.law)
-        y, latent, n = likelihood.values(probe)[0], likelihood.latent, likelihood.layout.n
-        counts, self.coding = likelihood.is_count(probe), None
-        if likelihood.discrete and not latent and n >= FEWEST_FOR_PATTERNS:
-            mean = likelihood.centres(draws.spread(likelihood.needs, 3)).mean(axis=0)
-            self.coding = recognise(covariates, y, mean, form.family)
-        invalid = self.coding.invalid if self.coding else frozenset()
-        self.setting = setting = TimeAndPlace(
+        likelihood = stream.likelihood
+        form = form_of(likelihood.law)
+        y = likelihood.values(probe)[0]
+        counts = likelihood.is_count(probe)
+        has_patterns = y.size >= FEWEST_FOR_PATTERNS
+
+        means = None
+        self.coding = None
+        if has_patterns and not likelihood.latent:
+            means = likelihood.centres(draws.spread(likelihood.needs, _PROBES))
+        if means is not None and likelihood.discrete:
+            self.coding = recognise(covariates, y, means.mean(axis=0), form.family)
+        invalid = self.coding.invalid if self.coding else Invalid(0)
+
+        self.setting = TimeAndPlace(
             covariates,
-            where,
-            latent=latent,
+            options,
+            latent=likelihood.latent,
             is_series=likelihood.law.is_series,
-            timeless="time" in invalid,
+            timeless=Invalid.TIME in invalid,
         )
-        self.notes = [*setting.notes, *([self.coding.note] if self.coding else [])]
-        if self.coding and self.coding.event_times:
-            likelihood = replace(likelihood, law=EventTime(likelihood.law), discrete=False)
-        # Values are often listed by their size, and a joint law would take each given the smaller.
-        if not (setting.time and setting.time.stated) and (
-            latent or len(likelihood.layout.shape) == 1
-        ):
-            likelihood = likelihood.shuffled(derive(0, likelihood.name))
+        self.notes = list(self.setting.notes)
+        if self.coding:
+            self.notes.append(self.coding.note)
+
+        likelihood = self._as_scanned(likelihood)
         self.stream = replace(stream, likelihood=likelihood)
-        ties = (
-            None if invalid else find_ties(self.stream, draws, probe, default_edges(n), piles=False)
-        )
+        ties = None
+        if not invalid:
+            ties = find_ties(self.stream, draws, probe, default_edges(y.size), piles=False)
         if ties:
             self.stream = ties.unrounded
             self.notes.append("it has many ties, so its values are taken to be rounded")
-        with_fitted = not latent and n >= FEWEST_FOR_PATTERNS and "fitted" not in invalid
-        self.subject = Response(
+
+        discrete = counts or likelihood.discrete
+        with_fitted = means is not None and Invalid.FITTED not in invalid
+        self.response = Response(
             y=y,
             labels=covariates.labels(),
-            modelled=ResponseFamily(
-                name=likelihood.name,
+            family=ResponseFamily(
+                variable=likelihood.name,
                 form=form,
-                discrete=counts or likelihood.discrete,
-                binary=(counts or likelihood.discrete) and _is_binary(likelihood, probe),
+                discrete=discrete,
+                binary=discrete and _is_binary(likelihood, probe),
                 positive=bool(y.min() > 0 or (form.zeros and y.min() == 0)),
-                latent=latent,
+                latent=likelihood.latent,
                 bambi=bambi,
             ),
-            latent=latent,
             counts=counts,
             joint=likelihood.law.joint,
             rounded=self.stream.likelihood.is_rounded,
             ties=ties.advice if ties else "",
-            covariates=setting.ordered,
-            factors=setting.factors,
-            fitted=self._fitted(draws) if with_fitted else None,
-            time=setting.time,
-            space=setting.space,
-            grouping=next((link.grouping for link in covariates.links), ""),
-            group_means=list(group_means(covariates)) if n >= FEWEST_FOR_PATTERNS else [],
-            partners=list(partners) if n >= FEWEST_FOR_PATTERNS else [],
+            covariates=self.setting.ordered,
+            factors=self.setting.factors,
+            fitted_bins=self._fitted_bins(draws) if with_fitted else None,
+            time=self.setting.time,
+            space=self.setting.space,
+            grouping=covariates.links[0].grouping if covariates.links else "",
+            group_means=list(group_means(covariates)) if has_patterns else [],
+            partners=list(partners) if has_patterns else [],
             trials=_trials(likelihood, probe),
         )
-        self.checks, skipped = choose(self.subject, only_mean="distribution" in invalid)
-        self.skipped = [*setting.skipped, *skipped]
+        self.checks, skipped = choose(self.response, only_mean=Invalid.DISTRIBUTION in invalid)
+        self.skipped = [*self.setting.skipped, *skipped]
 
     def scan(self, least_variance: float) -> Scan:
+        """Return the statistic that runs all the checks."""
         # A block must hold the draws that the partners need, too.
         streams = [self.stream, *self._partners.values()]
-        needs = list(dict.fromkeys(name for own in streams for name in own.likelihood.needs))
+        needs = list(dict.fromkeys(name for stream in streams for name in stream.likelihood.needs))
         stream = replace(self.stream, likelihood=replace(self.stream.likelihood, needs=needs))
-        with_fitted = self.subject.fitted is not None
+        with_fitted = self.response.fitted_bins is not None
         return Scan(stream, tuple(self.checks), with_fitted, least_variance, self._partners)
 
-    def _fitted(self, draws: Draws) -> FittedBins | None:
+    def _as_scanned(self, likelihood: Likelihood) -> Likelihood:
+        if self.coding and self.coding.event_times:
+            likelihood = replace(likelihood, law=EventTime(likelihood.law), discrete=False)
+        # Values are often listed by their size, and a joint law would take each given the smaller.
+        in_time_order = self.setting.time and self.setting.time.stated
+        if not in_time_order and (likelihood.latent or len(likelihood.layout.shape) == 1):
+            likelihood = likelihood.shuffled(derive(0, likelihood.name))
+        return likelihood
+
+    def _fitted_bins(self, draws: Draws) -> FittedBins | None:
         likelihood = self.stream.likelihood
-        fitted = likelihood.centres(draws.spread(likelihood.needs, 3))
+        fitted = likelihood.centres(draws.spread(likelihood.needs, _PROBES))
         constant = (np.ptp(fitted, axis=1) <= 1e-9 * np.abs(fitted).max()).all()
         return None if constant else FittedBins(fitted)
 
@@ -123,7 +140,7 @@ def _trials(likelihood: Likelihood, probe: Block) -> Array | None:
 
 
 def _is_binary(likelihood: Likelihood, probe: Block) -> bool:
+    if isinstance(likelihood.law, EventTime):
+        return True
     below, above = likelihood.cdf(probe, np.array([-1.0, 1.0]))
-    return bool(not below.any() and above.min() > 1 - 1e-12) or isinstance(
-        likelihood.law, EventTime
-    )
+    return bool(not below.any() and above.min() > 1 - 1e-12)

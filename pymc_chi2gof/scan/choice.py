@@ -5,17 +5,18 @@ from pymc_chi2gof.scan.checks import CHECKS
 from pymc_chi2gof.scan.response import Response
 
 
-def choose(subject: Response, only_mean: bool = False) -> tuple[list[Check], list[Skipped]]:
+def choose(response: Response, only_mean: bool = False) -> tuple[list[Check], list[Skipped]]:
     """Return the checks that apply, and those that would but cannot be made."""
-    checks, skipped = [], []
-    for kind in CHECKS:
-        if kind.needs_order and subject.modelled.unordered:
+    checks = []
+    skipped = []
+    for check_class in CHECKS:
+        if check_class.needs_order and response.family.unordered:
             continue
-        for each in kind.of(subject):
-            if isinstance(each, Skipped):
-                skipped.append(each)
-            elif only_mean and not each.about_mean:
-                skipped.append(Skipped(each.name, "", "the rows encode the outcome"))
+        for check in check_class.of(response):
+            if isinstance(check, Skipped):
+                skipped.append(check)
+            elif only_mean and not check.about_mean:
+                skipped.append(check.skipped("the rows encode the outcome"))
             else:
-                checks.append(each)
+                checks.append(check)
     return checks, list(dict.fromkeys(skipped))

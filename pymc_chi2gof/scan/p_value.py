@@ -2,49 +2,66 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.check import Check
+from pymc_chi2gof.scan.weights import Kind
 
 
-def weighted_bonferroni(
-    checks: Sequence[tuple[str, bool, Check]], results: Array
-) -> tuple[Array, Array, Array]:
-    """Return the checks' p-values, those adjusted by weighted Bonferroni, and their shares of α.
+class Claim(NamedTuple):
+    """What decides one check's share of α, apart from its freedom."""
 
-    `results` holds p-values and freedom, as (sets, 2, checks). Any sets after the first are
-    replicates under the model, among which the first is then ranked.
+    variable: str
+    is_level: bool
+    kind: Kind
+    part: float
+
+
+class Adjusted(NamedTuple):
+    """Each check's own p-value, the one adjusted for the whole scan, and its share of α."""
+
+    p: Array
+    p_adjusted: Array
+    shares: Array
+
+
+def weighted_bonferroni(claims: Sequence[Claim], p: Array, freedom: Array) -> Adjusted:
+    """Divide each p-value by its check's share. `p` and `freedom` are (data sets, checks).
+
+    Any data sets after the first are replicates under the model, among which the first is ranked.
     """
-    p = results[:, 0]
-    same = (results[:, 1] == results[0, 1]).all()
-    shares = np.array([_shares(checks, own) for own in results[: 1 if same else None, 1]])
+    if (freedom == freedom[0]).all():
+        freedom = freedom[:1]
+    shares = np.array([shares_of_alpha(claims, row) for row in freedom])
     # Without a share, a check is never a finding.
     divided = np.divide(p, shares, out=np.full(p.shape, np.inf), where=shares > 0)
-    own, adjusted = _calibrated(p, divided) if len(p) > 1 else (p[0], divided[0])
-    return own, np.minimum(1, adjusted), shares[0]
+    if len(p) == 1:
+        return Adjusted(p[0], np.minimum(1, divided[0]), shares[0])
 
-
-def _shares(checks: Sequence[tuple[str, bool, Check]], freedom: Array) -> Array:
-    """Divide α among checks, each with its variable and whether that is a level.
-
-    Little goes to what the fit has absorbed. All the levels together count as one variable.
-    """
-    kinds = defaultdict(list)
-    for position, (variable, latent, check) in enumerate(checks):
-        kinds[variable, latent, check.name, check.weight].append(position)
-    levels = {variable for variable, latent, _ in checks if latent}
-    weights = np.zeros(len(checks))
-    for (_, latent, _, weight), members in kinds.items():
-        parts = freedom[members] * [checks[at][2].part for at in members]
-        weights[members] = weight * freedom[members].max() * parts / (parts.sum() or 1)
-        weights[members] /= len(levels) if latent else 1
-    return weights / (weights.sum() or 1)
-
-
-def _calibrated(p: Array, divided: Array) -> tuple[Array, Array]:
-    """Rank the first row's p-values among all rows', and then among each row's least weighted."""
+    # Westfall and Young's adjustment: rank each among the replicates' least weighted p-values.
     ranked = (p <= p[0]).mean(axis=0)
     least = divided[1:].min(axis=1)
-    return ranked, np.maximum(ranked, (1 + (least[:, None] <= divided[0]).sum(axis=0)) / len(p))
+    adjusted = (1 + (least[:, None] <= divided[0]).sum(axis=0)) / len(p)
+    return Adjusted(ranked, np.maximum(ranked, adjusted), shares[0])
+
+
+def shares_of_alpha(claims: Sequence[Claim], freedom: Array) -> Array:
+    """Give each kind of a variable its weight, times the largest freedom among its checks.
+
+    They divide that by part × freedom. All the levels together count as one variable.
+    """
+    members = defaultdict(list)
+    for position, claim in enumerate(claims):
+        members[claim.variable, claim.is_level, claim.kind].append(position)
+    levels = {claim.variable for claim in claims if claim.is_level}
+
+    weights = np.zeros(len(claims))
+    for (_, is_level, kind), positions in members.items():
+        parts = freedom[positions] * [claims[position].part for position in positions]
+        if parts.any():
+            weights[positions] = kind.weight * freedom[positions].max() * parts / parts.sum()
+        if is_level:
+            weights[positions] /= len(levels)
+    return weights / (weights.sum() or 1)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from pymc_chi2gof.core import Array
+from pymc_chi2gof.covariates.codings import Invalid
 from pymc_chi2gof.covariates.known import Covariates, Data
 from pymc_chi2gof.covariates.of_model import covariates_of, observed_covariates
 from pymc_chi2gof.covariates.parts import parts_of
@@ -33,7 +33,7 @@ _MOST_PRIOR_VALUES = 2000
 
 
 class Plan:
-    """A design for each observed variable and latent level, and a check of each other prior."""
+    """The checks for each observed variable and latent level, and a check of each other prior."""
 
     def __init__(
         self,
@@ -44,8 +44,11 @@ class Plan:
         data: Any,
         **options: Any,
     ) -> None:
-        self._source, self._most, self._seed, self._data = source, most_draws, seed, Data(data)
-        self.designs: dict[str, CheckSet] = {}
+        self._source = source
+        self._most_draws = most_draws
+        self._seed = seed
+        self._data = Data(data)
+        self.check_sets: dict[str, CheckSet] = {}
         self.priors: dict[str, PriorScan] = {}
         #: The variable, the check, what it would have run along, and why it does not.
         self.skipped: list[tuple[str, str, str, str]] = []
@@ -59,37 +62,40 @@ class Plan:
         unfit = {}
         for name in sorted(names, key=lambda name: not source.is_observed(name)):
             _, errors = with_fitting_options(
-                partial(self._design, name), name, options, len(names) == 1
+                partial(self._add_variable, name), name, options, len(names) == 1
             )
-            if any(design.stream.likelihood.name == name for design in self.designs.values()):
+            if any(
+                check_set.stream.likelihood.name == name for check_set in self.check_sets.values()
+            ):
                 unfit[name] = errors
                 if source.is_observed(name):  # nobody means to round a level
-                    self.designs[name].notes += [
+                    self.check_sets[name].notes += [
                         f"it is checked without {option}" for option in errors
                     ]
         require_some_use(unfit)
         for name in fixed:
             self._prior(name)
-        if not self.designs and not (self.priors and var_names is not None):
+        if not self.check_sets and not (self.priors and var_names is not None):
             raise UnsupportedLikelihoodError(self.refusals())
-        settings = [design.setting for design in self.designs.values()]
+        settings = [check_set.setting for check_set in self.check_sets.values()]
         require_used(self._data, options, settings, self._below.values())
 
     def draws(self, name: str) -> Draws:
-        return self._source.draws_of(name).thinned(self._most)
+        return self._source.draws_of(name).thinned(self._most_draws)
 
     def above(self, name: str) -> dict[str, str]:
         """Return the levels and parameters over a variable, with the name of a level's groups."""
-        parents = self._source.parents(self.designs[name].stream.likelihood.name)
-        found = {prior: "" for prior in self.priors if prior in parents}
-        for level, design in self.designs.items():
-            for link in design.setting.known.links:
-                found |= {level: link.grouping} if link.below.name == name else {}
-        return found
+        parents = self._source.parents(self.check_sets[name].stream.likelihood.name)
+        above = {prior: "" for prior in self.priors if prior in parents}
+        for level, check_set in self.check_sets.items():
+            for link in check_set.setting.known.links:
+                if link.below.name == name:
+                    above[level] = link.grouping
+        return above
 
     def require_simulable(self) -> None:
-        for name, design in self.designs.items():
-            if design.coding and design.coding.event_times:
+        for name, check_set in self.check_sets.items():
+            if check_set.coding and check_set.coding.event_times:
                 raise UnsupportedLikelihoodError(
                     f"calibrate has to simulate {name!r}, whose time at risk is an outcome. Leave "
                     "calibrate out, or observe the times with pm.Censored."
@@ -116,16 +122,19 @@ class Plan:
 
     def _select(self, var_names: Any, levels: Mapping[str, Any]) -> tuple[list[str], list[str]]:
         """Return the variables to scan, and the parameters to check against their priors."""
-        source, names = self._source, self._source.select(var_names)
+        source = self._source
+        names = source.select(var_names)
         free = parameters(source.fit) if source.fit else []
         fixed = [rv.name for rv in free if rv not in levels.values()]
         if var_names is None:
             return [*names, *levels], fixed
         return [name for name in names if name not in fixed], [n for n in names if n in fixed]
 
-    def _design(self, name: str, resolution: Any, interval: Any, **where: Any) -> None:
-        source, draws, stream = self._source, self.draws(name), None
+    def _add_variable(self, name: str, resolution: Any, interval: Any, **options: Any) -> None:
+        source = self._source
+        draws = self.draws(name)
         observed = source.is_observed(name)
+        stream = None
         with self.or_skip(name, "all"), naming(name, source.draws):
             stream, probe = open_stream(
                 source, name, self._seed, resolution, interval, with_means=observed
@@ -133,48 +142,49 @@ class Plan:
         if stream is None:
             return
         stream = stream.with_fast_cdfs(draws.size)
-        bambi = source.bambi_model is not None
         below = [] if observed else self._observed()
+
+        def add(part: str, stream: Stream, covariates: Covariates) -> None:
+            bambi = source.bambi_model is not None
+            partners = self._partners(stream, covariates)
+            placed = TimeAndPlaceOptions(**options)
+            self._add(part, CheckSet(stream, draws, probe, covariates, placed, bambi, partners))
+
         with naming(name, source.draws), option_of(name):
             covariates = covariates_of(source, stream.likelihood, self._data, below)
-            self._below |= {name: covariates} if observed else {}
+            if observed:
+                self._below[name] = covariates
             parts = {} if observed else parts_of(covariates)
-            wholes: dict[str, Array | None] = {**parts} or {name: None}
-            for part, mask in wholes.items():
-                own = stream
-                if mask is not None:
-                    own = replace(stream, likelihood=stream.likelihood.restricted(mask))
-                    covariates = covariates_of(source, own.likelihood, self._data, below)
-                partners = self._partners(own, covariates)
-                self._add(
-                    part,
-                    CheckSet(
-                        own, draws, probe, covariates, TimeAndPlaceOptions(**where), bambi, partners
-                    ),
-                )
+            if not parts:
+                add(name, stream, covariates)
+            for part, mask in parts.items():
+                likelihood = stream.likelihood.restricted(mask)
+                covariates = covariates_of(source, likelihood, self._data, below)
+                add(part, replace(stream, likelihood=likelihood), covariates)
 
     def _partners(self, stream: Stream, covariates: Covariates) -> dict[str, Stream]:
         """Return the last few variables so far whose values go with this one's, one by one."""
-        source, name = self._source, stream.likelihood.name
-        found = {
-            other: design.stream
-            for other, design in self.designs.items()
-            if source.from_model(design.stream.likelihood.name) == source.from_model(name)
-            and design.subject.latent == stream.likelihood.latent
-            and not (design.coding or design.subject.modelled.unordered)
-            and covariates.shares_values_with(design.setting.known)
+        source = self._source
+        name = stream.likelihood.name
+        alike = {
+            other: check_set.stream
+            for other, check_set in self.check_sets.items()
+            if source.from_model(check_set.stream.likelihood.name) == source.from_model(name)
+            and check_set.response.family.latent == stream.likelihood.latent
+            and not (check_set.coding or check_set.response.family.unordered)
+            and covariates.shares_values_with(check_set.setting.known)
         }
-        return dict(list(found.items())[-MOST_PARTNERS:])
+        return dict(list(alike.items())[-MOST_PARTNERS:])
 
-    def _add(self, name: str, design: CheckSet) -> None:
-        if design.coding and "all" in design.coding.invalid:
-            self.skipped.append((name, "all", "", design.coding.note))
+    def _add(self, name: str, check_set: CheckSet) -> None:
+        if check_set.coding and Invalid.ALL in check_set.coding.invalid:
+            self.skipped.append((name, "all", "", check_set.coding.note))
             self.notes.append(
                 (name, "its rows encode the outcome, so only what lies above it is checked")
             )
         else:
-            self.designs[name] = design
-            self.skipped += [(name, *row) for row in design.skipped]
+            self.check_sets[name] = check_set
+            self.skipped += [(name, *row) for row in check_set.skipped]
 
     def _observed(self) -> list[Covariates]:
         """Return the covariates of all observed variables, also of those that are not scanned."""

@@ -12,21 +12,22 @@ from pymc_chi2gof.engine.seeds import derive, uniforms
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block
 
-# One wild value must not pass for a pattern, so patterns are sought in z cut off here.
-_CUT = 3.0
-#: The skewness of `QuantileResiduals.magnitudes`.
+_WINSORISED_AT = 3.0  # one wild value must not pass for a pattern
+#: The skewness of `QuantileResiduals.magnitudes` under a true model.
 MAGNITUDE_SKEWNESS = 1.64
 
 
 class QuantileResiduals(ABC):
-    """Some rows of z in the forms that checks use, each (rows, n)."""
+    """Some rows of z = Φ⁻¹(u), in the forms that checks use. Each is (rows, n)."""
 
     def __init__(self, z: Array) -> None:
-        self.z, cut = z, np.clip(z, -_CUT, _CUT, dtype="float32")
+        self.z = z
+        cut = np.clip(z, -_WINSORISED_AT, _WINSORISED_AT, dtype="float32")
+        #: For patterns in the mean. Each row is standardised.
         self.winsorised = standardised(cut)
         size = np.abs(cut)
         size *= np.sqrt(size)
-        #: |z|^1.5, which is nearly as keen as z² to a change of scale, and far less skewed.
+        #: For patterns in the scale: |z|^1.5 is nearly as keen as z², and far less skewed.
         self.magnitudes = standardised(size)
         self._shared: dict[Any, Any] = {}
 
@@ -35,6 +36,10 @@ class QuantileResiduals(ABC):
         if (work, arguments) not in self._shared:
             self._shared[work, arguments] = work(self, *arguments)
         return self._shared[work, arguments]
+
+    def by_value(self) -> Array:
+        """Return `winsorised` as (n, rows), as sparse products read it."""
+        return self.shared(_transposed)
 
     @abstractmethod
     def y(self) -> Array: ...
@@ -56,12 +61,18 @@ class QuantileResiduals(ABC):
         """Return the same rows of another variable."""
 
 
+def _transposed(residuals: QuantileResiduals) -> Array:
+    return np.ascontiguousarray(residuals.winsorised.T)
+
+
 class PosteriorResiduals(QuantileResiduals):
-    """z = Φ⁻¹(u) at a block of posterior draws."""
+    """Dunn and Smyth's randomised quantile residuals, at a block of posterior draws."""
 
     def __init__(self, stream: Stream, block: Block, partners: Mapping[str, Stream]) -> None:
         super().__init__(stream.z(block))
-        self._stream, self._block, self._partners = stream, block, partners
+        self._stream = stream
+        self._block = block
+        self._partners = partners
 
     def y(self) -> Array:
         return self._stream.likelihood.values(self._block)
@@ -86,10 +97,18 @@ class PosteriorResiduals(QuantileResiduals):
 class ResidualSummary(NamedTuple):
     """What the scan has learnt of each value of a variable."""
 
+    #: The mean of z over its sd under a true model, as in a studentised residual.
     score: Array
     #: Like the score, but normal under a true model even for discrete data.
-    normal: Array
-    #: The means over the draws of "signed", "magnitudes" and, where it is scanned, "fitted".
-    means: Mapping[str, Array]
+    normal_score: Array
+    # Means over the draws.
+    mean_z: Array
+    mean_square: Array
+    winsorised: Array
+    magnitudes: Array
+    #: None where the conditional mean is not scanned.
+    fitted: Array | None
     #: R^B at each draw.
     rb: Array
+    #: For new values: the sd of their predictive draws.
+    predictive_sd: Array | None = None

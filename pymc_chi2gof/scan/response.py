@@ -1,4 +1,4 @@
-"""All that decides which checks apply to a variable."""
+"""The response with its covariates: all that decides which checks apply to a variable."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,19 +19,19 @@ class Response:
 
     y: Array
     labels: pd.Index
-    modelled: ResponseFamily
-    latent: bool
+    family: ResponseFamily
     #: Whether the values are whole numbers, for which the law has mass from 0 upward.
     counts: bool
     #: Whether each value's distribution is taken given the earlier values.
-    joint: bool
+    joint: bool = False
     #: Whether u is spread over bounds that the fit did not see.
-    rounded: bool
+    rounded: bool = False
     #: What to do about ties, if they are so many that the values are taken to be rounded.
-    ties: str
+    ties: str = ""
     covariates: list[Covariate]
     factors: list[Covariate]
-    fitted: FittedBins | None
+    #: None where the fitted value is constant, or cannot be scanned along.
+    fitted_bins: FittedBins | None
     time: Time | None
     space: Space | None
     #: For a level: what its groups are called, and their means of the covariates below it.
@@ -53,4 +53,4 @@ class Response:
 
     @property
     def counts_beyond_one(self) -> bool:
-        return self.counts and not self.latent and bool(self.y.max() > 1)
+        return self.counts and not self.family.latent and bool(self.y.max() > 1)

@@ -1,6 +1,7 @@
 """What the scans of all the variables have gathered."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
@@ -11,7 +12,7 @@ from pymc_chi2gof.scan.check import Check
 from pymc_chi2gof.scan.checks.prior import Conflict
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistic import PooledScan
-from pymc_chi2gof.working.terms import WorkingModel
+from pymc_chi2gof.working.model import WorkingModel
 
 
 class ScannedVariable(NamedTuple):
@@ -20,25 +21,29 @@ class ScannedVariable(NamedTuple):
     name: str
     #: The name of its random variable, which differs for a level in non-centred form.
     alias: str
-    subject: Response
+    response: Response
     setting: TimeAndPlace
     checks: Sequence[Check]
-    outcome: PooledScan
-    #: The checks' p-values and their freedom, for the data and any replicates: (sets, 2, checks).
-    p_values: Array
-    working: Callable[[], WorkingModel]
+    pooled: PooledScan
+    #: The checks' p-values and their freedom, for the data and any replicates: (sets, checks).
+    p: Array
+    freedom: Array
+    #: It is built only if there is a finding to explain.
+    working_model: Callable[[], WorkingModel]
 
 
+@dataclass
 class ScanResults:
     """The variables, priors, tables and notes so far."""
 
-    def __init__(self, alpha: float) -> None:
-        self.alpha = alpha
-        self.scanned: list[ScannedVariable] = []
-        self.priors: dict[str, Conflict] = {}
-        self.tables: dict[tuple[str, str], pd.DataFrame] = {}
-        self.notes: list[tuple[str, str]] = []
-        self.skipped: list[tuple[str, str, str, str]] = []
-        self.coverage: list[tuple[str, int, float, float]] = []
-        #: See `joined`.
-        self.above: dict[str, dict[str, str]] = {}
+    alpha: float
+    variables: list[ScannedVariable] = field(default_factory=list)
+    priors: dict[str, Conflict] = field(default_factory=dict)
+    #: For the plots, by variable and role.
+    tables: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
+    # The rows of the report's tables of these names.
+    notes: list[tuple[str, str]] = field(default_factory=list)
+    skipped: list[tuple[str, str, str, str]] = field(default_factory=list)
+    coverage: list[tuple[str, int, float, float]] = field(default_factory=list)
+    #: The levels and parameters over each variable, with the name of a level's groups.
+    above: dict[str, dict[str, str]] = field(default_factory=dict)

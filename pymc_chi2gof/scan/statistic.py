@@ -1,6 +1,6 @@
 """The scan of one variable, as a statistic of its stream of u."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -18,10 +18,10 @@ from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.scan.check import Check, Scores
 from pymc_chi2gof.scan.residuals import PosteriorResiduals, ResidualSummary
 
-# Where a tenth of the values' z vary more than this between draws, most of z is random.
-_MOSTLY_RANDOM = 0.3
-# A plot never takes the mean of a value's z to be surer than this.
-_LEAST_PLOTTED_VARIANCE = 0.05
+_MOSTLY_RANDOM = 0.3  # where a tenth of the z vary more between draws, most of z is random
+_LEAST_PLOTTED_VARIANCE = 0.05  # a plot never takes the mean of a value's z to be surer
+_SLOWER = 0.25  # single values mix about as well as this quantile of the scores that sum them
+_SHOWN_LEVEL = 0.05  # a discrete value that lies out at this level is plotted at its own score
 
 
 def replicate_ess(draws: int) -> float:
@@ -32,7 +32,7 @@ def replicate_ess(draws: int) -> float:
 class PooledScan(NamedTuple):
     """Each check's scores over all the draws, and what is known of each value."""
 
-    scores: list[Scores]
+    scores: Sequence[Scores]
     residuals: ResidualSummary
     #: A row for each value, as it is stored.
     values: pd.DataFrame
@@ -53,85 +53,115 @@ class Scan(Statistic):
     partners: Mapping[str, Stream] = field(default_factory=dict)
 
     def reseeded(self, *labels: object, data: Mapping[str, Array] | None = None) -> Self:
-        partners = {name: own.reseeded(*labels, data=data) for name, own in self.partners.items()}
+        partners = {
+            name: stream.reseeded(*labels, data=data) for name, stream in self.partners.items()
+        }
         return replace(super().reseeded(*labels, data=data), partners=partners)
 
     def reduce(self, block: Block) -> Reduced:
-        values = PosteriorResiduals(self.stream, block, self.partners)
-        edges = default_edges(values.z.shape[1])
-        counts = self.stream.tally(values.z, special.ndtri(edges[1:-1]))[:, 0]
+        residuals = PosteriorResiduals(self.stream, block, self.partners)
+        edges = default_edges(residuals.z.shape[1])
+        counts = self.stream.tally(residuals.z, special.ndtri(edges[1:-1]))[:, 0]
         rows = {"rb": statistic.pearson(counts, statistic.expected_counts(counts, edges))}
-        summed = {"z": values.z, "magnitudes": values.magnitudes}
+
+        summed = {"z": residuals.z, "magnitudes": residuals.magnitudes}
         for position, check in enumerate(self.checks):
-            for name, own in check.scores(values).items():
-                (summed if name in check.summed else rows)[f"{position}/{name}"] = own
-        sums = {"signed": values.winsorised.sum(axis=0)}
+            for name, scores in check.scores(residuals).items():
+                kept = summed if name in check.summed else rows
+                kept[f"{position}/{name}"] = scores
+
+        sums = {"winsorised": residuals.winsorised.sum(axis=0)}
         for key, table in summed.items():
-            sums[key], sums[f"{key}²"] = table.sum(axis=0), np.einsum("ij,ij->j", table, table)
+            sums[key] = table.sum(axis=0)
+            sums[f"{key}²"] = np.einsum("ij,ij->j", table, table)
         if self.with_fitted:
-            fitted = values.fitted()
+            fitted = residuals.fitted()
             sums["fitted"] = fitted.sum(axis=0) * (block.size / len(fitted))
         if not block.start:
-            sums["first z"] = values.z[0].copy()
+            sums["first z"] = residuals.z[0].copy()
         return Reduced(rows, sums)
 
-    def outcome(self, reduced: Reduced, chains: int, most_ess: float | None = None) -> PooledScan:
+    def pool(self, reduced: Reduced, chains: int, most_ess: float | None = None) -> PooledScan:
         """Pool the draws. With no `chains`, every score has `most_ess` effective draws."""
-        rb, sizes = reduced.rows["rb"], []
+        draws = len(reduced.rows["rb"])
         scores: list[dict[str, Pooled]] = [{} for _ in self.checks]
-        for key in [key for key in reduced.rows if key != "rb"]:
-            rows, (number, name) = reduced.rows[key].astype(float), key.split("/")
-            ess = np.full(rows.shape[1:], most_ess or len(rb), float)
+        all_ess: list[float] = []
+        for key, rows in reduced.rows.items():
+            if key == "rb":
+                continue
+            rows = rows.astype(float)
+            ess = np.full(rows.shape[1:], most_ess or draws, float)
             if chains:
-                mixing = effective_draws(rows.reshape(chains, len(rb) // chains, -1))
+                mixing = effective_draws(rows.reshape(chains, draws // chains, -1))
                 ess = np.minimum(ess, mixing.reshape(ess.shape))
+            number, name = key.split("/")
             pooled = Pooled.of(rows.mean(axis=0), rows.var(axis=0), ess, self.least_variance)
             scores[int(number)][name] = pooled
-            sizes.append(np.ravel(ess))
-        # Single values mix about as well as the slower of the scores that sum over them.
-        typical = float(np.quantile(np.concatenate(sizes or [np.array([len(rb)])]), 0.25))
-        means = {key: total.astype(float) / len(rb) for key, total in reduced.sums.items()}
+            all_ess.extend(np.ravel(ess))
+        typical_ess = float(np.quantile(all_ess or [draws], _SLOWER))
+
+        def mean(key: str) -> Array:
+            return reduced.sums[key].astype(float) / draws
+
+        def from_sums(key: str, least: float = LEAST_VARIANCE) -> Pooled:
+            variance = np.maximum(mean(f"{key}²") - mean(key) ** 2, 0)
+            return Pooled.of(mean(key), variance, np.array(typical_ess), least)
+
         for position, check in enumerate(self.checks):
             for name in check.summed:
-                mean, square = (means.pop(f"{position}/{name}{power}") for power in ("", "²"))
-                variance = np.maximum(square - mean**2, 0)
-                scores[position][name] = Pooled.of(
-                    mean, variance, np.array(typical), self.least_variance
-                )
-        values = self._values(means, reduced.sums["first z"], typical)
-        kept = ("z", "z²", "signed", "magnitudes", "fitted")
-        means = {
-            key: means[key].astype(float if key == "fitted" else "float32")
-            for key in kept
-            if key in means
-        }
+                scores[position][name] = from_sums(f"{position}/{name}", self.least_variance)
+        z = from_sums("z")
         residuals = ResidualSummary(
-            values["score"].to_numpy(), values["residual"].to_numpy(), means, rb
+            score=z.z,
+            normal_score=self._normal_scores(z, reduced.sums["first z"]),
+            mean_z=z.mean.astype("float32"),
+            mean_square=mean("z²").astype("float32"),
+            winsorised=mean("winsorised").astype("float32"),
+            magnitudes=mean("magnitudes").astype("float32"),
+            fitted=mean("fitted") if self.with_fitted else None,
+            rb=reduced.rows["rb"],
         )
-        return PooledScan([*scores], residuals, values, typical)
+        variances = [
+            _plotted_variance(score, typical_ess) for score in (z, from_sums("magnitudes"))
+        ]
+        return PooledScan(scores, residuals, table_of_values(residuals, *variances), typical_ess)
 
-    def p_values(self, outcome: PooledScan) -> Array:
+    def p_values(self, pooled: PooledScan) -> Array:
         """Return each check's p-value and its freedom, as two rows."""
-        pairs = zip(self.checks, outcome.scores, strict=True)
-        return np.array([(c.p(own, outcome.residuals), c.freedom(own)) for c, own in pairs]).T
+        pairs = list(zip(self.checks, pooled.scores, strict=True))
+        p = [check.p(scores, pooled.residuals) for check, scores in pairs]
+        return np.array([p, [check.freedom(scores) for check, scores in pairs]])
 
     def digest(self, reduced: Reduced) -> Array:
-        return self.p_values(self.outcome(reduced, 0, replicate_ess(len(reduced.rows["rb"]))))
+        return self.p_values(self.pool(reduced, 0, replicate_ess(len(reduced.rows["rb"]))))
 
-    def _values(self, means: Mapping[str, Array], first: Array, ess: float) -> pd.DataFrame:
-        z, magnitude = (
-            Pooled.of(means[key], np.maximum(means[f"{key}²"] - means[key] ** 2, 0), np.array(ess))
-            for key in ("z", "magnitudes")
-        )
-        # Where most of z is random, its mean is not normal, but any one draw's z is.
-        noisy = self.stream.likelihood.discrete or np.quantile(z.variance, 0.9) > _MOSTLY_RANDOM
-        table = {"score": z.z, "residual": np.where(noisy & (bonferroni_p(z.z) > 0.05), first, z.z)}
-        # Unlike the scores, these are unbiased for discrete data too, so plots can average them.
-        for key, own, pooled in (("mean", "signed", z), ("spread", "magnitudes", magnitude)):
-            table[key] = means[own].astype("float32")
-            table[f"{key}_variance"] = (
-                np.maximum(1 - pooled.variance, _LEAST_PLOTTED_VARIANCE) + pooled.variance / ess
-            ).astype("float32")
-        if self.with_fitted:
-            table["fitted"] = means["fitted"]
-        return pd.DataFrame(table, copy=False)
+    def _normal_scores(self, z: Pooled, first_draw: Array) -> Array:
+        """Where most of z is random, its mean is not normal, but any one draw's z is."""
+        if self.stream.likelihood.discrete or np.quantile(z.variance, 0.9) > _MOSTLY_RANDOM:
+            return np.where(bonferroni_p(z.z) > _SHOWN_LEVEL, first_draw, z.z)
+        return z.z
+
+
+def _plotted_variance(pooled: Pooled, ess: float) -> Array:
+    null_variance = np.maximum(1 - pooled.variance, _LEAST_PLOTTED_VARIANCE)
+    return (null_variance + pooled.variance / ess).astype("float32")
+
+
+def table_of_values(
+    residuals: ResidualSummary, mean_variance: Array | float, spread_variance: Array | float
+) -> pd.DataFrame:
+    """Return what is stored of each value.
+
+    Unlike the scores, "mean" and "spread" are unbiased for discrete data, so plots average them.
+    """
+    table = {
+        "score": residuals.score,
+        "residual": residuals.normal_score,
+        "mean": residuals.winsorised,
+        "mean_variance": mean_variance,
+        "spread": residuals.magnitudes,
+        "spread_variance": spread_variance,
+    }
+    if residuals.fitted is not None:
+        table["fitted"] = residuals.fitted
+    return pd.DataFrame(table, copy=False)

@@ -1,10 +1,11 @@
-"""The everyday families in the terms of a regression: a shift on a link scale, and a log scale.
+"""The everyday families in the terms of a regression: a location on a link scale, and a log scale.
 
-A mend of one of these is the mended model itself, at the posterior mean of the rest. Any other law
-is mended through its z, as a normal.
+A fix in one of these is the wider model itself, at the posterior mean of the rest. Any other
+distribution is fixed through its z, as a normal.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,107 +13,136 @@ import scipy  # its slower parts load when they are first used
 from scipy import special
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Parameter, Predictors
 
-At = Mapping[str, Array]
-# Beyond this the concentration of counts makes no difference, and costs digits.
-_MOST_CONCENTRATION = 1e6
-_MOST_LOGIT = 30
-
-
-class Family(NamedTuple):
-    """`predictors` takes the parameters of PyMC's Op; `law` gives SciPy's name and arguments."""
-
-    link: str
-    predictors: Callable[..., dict[str, Array]]
-    law: Callable[[At], tuple[Any, ...]]
-    #: Whether the shift is in the units of the values, or of their logs.
-    located: bool = False
-    logged: bool = False
+_MOST_CONCENTRATION = 1e6  # beyond it counts are Poisson or binomial, and only digits are lost
+_MOST_LOGIT = 30  # a chance of exactly 0 or 1 must leave the location finite
 
 
-def distribution(family: Family, at: At) -> tuple[Any, tuple[Array, ...]]:
-    """Return SciPy's distribution, and its arguments at these predictors."""
-    name, *arguments = family.law(at)
-    return getattr(scipy.stats, name), tuple(arguments)
+class Link(Enum):
+    """What the location is measured in."""
+
+    IDENTITY = auto()
+    LOG = auto()
+    LOGIT = auto()
+    #: Standard deviations of the noise, where the working scale is z.
+    Z = auto()
 
 
-def _located(name: str, link: str = "identity") -> Family:
-    return Family(
+class WorkingFamily(NamedTuple):
+    """A family's way from PyMC's parameters to the predictors, and from those to SciPy's."""
+
+    link: Link
+    #: From the parameters of PyMC's Op, without any number of trials.
+    predictors: Callable[..., Predictors]
+    #: From the predictors and the trials, to SciPy's name for the distribution and its arguments.
+    in_scipy: Callable[[Predictors, Array | None], tuple[Any, ...]]
+    is_location_scale: bool = False
+    is_normal: bool = False
+    #: Whether it is a location-scale family for log y, which is then the working scale.
+    of_logs: bool = False
+    #: Whether the first parameter of PyMC's Op is a number of trials.
+    has_trials: bool = False
+
+    def distribution(
+        self, predictors: Predictors, trials: Array | None
+    ) -> tuple[Any, tuple[Array, ...]]:
+        """Return SciPy's distribution, and its arguments. Freezing it would be far slower."""
+        name, *arguments = self.in_scipy(predictors, trials)
+        return getattr(scipy.stats, name), tuple(arguments)
+
+
+def _location_scale(name: str, link: Link = Link.IDENTITY) -> WorkingFamily:
+    return WorkingFamily(
         link,
-        lambda mu, sigma: {"shift": mu, "scale": np.log(sigma)},
-        lambda at: (name, at["shift"], np.exp(at["scale"])),
-        located=True,
-        logged=link == "log",
+        lambda mu, sigma: {LOCATION: mu, LOG_SCALE: np.log(sigma)},
+        lambda predictors, _: (name, predictors[LOCATION], np.exp(predictors[LOG_SCALE])),
+        is_location_scale=True,
+        is_normal=name == "norm",
+        of_logs=link is Link.LOG,
     )
 
 
-def _concentration(at: At) -> Array:
-    return np.minimum(np.exp(-2 * at["scale"]), _MOST_CONCENTRATION)
+def _concentration(predictors: Predictors) -> Array:
+    return np.minimum(np.exp(-2 * predictors[LOG_SCALE]), _MOST_CONCENTRATION)
 
 
-def _logit(p: Array) -> Array:
-    return np.clip(special.logit(p), -_MOST_LOGIT, _MOST_LOGIT)
+def _gamma(predictors: Predictors, _: Array | None) -> tuple[Any, ...]:
+    shape = _concentration(predictors)
+    return "gamma", shape, 0, np.exp(predictors[LOCATION]) / shape
 
 
-def _gamma(at: At) -> tuple[Any, ...]:
-    alpha = _concentration(at)
-    return "gamma", alpha, 0, np.exp(at["shift"]) / alpha
+def _weibull(predictors: Predictors, _: Array | None) -> tuple[Any, ...]:
+    """Without a scale, a Weibull is an exponential."""
+    shape = np.exp(-predictors.get(LOG_SCALE, 0))
+    return "weibull_min", shape, 0, np.exp(predictors[LOCATION])
 
 
-def _weibull(at: At) -> tuple[Any, ...]:
-    return "weibull_min", np.exp(-at.get("scale", 0)), 0, np.exp(at["shift"])
+def _beta_shapes(predictors: Predictors) -> tuple[Array, Array]:
+    total = _concentration(predictors)
+    logit = predictors[LOCATION]
+    return total * special.expit(logit), total * special.expit(-logit)
 
 
-def _beta(at: At) -> tuple[Any, ...]:
-    total = _concentration(at)
-    return "beta", total * special.expit(at["shift"]), total * special.expit(-at["shift"])
-
-
-def _counts(at: At) -> tuple[Any, ...]:
+def _counts(predictors: Predictors, _: Array | None) -> tuple[Any, ...]:
     """With a scale, a Poisson is a negative binomial."""
-    mean = np.exp(at["shift"])
-    if "scale" not in at:
+    mean = np.exp(predictors[LOCATION])
+    if LOG_SCALE not in predictors:
         return "poisson", mean
-    alpha = _concentration(at)
+    alpha = _concentration(predictors)
     return "nbinom", alpha, alpha / (alpha + mean)
 
 
-def _successes(at: At) -> tuple[Any, ...]:
+def _successes(predictors: Predictors, trials: Array | None) -> tuple[Any, ...]:
     """With a scale, a binomial is a beta-binomial."""
-    if "scale" not in at:
-        return "binom", at.get("trials", 1), special.expit(at["shift"])
-    return "betabinom", at["trials"], *_beta(at)[1:]
+    count = 1 if trials is None else trials
+    if LOG_SCALE not in predictors:
+        return "binom", count, special.expit(predictors[LOCATION])
+    return "betabinom", count, *_beta_shapes(predictors)
 
 
-def _of_beta(a: Array, b: Array) -> dict[str, Array]:
-    return {"shift": np.log(a / b), "scale": -np.log(a + b) / 2}
+def _from_student_t(nu: Array, mu: Array, sigma: Array) -> Predictors:
+    return {LOCATION: mu, LOG_SCALE: np.log(sigma), Parameter.LOG_NU: np.log(nu)}
 
 
-NORMAL = _located("norm")
+def _from_gamma(shape: Array, scale: Array) -> Predictors:
+    """A negative binomial is a Poisson whose mean has this gamma distribution."""
+    return {LOCATION: np.log(shape * scale), LOG_SCALE: -np.log(shape) / 2}
+
+
+def _from_weibull(shape: Array, scale: Array) -> Predictors:
+    return {LOCATION: np.log(scale), LOG_SCALE: -np.log(shape)}
+
+
+def _from_mean(mean: Array) -> Predictors:
+    return {LOCATION: np.log(np.maximum(mean, np.finfo(float).tiny))}
+
+
+def _from_beta(a: Array, b: Array) -> Predictors:
+    return {LOCATION: np.log(a / b), LOG_SCALE: -np.log(a + b) / 2}
+
+
+def _from_chance(p: Array) -> Predictors:
+    return {LOCATION: np.clip(special.logit(p), -_MOST_LOGIT, _MOST_LOGIT)}
+
+
+NORMAL = _location_scale("norm")
 FAMILIES = {
     "Normal": NORMAL,
-    "LogNormal": _located("norm", "log"),
-    "StudentT": NORMAL._replace(
-        predictors=lambda nu, mu, sigma: NORMAL.predictors(mu, sigma) | {"heavy": np.log(nu)}
-    ),
-    "Cauchy": _located("cauchy"),
-    "Gumbel": _located("gumbel_r"),
-    "Laplace": _located("laplace"),
-    "Logistic": _located("logistic"),
-    "OrderedLogistic": _located("logistic", "logit"),
-    "Gamma": Family(
-        "log", lambda a, scale: {"shift": np.log(a * scale), "scale": -np.log(a) / 2}, _gamma
-    ),
-    "Weibull": Family(
-        "log", lambda a, scale: {"shift": np.log(scale), "scale": -np.log(a)}, _weibull
-    ),
-    "Exponential": Family("log", lambda scale: {"shift": np.log(scale)}, _weibull),
-    "Beta": Family("logit", _of_beta, _beta),
-    "Poisson": Family("log", lambda mu: {"shift": np.log(np.maximum(mu, 1e-300))}, _counts),
-    "NegativeBinomial": Family(
-        "log", lambda n, odds: {"shift": np.log(n * odds), "scale": -np.log(n) / 2}, _counts
-    ),
-    "Bernoulli": Family("logit", lambda p: {"shift": _logit(p)}, _successes),
-    "Binomial": Family("logit", lambda n, p: {"shift": _logit(p), "trials": n}, _successes),
-    "BetaBinomial": Family("logit", lambda n, a, b: _of_beta(a, b) | {"trials": n}, _successes),
+    "LogNormal": _location_scale("norm", Link.LOG),
+    "StudentT": NORMAL._replace(predictors=_from_student_t),
+    "Cauchy": _location_scale("cauchy"),
+    "Gumbel": _location_scale("gumbel_r"),
+    "Laplace": _location_scale("laplace"),
+    "Logistic": _location_scale("logistic"),
+    "OrderedLogistic": _location_scale("logistic", Link.LOGIT),
+    "Gamma": WorkingFamily(Link.LOG, _from_gamma, _gamma),
+    "Weibull": WorkingFamily(Link.LOG, _from_weibull, _weibull),
+    "Exponential": WorkingFamily(Link.LOG, _from_mean, _weibull),
+    "Beta": WorkingFamily(Link.LOGIT, _from_beta, lambda p, _: ("beta", *_beta_shapes(p))),
+    "Poisson": WorkingFamily(Link.LOG, _from_mean, _counts),
+    "NegativeBinomial": WorkingFamily(Link.LOG, _from_gamma, _counts),
+    "Bernoulli": WorkingFamily(Link.LOGIT, _from_chance, _successes),
+    "Binomial": WorkingFamily(Link.LOGIT, _from_chance, _successes, has_trials=True),
+    "BetaBinomial": WorkingFamily(Link.LOGIT, _from_beta, _successes, has_trials=True),
 }

@@ -1,67 +1,80 @@
-"""Wider laws for a z that should be standard normal: narrower, skewed, or with other tails."""
+"""Wider distributions for a z that should be standard normal: narrower, skewed, or other tails.
 
-from collections.abc import Mapping
+With s the sd of z, and ε and δ as in Jones and Pewsey's sinh-arcsinh distribution,
+
+    w = sinh(δ arcsinh(z / s) − ε)
+
+is standard normal, or a Student-t on ν degrees of freedom. A predictor that is absent does nothing.
+"""
 
 import numpy as np
 from scipy import special
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.working.predictors import Parameter, Predictors
 
-#: The predictors of a shape: the log of its scale, the skew and the log power of Jones and Pewsey's
-#: sinh-arcsinh transform, and the log of a Student-t's degrees of freedom.
-SHAPES = ("narrow", "skew", "light", "heavy")
-_DEGREES = (0.8, 1e4)
-# Beyond these the law has an edge, against which a flexible mean can gain without limit.
-_MOST_SKEW, _MOST_POWER = 1.5, 1.0
-_LOG_ROOT = np.log(2 * np.pi) / 2
+SHAPES = (Parameter.LOG_SD_OF_Z, Parameter.SKEW, Parameter.LOG_TAIL_POWER, Parameter.LOG_NU)
+_NU_RANGE = (0.8, 1e4)  # from a little heavier than a Cauchy, to as good as normal
+# Beyond these the distribution has an edge, against which a flexible mean can gain without limit.
+MOST_SKEW = 1.5
+_MOST_LOG_POWER = 1.0
+_LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 
 
-def log_density(z: Array, at: Mapping[str, Array]) -> Array:
-    """Return the log density of z under the shape that `at` gives."""
-    w, log_slope = _transformed(z, at)
-    if "heavy" not in at:
-        return log_slope - w * w / 2 - _LOG_ROOT
-    nu = degrees_of_freedom(at["heavy"])
+def is_reshaped(predictors: Predictors) -> bool:
+    """Tell whether z has any other distribution than the standard normal."""
+    return any(shape in predictors for shape in SHAPES)
+
+
+def log_density(z: Array, predictors: Predictors) -> Array:
+    """Return the log density of z."""
+    w, log_jacobian = _symmetrised(z, predictors)
+    if Parameter.LOG_NU not in predictors:
+        return log_jacobian - w * w / 2 - _LOG_ROOT_2PI
+    nu = degrees_of_freedom(predictors)
     constant = special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2) - np.log(np.pi * nu) / 2
-    return log_slope + constant - (nu + 1) / 2 * np.log1p(w * w / nu)
+    return log_jacobian + constant - (nu + 1) / 2 * np.log1p(w * w / nu)
 
 
-def log_ratio(z: Array, at: Mapping[str, Array]) -> Array:
+def log_density_ratio(z: Array, predictors: Predictors) -> Array:
     """Return the log of that density over the standard normal's."""
-    return log_density(z, at) + z * z / 2 + _LOG_ROOT
+    return log_density(z, predictors) + z * z / 2 + _LOG_ROOT_2PI
 
 
-def log_mass(low: Array, high: Array, at: Mapping[str, Array]) -> Array:
-    """Return the log probability of z between two ends."""
-    low, high = _transformed(low, at)[0], _transformed(high, at)[0]
-    # The law is symmetric, and only its lower tail keeps its digits.
-    upper = low > 0
-    low, high = np.where(upper, -high, low), np.where(upper, -low, high)
-    if "heavy" not in at:
-        return log_difference(special.log_ndtr(high), special.log_ndtr(low))
-    nu = degrees_of_freedom(at["heavy"])
+def log_probability(lower: Array, upper: Array, predictors: Predictors) -> Array:
+    """Return the log probability that z lies between two ends."""
+    lower = _symmetrised(lower, predictors)[0]
+    upper = _symmetrised(upper, predictors)[0]
+    # w is symmetric, and only its lower tail keeps its digits.
+    mirrored = lower > 0
+    low = np.where(mirrored, -upper, lower)
+    high = np.where(mirrored, -lower, upper)
+    if Parameter.LOG_NU not in predictors:
+        return _log_difference(special.log_ndtr(high), special.log_ndtr(low))
+    nu = degrees_of_freedom(predictors)
     return np.log(special.stdtr(nu, high) - special.stdtr(nu, low))
 
 
-def log_difference(larger: Array, smaller: Array) -> Array:
-    """Return log(a − b) from the logs of a and b."""
-    return larger + np.log(-np.expm1(np.fmin(smaller - larger, -1e-300)))
+def degrees_of_freedom(predictors: Predictors) -> Array:
+    """Return ν, within the range that can be fitted."""
+    return np.exp(np.clip(predictors[Parameter.LOG_NU], *np.log(_NU_RANGE)))
 
 
-def degrees_of_freedom(heavy: Array) -> Array:
-    """Return those of the Student-t, within the range that can be fitted."""
-    return np.exp(np.clip(heavy, *np.log(_DEGREES)))
+def _log_difference(log_a: Array, log_b: Array) -> Array:
+    """Return log(a − b)."""
+    return log_a + np.log(-np.expm1(np.fmin(log_b - log_a, -1e-300)))
 
 
-def _transformed(z: Array, at: Mapping[str, Array]) -> tuple[Array, Array | float]:
-    """Return the symmetric variable behind z, and the log of its slope."""
-    log_slope: Array | float = 0.0
-    if "narrow" in at:
-        z, log_slope = z * np.exp(-at["narrow"]), -at["narrow"]
-    if "skew" in at or "light" in at:
-        light = np.clip(at.get("light", 0.0), -_MOST_POWER, _MOST_POWER)
-        w = np.sinh(
-            np.exp(light) * np.arcsinh(z) - np.clip(at.get("skew", 0.0), -_MOST_SKEW, _MOST_SKEW)
-        )
-        z, log_slope = w, log_slope + light + (np.log1p(w * w) - np.log1p(z * z)) / 2
-    return z, log_slope
+def _symmetrised(z: Array, predictors: Predictors) -> tuple[Array, Array | float]:
+    """Return w, and log dw/dz."""
+    log_jacobian: Array | float = 0.0
+    if Parameter.LOG_SD_OF_Z in predictors:
+        log_jacobian = -predictors[Parameter.LOG_SD_OF_Z]
+        z = z * np.exp(log_jacobian)
+    if Parameter.SKEW not in predictors and Parameter.LOG_TAIL_POWER not in predictors:
+        return z, log_jacobian
+    skew = np.clip(predictors.get(Parameter.SKEW, 0.0), -MOST_SKEW, MOST_SKEW)
+    log_power = predictors.get(Parameter.LOG_TAIL_POWER, 0.0)
+    log_power = np.clip(log_power, -_MOST_LOG_POWER, _MOST_LOG_POWER)
+    w = np.sinh(np.exp(log_power) * np.arcsinh(z) - skew)
+    return w, log_jacobian + log_power + (np.log1p(w * w) - np.log1p(z * z)) / 2

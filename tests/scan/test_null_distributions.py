@@ -70,7 +70,7 @@ def everyday_checks():
         ("Outliers", 0.8),
         ("Trend", 0.6),
         ("Spread", 0.6),
-        ("Groups", 0.8),
+        ("GroupMeans", 0.8),
         ("SpreadByGroup", 0.6),
         ("Slopes", 0.8),
         ("Cells", 0.8),
@@ -113,7 +113,7 @@ SIZES = {
 @pytest.mark.parametrize(
     "kind",
     [
-        "Groups",
+        "GroupMeans",
         "Slopes",
         pytest.param("SpreadByGroup", marks=pytest.mark.xfail(reason="it ignores kurtosis")),
     ],

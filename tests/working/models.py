@@ -1,4 +1,4 @@
-"""WorkingModel models for the tests: the one that `diagnose` builds, and plain regressions."""
+"""The working model that `diagnose` builds, for the tests."""
 
 from unittest import mock
 
@@ -10,19 +10,13 @@ from tests.traces import diagnose
 
 def working_model_of(idata, model, **options):
     """Return the working model of the variable y, whether or not it has findings."""
-    built = []
-
-    def build(name, rows, working, alpha):
-        with np.errstate(all="ignore"):
-            built.append(working())
-        return []
-
-    with mock.patch.object(report, "explain", build):
+    with mock.patch.object(report, "explain", return_value=[]) as explain:
         diagnose(idata, model, var_names="y", **options)
-    return built[0]
-
-
-def log_likelihood(working, **changes):
-    at = working.at | {name: np.atleast_1d(value) for name, value in changes.items()}
     with np.errstate(all="ignore"):
-        return working.masses(at)
+        return explain.call_args.args[0].working_model()
+
+
+def log_likelihood(model, changes=None):
+    changes = {predictor: np.atleast_1d(value) for predictor, value in (changes or {}).items()}
+    with np.errstate(all="ignore"):
+        return model.log_likelihood(model.predictors | changes)

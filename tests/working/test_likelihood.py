@@ -1,5 +1,7 @@
 """The working likelihood of each value, against scipy.stats."""
 
+from dataclasses import replace
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -7,6 +9,8 @@ from scipy import integrate, special, stats
 
 from pymc_chi2gof.working.families import FAMILIES
 from pymc_chi2gof.working.likelihood import MeasurementErrorLikelihood
+from pymc_chi2gof.working.observations import Observations
+from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Cutpoint, Parameter
 from tests.traces import at
 from tests.working.models import log_likelihood, working_model_of
 
@@ -78,7 +82,7 @@ def test_as_fitted_and_with_its_location_moved(family, rng):
     y = law(X).rvs(random_state=rng)
     working = working_of(build, y)
     assert_close(log_likelihood(working), exact(family, law(X), y))
-    moved = log_likelihood(working, shift=working.at["shift"] + 0.3)
+    moved = log_likelihood(working, {LOCATION: working.predictors[LOCATION] + 0.3})
     assert_close(moved, exact(family, law(X + 0.3), y))
 
 
@@ -122,7 +126,10 @@ def test_inflated_by_the_model_or_by_a_fix(family, rng):
         lambda e: pm.Mixture.dist([0.3, 0.7], [pm.DiracDelta.dist(0), build(e)]), y
     )
     assert_close(log_likelihood(inflated), expected)
-    assert_close(log_likelihood(working_of(build, y), atom=special.logit(0.3)), expected)
+    assert_close(
+        log_likelihood(working_of(build, y), {Parameter.LOGIT_INFLATION: special.logit(0.3)}),
+        expected,
+    )
 
 
 HURDLES = {
@@ -148,7 +155,7 @@ def test_hurdle_of_a_fix(family, rng):
     y = law.rvs(random_state=rng) * (rng.random(N) > 0.3)
     zero = expit(special.logit(law.pmf(0)) - 0.8)
     expected = np.where(y == 0, zero, (1 - zero) * law.pmf(y) / law.sf(0))
-    assert_close(log_likelihood(working_of(build, y), hurdle=-0.8), np.log(expected))
+    assert_close(log_likelihood(working_of(build, y), {Parameter.HURDLE: -0.8}), np.log(expected))
 
 
 @pytest.mark.parametrize(
@@ -161,7 +168,7 @@ def test_hurdle_of_a_fix(family, rng):
 )
 def test_a_scale_widens_a_family_that_has_none(family, wider, rng):
     y = wider.rvs(random_state=rng)
-    found = log_likelihood(working_of(LAWS[family][0], y), scale=np.log(0.5))
+    found = log_likelihood(working_of(LAWS[family][0], y), {LOG_SCALE: np.log(0.5)})
     assert_close(found, exact(family, wider, y))
 
 
@@ -178,13 +185,15 @@ def test_skewed_by_the_sinh_arcsinh_transform(family, rng):
         expected = (cdf(y + 1e-6) - cdf(y - 1e-6)) / 2e-6 * (y if family == "LogNormal" else 1)
     else:
         expected = cdf(y) - cdf(y - 1)
-    found = log_likelihood(working_of(build, y), skew=0.4, light=-0.2)
+    found = log_likelihood(
+        working_of(build, y), {Parameter.SKEW: 0.4, Parameter.LOG_TAIL_POWER: -0.2}
+    )
     np.testing.assert_allclose(found, np.log(expected), atol=1e-4)
 
 
 def test_heavy_tails_make_a_normal_a_student_t(rng):
     y = rng.standard_t(3, N)
-    found = log_likelihood(working_of(LAWS["Normal"][0], y), heavy=np.log(3))
+    found = log_likelihood(working_of(LAWS["Normal"][0], y), {Parameter.LOG_NU: np.log(3)})
     assert_close(found, stats.t(3, X, 1.3).logpdf(y))
 
 
@@ -197,7 +206,8 @@ def test_ordinal_as_fitted_and_with_one_cutpoint_moved(rng):
 
     working = working_of(lambda e: pm.OrderedLogistic.dist(e, cuts), y)
     assert_close(log_likelihood(working), expected(cuts))
-    moved = log_likelihood(working, **{"cut 1": 0.5, "category": y})
+    working.observations = replace(working.observations, category=y)
+    moved = log_likelihood(working, {Cutpoint(above=1): 0.5})
     assert_close(moved, expected(cuts + np.array([0, 0.5, 0])))
 
 
@@ -206,14 +216,16 @@ def test_an_unknown_family_is_fitted_through_its_z(rng):
     y = law.rvs(random_state=rng)
     working = working_of(lambda e: pm.SkewNormal.dist(3, e, 1), y)
     expected = stats.norm(0.3).logpdf(stats.norm.ppf(law.cdf(y)))
-    np.testing.assert_allclose(log_likelihood(working, shift=0.3), expected, atol=1e-4)
+    np.testing.assert_allclose(log_likelihood(working, {LOCATION: 0.3}), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("nu", [None, 5.0])
 def test_measurement_error_against_the_convolution(nu):
     y, effects = np.array([-2.0, 0.1, 1.5]), stats.t(nu, 0.2, 1.1) if nu else stats.norm(0.2, 1.1)
-    point = {"y": y, "noise": np.array([0.3]), "shift": np.array([0.2]), "scale": np.log([1.1])}
-    found = MeasurementErrorLikelihood()(point | ({"heavy": np.log([nu])} if nu else {}))
+    predictors = {LOCATION: np.array([0.2]), LOG_SCALE: np.log([1.1])}
+    predictors |= {Parameter.LOG_NU: np.log([nu])} if nu else {}
+    observations = Observations(y=y, error_variance=np.array([0.3]))
+    found = MeasurementErrorLikelihood()(observations, predictors)
     expected = integrate.quad_vec(
         lambda effect: effects.pdf(effect) * stats.norm(effect, 0.3**0.5).pdf(y), -30, 30
     )[0]

@@ -7,10 +7,15 @@ import statsmodels.api as sm
 from scipy import optimize, special, stats
 
 from pymc_chi2gof.working import newton
+from pymc_chi2gof.working.derivatives import differentiate
+from pymc_chi2gof.working.equations import NewtonEquations
 from pymc_chi2gof.working.families import FAMILIES
 from pymc_chi2gof.working.likelihood import CensoredLikelihood
+from pymc_chi2gof.working.model import WorkingModel
 from pymc_chi2gof.working.newton import NewtonFitter
-from pymc_chi2gof.working.terms import Term, WorkingModel
+from pymc_chi2gof.working.observations import Observations
+from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Parameter
+from pymc_chi2gof.working.terms import Term
 
 pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
 N, NO_ROWS = 600, np.empty(0, int)
@@ -34,47 +39,53 @@ def design(rng):
     return np.column_stack([np.ones(N), rng.normal(size=(N, 2))])
 
 
-def fitter_of(family, y, follow=(), **start):
-    at = {"y": y, "on atom": y == 0, "shift": np.zeros(1)}
-    at |= {name: np.atleast_1d(value) for name, value in start.items()}
-    masses = CensoredLikelihood(FAMILIES[family], y.dtype.kind == "i")
-    starts = {"scale": -0.5, "atom": -3.0}
-    return NewtonFitter(WorkingModel(masses, at, y.size, "", np.ones(1), list(follow), starts))
+def fitter_of(family, y, nuisance=(), location=0.0, log_scale=None):
+    predictors = {LOCATION: np.atleast_1d(location)}
+    if log_scale is not None:
+        predictors[LOG_SCALE] = np.atleast_1d(log_scale)
+    model = WorkingModel(
+        likelihood=CensoredLikelihood(FAMILIES[family], y.dtype.kind == "i"),
+        observations=Observations(y=y, is_zero=y == 0),
+        predictors=predictors,
+        n=y.size,
+        link=FAMILIES[family].link,
+        nuisance=list(nuisance),
+    )
+    return NewtonFitter(model)
 
 
-def fit(fitter, *terms, aside=NO_ROWS):
+def fit(fitter, *terms, outliers=NO_ROWS):
     with np.errstate(all="ignore"):
-        return fitter.fit(terms, aside)
+        return fitter.fit(terms, outliers)
 
 
 def standard_errors(fitter, fitted):
     terms = list(fitted.coefficients)
-    names = sorted({term.predictor for term in terms})
-    with np.errstate(all="ignore"):
-        slopes = fitter.slopes(fitter.at(fitted.coefficients), names)
-    errors = np.sqrt(np.linalg.inv(newton._system(terms, None, slopes).matrix).diagonal())
-    return dict(zip(terms, np.split(errors, np.cumsum([t.size for t in terms])), strict=False))
+    varied = list({term.predictor for term in terms})
+    derivatives = differentiate(fitter.model, fitter.model.moved_by(fitted.coefficients), varied)
+    variances, _ = NewtonEquations(terms, derivatives).invert(terms)
+    return {term: np.sqrt(variance) for term, variance in variances.items()}
 
 
 @pytest.mark.parametrize("family", GLMS)
 def test_derivatives_against_a_glm(family, design, rng):
     b = np.array([0.4, 0.5, -0.3])
     y = GLMS[family][1](design @ b, rng)
-    glm, fitter = sm.GLM(y, design, GLMS[family][0]), fitter_of(family, y, shift=design @ b)
-    slopes = fitter.slopes(fitter.working.at, ["shift"])
-    np.testing.assert_allclose(slopes.first["shift"], glm.score_factor(b, 1.0), atol=1e-5)
+    glm, fitter = sm.GLM(y, design, GLMS[family][0]), fitter_of(family, y, location=design @ b)
+    derivatives = differentiate(fitter.model, fitter.model.predictors, [LOCATION])
+    np.testing.assert_allclose(derivatives.gradient[LOCATION], glm.score_factor(b, 1.0), atol=1e-5)
     np.testing.assert_allclose(
-        slopes.second["shift", "shift"], glm.hessian_factor(b, 1.0), rtol=1e-4
+        derivatives.information[LOCATION, LOCATION], glm.hessian_factor(b, 1.0), rtol=1e-4
     )
 
 
 def test_mixed_derivatives_against_those_of_the_normal(rng):
     y, mean, log_sd = rng.normal(size=(3, 50))
-    fitter, z = fitter_of("Normal", y, shift=mean, scale=log_sd), (y - mean) / np.exp(log_sd)
-    slopes = fitter.slopes(fitter.working.at, ["scale", "shift"])
-    np.testing.assert_allclose(slopes.first["scale"], z**2 - 1, rtol=1e-4)
+    fitter, z = fitter_of("Normal", y, location=mean, log_scale=log_sd), (y - mean) / np.exp(log_sd)
+    derivatives = differentiate(fitter.model, fitter.model.predictors, [LOG_SCALE, LOCATION])
+    np.testing.assert_allclose(derivatives.gradient[LOG_SCALE], z**2 - 1, rtol=1e-4)
     np.testing.assert_allclose(
-        slopes.second["scale", "shift"], 2 * z / np.exp(log_sd), rtol=0.01, atol=0.05
+        derivatives.information[LOG_SCALE, LOCATION], 2 * z / np.exp(log_sd), rtol=0.01, atol=0.05
     )
 
 
@@ -82,9 +93,9 @@ def test_mixed_derivatives_against_those_of_the_normal(rng):
 def test_estimates_and_errors_against_a_glm(family, design, rng):
     y = GLMS[family][1](design @ [0.4, 0.5, -0.3], rng)
     expected = sm.GLM(y, design, GLMS[family][0]).fit(method="newton", scale=1.0)
-    fitter, term = fitter_of(family, y), Term("shift", design)
+    fitter, term = fitter_of(family, y), Term(LOCATION, design)
     fitted = fit(fitter, term)
-    assert fitted.value == pytest.approx(expected.llf, abs=1e-3)
+    assert fitted.log_likelihood == pytest.approx(expected.llf, abs=1e-3)
     np.testing.assert_allclose(fitted.coefficients[term], expected.params, atol=1e-4)
     np.testing.assert_allclose(standard_errors(fitter, fitted)[term], expected.bse, rtol=1e-3)
 
@@ -92,22 +103,25 @@ def test_estimates_and_errors_against_a_glm(family, design, rng):
 def test_a_new_scale_against_a_negative_binomial_regression(design, rng):
     y = rng.negative_binomial(2, 2 / (2 + np.exp(design @ [1, 0.5, -0.3])))
     expected = sm.NegativeBinomial(y, design).fit(disp=False, method="newton")
-    fitter, term = fitter_of("Poisson", y), Term("shift", design)
-    fitted = fit(fitter, term, Term("scale"))
-    assert fitted.value == pytest.approx(expected.llf, abs=1e-3)
+    fitter, term = fitter_of("Poisson", y), Term(LOCATION, design)
+    fitted = fit(fitter, term, Term(LOG_SCALE))
+    assert fitted.log_likelihood == pytest.approx(expected.llf, abs=1e-3)
     np.testing.assert_allclose(fitted.coefficients[term], expected.params[:3], atol=1e-3)
     np.testing.assert_allclose(standard_errors(fitter, fitted)[term], expected.bse[:3], rtol=2e-3)
-    [log_scale] = fitter.at(fitted.coefficients)["scale"]
+    [log_scale] = fitter.model.moved_by(fitted.coefficients)[LOG_SCALE]
     assert np.exp(2 * log_scale) == pytest.approx(expected.params[3], rel=2e-3)
 
 
 def test_extra_zeros_against_a_zero_inflated_regression(design, rng):
     y = rng.poisson(np.exp(design @ [1, 0.5, -0.3])) * (rng.random(N) > 0.25)
     expected = sm.ZeroInflatedPoisson(y, design).fit(disp=False, gtol=1e-8, maxiter=200)
-    fitter, term = fitter_of("Poisson", y), Term("shift", design)
-    fitted = fit(fitter, term, Term("atom"))
-    assert fitted.value == pytest.approx(expected.llf, abs=1e-3)
-    found = [*fitter.at(fitted.coefficients)["atom"], *fitted.coefficients[term]]
+    fitter, term = fitter_of("Poisson", y), Term(LOCATION, design)
+    fitted = fit(fitter, term, Term(Parameter.LOGIT_INFLATION))
+    assert fitted.log_likelihood == pytest.approx(expected.llf, abs=1e-3)
+    found = [
+        *fitter.model.moved_by(fitted.coefficients)[Parameter.LOGIT_INFLATION],
+        *fitted.coefficients[term],
+    ]
     np.testing.assert_allclose(found, expected.params, atol=2e-3)
 
 
@@ -116,11 +130,11 @@ def test_group_effects_against_reml(design, rng):
     groups = np.unique(groups, return_inverse=True)[1]
     y = rng.normal(design @ [0.4, 0.5, -0.3] + rng.normal(0, 0.7, 40)[groups])
     expected = sm.MixedLM(y, design, groups).fit(reml=True)
-    fixed, effects = Term("shift", design), Term("shift", np.ones((N, 1)), groups=groups)
-    fitter = fitter_of("Normal", y, [fixed, Term("scale")], scale=0.0)
+    fixed, effects = Term(LOCATION, design), Term(LOCATION, np.ones((N, 1)), groups=groups)
+    fitter = fitter_of("Normal", y, [fixed, Term(LOG_SCALE)], log_scale=0.0)
     fitted = fit(fitter, effects)
     assert fitted.sds[effects] == pytest.approx(expected.cov_re.item() ** 0.5, rel=2e-3)
-    assert np.exp(2 * fitter.at(fitted.coefficients)["scale"]) == pytest.approx(
+    assert np.exp(2 * fitter.model.moved_by(fitted.coefficients)[LOG_SCALE]) == pytest.approx(
         expected.scale, 2e-3
     )
     np.testing.assert_allclose(fitted.coefficients[fixed], expected.fe_params, atol=1e-3)
@@ -134,8 +148,8 @@ def test_crossed_effects_against_reml(rng):
     parts = {"a": "0 + C(a)", "b": "0 + C(b)"}
     data = pd.DataFrame({"y": y, "a": a, "b": b, "all": 1})
     expected = sm.MixedLM.from_formula("y ~ 1", data, vc_formula=parts, groups=data["all"]).fit()
-    terms = [Term("shift", np.ones((N, 1)), groups=codes) for codes in (a, b)]
-    fitted = fit(fitter_of("Normal", y, [Term("shift"), Term("scale")], scale=0.0), *terms)
+    terms = [Term(LOCATION, np.ones((N, 1)), groups=codes) for codes in (a, b)]
+    fitted = fit(fitter_of("Normal", y, [Term(LOCATION), Term(LOG_SCALE)], log_scale=0.0), *terms)
     np.testing.assert_allclose([fitted.sds[t] for t in terms], expected.vcomp**0.5, rtol=5e-3)
 
 
@@ -150,17 +164,17 @@ def test_group_effects_in_counts_against_quadrature(rng):
 
     expected, effects = (
         optimize.minimize_scalar(loss),
-        Term("shift", np.ones((N, 1)), groups=groups),
+        Term(LOCATION, np.ones((N, 1)), groups=groups),
     )
-    fitted = fit(fitter_of("Poisson", y, shift=1.0), effects)
+    fitted = fit(fitter_of("Poisson", y, location=1.0), effects)
     assert fitted.sds[effects] == pytest.approx(np.exp(expected.x), rel=0.02)
-    assert fitted.value == pytest.approx(-expected.fun, abs=0.2)
+    assert fitted.log_likelihood == pytest.approx(-expected.fun, abs=0.2)
 
 
 def test_rows_set_aside_against_a_regression_without_them(design, rng):
     y = rng.normal(design @ [0.4, 0.5, -0.3]) + 30 * (np.arange(N) < 2)
-    term = Term("shift", design)
-    fitted = fit(fitter_of("Normal", y, scale=0.0), term, aside=np.arange(2))
+    term = Term(LOCATION, design)
+    fitted = fit(fitter_of("Normal", y, log_scale=0.0), term, outliers=np.arange(2))
     np.testing.assert_allclose(
         fitted.coefficients[term], sm.OLS(y[2:], design[2:]).fit().params, atol=1e-3
     )

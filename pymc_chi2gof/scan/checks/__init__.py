@@ -1,4 +1,4 @@
-"""One file a check: when it applies, its scores, its weight and its words."""
+"""One file a check: when it applies, its null hypothesis, statistic, source, words and fixes."""
 
 from pymc_chi2gof.scan.check import Check
 from pymc_chi2gof.scan.checks import (
@@ -15,6 +15,8 @@ from pymc_chi2gof.scan.checks import (
     pile,
     rb,
     region,
+    round_numbers,
+    seasons,
     serial,
     shape,
     slopes,
@@ -28,17 +30,17 @@ from pymc_chi2gof.scan.checks import (
 
 #: In the order of the report. Priors are checked apart, by `prior.py`.
 CHECKS: list[type[Check]] = [
-    rb.RB,
+    rb.Uniformity,
     shape.Shape,
     outliers.Outliers,
     zeros.Zeros,
     pile.Pile,
-    pile.RoundNumbers,
+    round_numbers.RoundNumbers,
     trend.Trend,
     curve.LocalCurve,
     categories.Categories,
     spread.Spread,
-    groups.Groups,
+    groups.GroupMeans,
     spread.SpreadByGroup,
     slopes.Slopes,
     odd_group.OddGroup,
@@ -49,7 +51,7 @@ CHECKS: list[type[Check]] = [
     serial.Serial,
     step.Step,
     cycle.Periodogram,
-    cycle.Calendar,
+    seasons.Calendar,
     delay.Delay,
     volatility.Volatility,
     spatial.Spatial,

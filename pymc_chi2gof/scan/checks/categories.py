@@ -1,164 +1,186 @@
 """Whether a covariate acts on one category, or one cutpoint, in its own way."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice.numbers import amount
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.scores import standardised_column
 from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
-from pymc_chi2gof.scan.fix import SMALL_RATIO, FittedFix, Fix, FixDescription, number
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.scan.response import Response
-from pymc_chi2gof.scan.statistics.maximum import (
-    MaximumStatistic,
-    winsorised,
-)
-from pymc_chi2gof.working.terms import Term, standard
+from pymc_chi2gof.scan.statistics.maximum import MaximumStatistic
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working.families import Link
+from pymc_chi2gof.working.fitted_terms import SMALL_RATIO, FittedFix
+from pymc_chi2gof.working.observations import Observations
+from pymc_chi2gof.working.predictors import CategoryLogOdds, Cutpoint
+from pymc_chi2gof.working.terms import Term
 
-_MOST_CATEGORIES = 12
-# A factor with no more groups than this is scanned by its dummies.
-_MOST_DUMMIES = 6
+_MOST_CATEGORIES = 12  # each costs a CDF
+_MOST_DUMMIES = 6  # a factor with no more groups is scanned by its dummies
+_OUTERMOST = 0.05  # at each end, the share of the values that a size leaves out
 
 
 class Categories(MaximumStatistic):
-    """For each category, whether it came up less its chance, summed along the covariate.
+    """Null hypothesis: each category comes up with the model's chance, whatever the covariate.
 
+    Statistic: for each category, whether it came up less its chance, summed along the covariate.
     For ordered categories the events are y ≤ k, beyond the slope that all the cutpoints share.
+    Source: score tests in a multinomial logit, and of proportional odds, with Bonferroni's bound.
     """
 
-    name, weight, needs_order = "categories", 2.0, False
+    kind = Kind.CATEGORIES
+    picture = Picture.CATEGORIES
+    needs_order = False
 
-    def __init__(self, subject: Response, covariate: Covariate | None) -> None:
-        self._count, self._ordered = int(subject.y.max()) + 1, not subject.modelled.unordered
-        self.along, self._covariate = covariate.name if covariate else "", covariate
-        if not covariate:
-            columns = np.ones((1, subject.n))
-            self.summed = (*MaximumStatistic.summed, "chances")
-        elif covariate.is_ordered:
-            x = winsorised(covariate.numbers)
-            # With no order there is no check of a trend, to which a curve could be left.
-            curved = covariate.distinct > 2 and not self._ordered
-            columns = np.array([x, standard(x * x)][: 1 + curved])
+    def __init__(self, response: Response, covariate: Covariate | None) -> None:
+        """Without a covariate, it asks whether each category comes up often enough."""
+        self._count = int(response.y.max()) + 1
+        self._ordered = not response.family.unordered
+        self._covariate = covariate
+        if covariate:
+            self.along = covariate.name
+            self._columns = self._columns_of(covariate)
         else:
-            codes = covariate.categories.codes
-            groups = range(covariate.distinct == 2, covariate.distinct)
-            columns = np.array([standard((codes == group) * 1.0) for group in groups])
-        self._columns = columns.T
+            self.summed = (*self.summed, "chances")
+            self._columns = np.ones((response.n, 1))
+
+    def _columns_of(self, covariate: Covariate) -> Array:
+        if covariate.is_ordered:
+            x = covariate.winsorised()
+            # With no order there is no check of a trend, to which a curve could be left.
+            if covariate.distinct > 2 and not self._ordered:
+                return np.column_stack([x, standardised_column(x * x)])
+            return x[:, None]
+        # Of two groups, either dummy says what the other does.
+        groups = [1] if covariate.distinct == 2 else range(covariate.distinct)
+        dummies = (covariate.categories.codes == group for group in groups)
+        return np.column_stack([standardised_column(dummy * 1.0) for dummy in dummies])
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        if not subject.modelled.categorical or subject.latent or subject.y.max() < 2:
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        if not response.family.categorical or response.family.latent or response.y.max() < 2:
             return
-        if subject.y.max() >= _MOST_CATEGORIES:
-            yield Skipped(cls.name, "", f"there are more than {_MOST_CATEGORIES}")
+        if response.y.max() >= _MOST_CATEGORIES:
+            yield cls.skipped(f"there are more than {_MOST_CATEGORIES}")
             return
-        few = [
-            own for own in subject.factors if not own.is_ordered and own.distinct <= _MOST_DUMMIES
-        ]
-        yield from (cls(subject, own) for own in (None, *subject.covariates, *few))
+        yield cls(response, None)
+        yield from (cls(response, covariate) for covariate in response.covariates)
+        for factor in response.factors:
+            if not factor.is_ordered and factor.distinct <= _MOST_DUMMIES:
+                yield cls(response, factor)
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        if self._covariate:
-            return super().scores(values)
-        chances = np.diff(values.shared(_cumulative, self._count), axis=0, prepend=0)
-        chances = np.broadcast_to(chances, (self._count, *values.z.shape))
-        return super().scores(values) | {"chances": np.hstack(list(chances))}
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
+        scores = super().scores(residuals)
+        if not self._covariate:
+            chances = np.diff(residuals.shared(_cumulative, self._count), axis=0, prepend=0)
+            chances = np.broadcast_to(chances, (self._count, *residuals.z.shape))
+            scores["chances"] = np.hstack(list(chances))
+        return scores
 
-    def project(self, values: QuantileResiduals) -> Array:
-        x, y, below = self._columns, values.y(), values.shared(_cumulative, self._count)
+    def project(self, residuals: QuantileResiduals) -> Array:
+        x = self._columns
+        y = residuals.y()
         k = np.arange(self._count)[:, None, None]
-        chances = np.diff(below, axis=0, prepend=0)
-        if not self._ordered:
-            sums, variances = ((y == k) - chances) @ x, chances * (1 - chances) @ x**2
-        else:
-            sums, variances = ((y <= k) - below)[:-1] @ x, (below * (1 - below))[:-1] @ x**2
-            # Take out the score of a shared slope: the chance of a lower value less that of a
-            # higher.
-            shared = (((y == k) * (2 * below - chances)).sum(axis=0) - 1) @ x
+        cumulative = residuals.shared(_cumulative, self._count)
+        chances = np.diff(cumulative, axis=0, prepend=0)
+        if self._ordered:
+            sums = ((y <= k) - cumulative)[:-1] @ x
+            variances = (cumulative * (1 - cumulative))[:-1] @ x**2
+            # Take out the score of a shared slope, P(a lower category) − P(a higher one), whose
+            # variance is (1 − Σ chance³) / 3.
+            shared = (((y == k) * (2 * cumulative - chances)).sum(axis=0) - 1) @ x
             loading = variances / ((1 - (chances**3).sum(axis=0)) / 3 @ x**2)
-            sums, variances = sums + loading * shared, variances * (1 - loading)
+            sums = sums + loading * shared
+            variances = variances * (1 - loading)
+        else:
+            sums = ((y == k) - chances) @ x
+            variances = chances * (1 - chances) @ x**2
         # The sum of a rare event is skewed, which one event's worth of variance allows for.
         scores = np.hstack(list(sums / np.sqrt(variances + np.mean(x**4, axis=0) / 2)))
-        return np.broadcast_to(scores, (len(values.z), scores.shape[1]))
+        return np.broadcast_to(scores, (len(residuals.z), scores.shape[1]))
 
-    def _what(self, at: int) -> str:
-        k = at // self._columns.shape[1]
-        return f"the cutpoint above category {k}" if self._ordered else f"category {k}"
-
-    def reading(self, result: CheckResult) -> CheckDescription:
-        [at] = self.best(result)
-        r, what = self.r(result, at), self._what(at)
-        seen = (
-            f"the effect of {self.along} on {what} is its own" if self.along else f"{what} is off"
-        )
+    def describe(self, result: CheckResult) -> CheckDescription:
+        best = self.best(result)
+        r = self.r(result, best)
+        advice = self._advice(result.response.family, best)
         return CheckDescription(
-            r, f"{seen}, r = {abs(r):.2f}", self.name, self._advice(result.subject.modelled, at)
+            r, f"{self._seen(best)}, r = {abs(r):.2f}", Fault.CATEGORIES, advice
         )
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        subject, width = result.subject, self._columns.shape[1]
+        def describe(score: int, fitted: FittedFix) -> FixDescription:
+            change = fitted.change(fitted.terms[0].predictor)
+            gap = np.abs(change).max()
+            if self._covariate:
+                gap = np.ptp(np.quantile(change, [_OUTERMOST, 1 - _OUTERMOST]))
+            size = amount(gap, fitted.model.link if self._ordered else Link.LOGIT)
+            advice = self._advice(result.response.family, score)
+            return FixDescription(f"{self._seen(score)}, {size}", advice, gap < np.log(SMALL_RATIO))
 
-        def words(at: int, predictor: str, size: FittedFix) -> FixDescription:
-            change, what = size.change(predictor), self._what(at)
-            gap = np.ptp(np.quantile(change, [0.05, 0.95])) if self.along else np.abs(change).max()
-            how = (
-                f"the effect of {self.along} on {what} is its own"
-                if self.along
-                else f"{what} is off"
-            )
-            amount = (
-                size.amount(gap) if self._ordered else f"by an odds ratio of {number(np.exp(gap))}"
-            )
-            return FixDescription(
-                f"{how}, {amount}", self._advice(subject.modelled, at), gap < np.log(SMALL_RATIO)
-            )
-
-        for at in self.best(result, 2):
-            predictor = f"{'cut' if self._ordered else 'tilt'} {at // width}"
-            constant = [Term(predictor)] if self.along else []
-            terms = [Term(predictor, self._columns[:, [at % width]]), *constant]
-            told, effective_tests = partial(words, at, predictor), self.effective_tests(result)
+        for score in self.best_few(result, 2):
+            category, column = divmod(score, self._columns.shape[1])
+            predictor = Cutpoint(category) if self._ordered else CategoryLogOdds(category)
+            constants = [Term(predictor)] if self._covariate else []
             yield Fix(
-                self.name,
+                Fault.CATEGORIES,
                 self.along,
-                terms,
-                told,
-                effective_tests=effective_tests,
-                free=len(constant),
+                [Term(predictor, self._columns[:, [column]]), *constants],
+                partial(describe, score),
+                effective_tests=self.effective_tests(result),
+                free_columns=len(constants),
             )
 
-    def known(self, result: CheckResult) -> dict[str, Array]:
+    def annotated(self, observations: Observations, result: CheckResult) -> Observations:
         if self._covariate:
-            return {}
+            return observations
         chances = result.scores["chances"].mean.reshape(self._count, -1)
-        return {"category": result.subject.y} | {
-            f"chance {k}": own for k, own in enumerate(chances)
-        }
+        return replace(observations, category=result.response.y, category_chances=chances)
 
     def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
         z = scores["columns"].z.reshape(-1, self._columns.shape[1])
         largest = z[np.arange(len(z)), np.abs(z).argmax(axis=1)]
-        kind = "cutpoint above" if self._ordered else "category"
-        return {f"{self.name} {self.along}".strip(): pd.DataFrame({kind: largest})}
+        label = "cutpoint above" if self._ordered else "category"
+        return {self.title: pd.DataFrame({label: largest})}
 
-    def _advice(self, modelled: ResponseFamily, at: int) -> str:
-        own, what = self._covariate, self._what(at)
-        if not own:
+    def _what(self, score: int) -> str:
+        category = score // self._columns.shape[1]
+        return (
+            f"the cutpoint above category {category}" if self._ordered else f"category {category}"
+        )
+
+    def _seen(self, score: int) -> str:
+        if self._covariate:
+            return f"the effect of {self.along} on {self._what(score)} is its own"
+        return f"{self._what(score)} is off"
+
+    def _advice(self, family: ResponseFamily, score: int) -> str:
+        covariate = self._covariate
+        what = self._what(score)
+        if not covariate:
             return f"Give {what} a free parameter of its own, with a wide prior."
         if self._ordered:
-            unordered = modelled.say("pm.Categorical with a softmax", 'family="categorical"')
-            return f"Let {what} depend on {own.name}, or try {unordered}."
-        term = f"{own.symbol}**2" if own.is_ordered and at % self._columns.shape[1] else own.name
-        written = modelled.term(own.name) if term == own.name else f"I({term})"
-        return modelled.say(
-            f"Give {what} its own coefficient for {term}.", f"Add {written} to the formula."
+            unordered = family.say("pm.Categorical with a softmax", 'family="categorical"')
+            return f"Let {what} depend on {covariate.name}, or try {unordered}."
+        term = covariate.name
+        in_formula = family.term(term)
+        if covariate.is_ordered and score % self._columns.shape[1]:
+            term = f"{covariate.symbol}**2"
+            in_formula = f"I({term})"
+        return family.say(
+            f"Give {what} its own coefficient for {term}.", f"Add {in_formula} to the formula."
         )
 
 
-def _cumulative(values: QuantileResiduals, count: int) -> Array:
+def _cumulative(residuals: QuantileResiduals, count: int) -> Array:
     """Return the chance of each category or a lower one, as (categories, rows, n)."""
-    return np.array(np.broadcast_arrays(*(values.cdf(k) for k in range(count))))
+    return np.array(np.broadcast_arrays(*(residuals.cdf(k) for k in range(count))))

@@ -5,107 +5,124 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pymc_chi2gof.advice.curves import CurveForm, for_curve
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import group_indicators
 from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.scan import weights
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
-from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, curve, curve_advice, powers, spline
-from pymc_chi2gof.scan.fix import Fix
+from pymc_chi2gof.scan.curves import VALUES_PER_COLUMN, curve_fix
+from pymc_chi2gof.scan.fix import Fault, Fix
 from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import (
-    MOST_COVARIATES,
     MaximumStatistic,
-    chain_of,
-    preferred,
+    Shortlist,
     residualised,
-    winsorised,
-    without_room,
+    successive_correlations,
 )
-from pymc_chi2gof.scan.statistics.one_way import winsorised_by_value
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working import bases
 
-# A covariate is cut into this many stretches of equal size, and needs that many distinct values.
-_STRETCHES, _FEWEST_DISTINCT = 60, 15
-_FEWEST_VALUES = 40
-# The sd of the bumps, as shares of the values.
-_WIDTHS = (0.02, 0.04, 0.08)
-# The numbers of waves over the middle 98% of the covariate, each at this many phases.
-_WAVES, _PHASES = np.arange(2, 10.1, 0.5), 4
-# The sizes of the splines that are tried.
-_SPLINES = (8, 14, 22)
-# A covariate that the model lacks is less likely to act only locally.
-_UNUSED_PART = 0.5
+_STRETCHES = 60  # of equal size, into which the values are summed: about one to the narrowest bump
+_FEWEST_DISTINCT = 15  # along fewer, the trend's cubic and the groups' means see all there is
+_FEWEST_VALUES = 40  # among fewer, a bump is one or two outliers
+_BUMP_WIDTHS = (0.02, 0.04, 0.08)  # their sd, as shares of the values; a wider one is a polynomial
+_BUMPS_PER_WIDTH = 1.5  # neighbours then have a correlation of 0.9
+_WAVES = np.arange(2, 10.1, 0.5)  # over the covariate's range
+_PHASES = 4  # in half a turn, so that the nearest has a correlation above 0.9 with any wave
+_STRETCHES_PER_WAVE = 4
+_SPLINE_DOF = (8, 14, 22)  # each follows about twice as narrow a bump as the last
 
 
 class LocalCurve(MaximumStatistic):
-    """Normal bumps in the covariate's ranks, and sine waves in the covariate, beyond a line."""
+    """Null hypothesis: the mean of z does not depend on the covariate, beyond a line.
 
-    name, weight = "curve", 0.9
+    Statistic: the largest component along normal bumps in its ranks, and along sine waves.
+    Source: a scan over kernels of several widths, with Hunter and Worsley's bound.
+    """
+
+    kind = Kind.CURVE
+    picture = Picture.MEAN
 
     def __init__(self, covariate: Covariate, with_waves: bool) -> None:
-        self._covariate, self.along = covariate, covariate.name
-        self.part = 1.0 if covariate.used else _UNUSED_PART
+        self._covariate = covariate
+        self.along = covariate.name
+        if not covariate.used:
+            self.part = weights.UNUSED_CURVE_PART
         shares = (covariate.ranks - 0.5) / covariate.values.count()
-        self._codes = pd.factorize(np.floor(shares * _STRETCHES), sort=True)[0].astype("int8")
-        self._sums, norms = group_indicators(self._codes, np.ones(shares.size))
-        x, middle = (
-            (self._sums @ np.nan_to_num(own)) / norms
-            for own in (winsorised(covariate.numbers), shares)
-        )
-        shapes = [
-            np.exp(-(((middle - centre) / width) ** 2) / 2)
-            for width in _WIDTHS
-            for centre in np.arange(width / 2, 1, width / 1.5)
-        ]
-        self._bumps, turns = len(shapes), 2 * np.pi * x / np.ptp(x)
-        for waves in _WAVES[x.size / 4 > _WAVES] if with_waves else ():
-            shapes += [np.sin(waves * turns + np.pi * k / _PHASES) for k in range(_PHASES)]
-        self._shapes = residualised(np.array(shapes), x, norms**2)
-        self._columns = (self._shapes * norms).astype("float32")
-        self.chain = chain_of(self._columns)
+        self._stretch = pd.factorize(np.floor(shares * _STRETCHES), sort=True)[0].astype("int8")
+        self._indicators, norms = group_indicators(self._stretch)
+        x = self._indicators @ covariate.winsorised() / norms
+
+        bumps = _bumps(self._indicators @ np.nan_to_num(shares) / norms)
+        self._bump_count = len(bumps)
+        curves = np.array(bumps + _waves(x) if with_waves else bumps)
+        self._curves = residualised(curves, x, norms**2)
+        self._columns = (self._curves * norms).astype("float32")
+        self.correlations = successive_correlations(self._columns)
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        fine = [own for own in subject.covariates if own.distinct >= _FEWEST_DISTINCT]
-        taken, left = preferred(fine, MOST_COVARIATES) if subject.n >= _FEWEST_VALUES else ([], [])
-        # Along time, waves are left to the check of cycles.
-        time = subject.stated_time and subject.stated_time.covariate
-        yield from (cls(own, not (time and own.repeats(time))) for own in taken)
-        yield from without_room(cls.name, left, len(taken), "covariates are searched")
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        if response.n < _FEWEST_VALUES:
+            return
+        shortlist = Shortlist([x for x in response.covariates if x.distinct >= _FEWEST_DISTINCT])
+        time = response.stated_time
+        for covariate in shortlist.taken:
+            # Along time, waves are left to the check of cycles.
+            yield cls(covariate, with_waves=not (time and covariate.repeats(time.covariate)))
+        yield from shortlist.skipped(cls, "covariates are searched")
 
-    def project(self, values: QuantileResiduals) -> Array:
-        return (self._sums @ values.shared(winsorised_by_value)).T @ self._columns.T
+    def project(self, residuals: QuantileResiduals) -> Array:
+        return (self._indicators @ residuals.by_value()).T @ self._columns.T
 
-    def _column(self, at: int) -> Array:
-        return np.append(self._shapes[at], 0)[self._codes]
-
-    def reading(self, result: CheckResult) -> CheckDescription:
-        [at] = self.best(result)
-        r, own = self.r(result, at), self._covariate
-        peak = own.text(own.middle(self._codes == self._shapes[at].argmax()))
-        seen = f"have a {'bump' if r > 0 else 'dip'} near {own.name} = {peak}"
-        seen = seen if at < self._bumps else f"wind about their predictions along {own.name}"
-        advice = curve_advice(result.subject.modelled, own, "spline", _SPLINES[1])
-        return CheckDescription(r, f"the values {seen}, r = {abs(r):.2f}", "curve", advice)
+    def describe(self, result: CheckResult) -> CheckDescription:
+        covariate = self._covariate
+        best = self.best(result)
+        r = self.r(result, best)
+        how = f"wind about their predictions along {covariate.name}"
+        if best < self._bump_count:
+            peak = covariate.text(covariate.middle(self._stretch == self._curves[best].argmax()))
+            how = f"have a {'bump' if r > 0 else 'dip'} near {covariate.name} = {peak}"
+        seen = f"the values {how}, r = {abs(r):.2f}"
+        return CheckDescription(r, seen, Fault.CURVE, self._advice(result, _SPLINE_DOF[1]))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        subject, own, [at] = result.subject, self._covariate, self.best(result)
-        column = powers(self._column(at), 1)
-        yield curve(
-            subject,
-            own,
-            column,
-            "spline",
+        covariate = self._covariate
+        best = np.append(self._curves[self.best(result)], 0)[self._stretch]
+        yield curve_fix(
+            covariate,
+            bases.powers(best, 1),
+            self._advice(result, _SPLINE_DOF[1]),
             effective_tests=self.effective_tests(result),
-            size=_SPLINES[1],
         )
-        for count in _SPLINES:
-            if count < min(own.distinct, subject.n / VALUES_A_COLUMN):
-                yield curve(
-                    subject,
-                    own,
-                    spline(own.numbers, count),
-                    "spline",
-                    free=int(own.is_term),
-                    effective_tests=len(_SPLINES),
+        for dof in _SPLINE_DOF:
+            if dof < min(covariate.distinct, result.response.n / VALUES_PER_COLUMN):
+                yield curve_fix(
+                    covariate,
+                    bases.spline(covariate.numbers, dof),
+                    self._advice(result, dof),
+                    free_columns=int(covariate.is_term),
+                    effective_tests=len(_SPLINE_DOF),
                 )
+
+    def _advice(self, result: CheckResult, dof: int) -> str:
+        return for_curve(result.response.family, self._covariate, CurveForm.SPLINE, dof)
+
+
+def _bumps(shares: Array) -> list[Array]:
+    return [
+        np.exp(-(((shares - centre) / width) ** 2) / 2)
+        for width in _BUMP_WIDTHS
+        for centre in np.arange(width / 2, 1, width / _BUMPS_PER_WIDTH)
+    ]
+
+
+def _waves(x: Array) -> list[Array]:
+    angle = 2 * np.pi * x / np.ptp(x)
+    return [
+        np.sin(count * angle + np.pi * phase / _PHASES)
+        for count in _WAVES[x.size > _STRETCHES_PER_WAVE * _WAVES]
+        for phase in range(_PHASES)
+    ]

@@ -7,136 +7,140 @@ from typing import Any
 import numpy as np
 
 from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice.numbers import on_link_scale
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.time import Time
+from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import (
     MOST_HELD,
     MaximumStatistic,
-    chain_of,
-    preferred,
+    Shortlist,
     residualised,
-    winsorised,
-    without_room,
+    successive_correlations,
 )
-from pymc_chi2gof.working.terms import Term, standard
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.predictors import LOCATION
+from pymc_chi2gof.working.terms import Term
 
-_LAGS = 8
-# An effect that lingers keeps this share of itself from one step to the next.
-_LINGERING = 0.6
-# At least this share of the values must have one a step before.
-_FEWEST_PAIRED = 0.4
+_MOST_LAGS = 8  # a week of days, or two years of quarters
+_DECAY = 0.6  # an effect that lingers keeps this share of itself from one step to the next
+_FEWEST_PAIRED = 0.4  # a lag is tried if this share of the values have one so far before them
 _FEWEST_STEPS = 20
 
 
 class Delay(MaximumStatistic):
-    """The covariate at each lag, and a fading sum of them all, beyond its present value."""
+    """Null hypothesis: the mean of z does not depend on the earlier values of a covariate.
 
-    name, weight = "delay", 0.4
+    Statistic: the largest component along one of its lags, or along their geometric sum, beyond
+    its present value.
+    Source: the cross-correlation of residuals with an input, and Koyck's distributed lag.
+    """
+
+    kind = Kind.DELAY
+    picture = Picture.MEAN
 
     def __init__(self, covariate: Covariate, time: Time, earlier: Array) -> None:
-        self._covariate, self.along, self._time, self._earlier = (
-            covariate,
-            covariate.name,
-            time,
-            earlier,
-        )
-        x = winsorised(covariate.numbers)
+        self._covariate = covariate
+        self.along = covariate.name
+        self._time = time
+        self._earlier = earlier
+        x = covariate.winsorised()
         self._columns = residualised(self._lagged(x), x).astype("float32")
-        self.chain = chain_of(self._columns)
+        self.correlations = successive_correlations(self._columns)
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        time = subject.stated_time
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        time = response.stated_time
         if not time or time.series.size < _FEWEST_STEPS:
             return
         earlier = _earlier_steps(time)
+        if not len(earlier):
+            return
         varying = [
-            own
-            for own in subject.covariates
-            if not own.repeats(time.covariate) and _varies(own, time)
+            x for x in response.covariates if not x.repeats(time.covariate) and _varies(x, time)
         ]
-        taken, left = (
-            preferred(varying, MOST_HELD // ((_LAGS + 1) * subject.n)) if len(earlier) else ([], [])
-        )
-        yield from (cls(own, time, earlier) for own in taken)
-        yield from without_room(cls.name, left, len(taken), "covariates are searched")
+        shortlist = Shortlist(varying, MOST_HELD // ((_MOST_LAGS + 1) * response.n))
+        yield from (cls(covariate, time, earlier) for covariate in shortlist.taken)
+        yield from shortlist.skipped(cls, "covariates are searched")
 
-    def project(self, values: QuantileResiduals) -> Array:
-        return values.winsorised @ self._columns.T
+    def project(self, residuals: QuantileResiduals) -> Array:
+        return residuals.winsorised @ self._columns.T
 
-    def _lagged(self, x: Array) -> Array:
-        """Return x at each lag, and last their fading sum. Before a series it is at its mean."""
-        steps = self._time.steps
-        lags = np.append(_step_means(x, self._time), 0)[self._earlier[:, steps]] * (steps >= 0)
-        return np.vstack([lags, _LINGERING ** np.arange(len(lags)) @ lags])
-
-    def _when(self, at: int) -> str:
-        if at == len(self._earlier):
-            return "over the next few steps"
-        return f"{at + 1} step{'s' if at else ''} later"
-
-    def reading(self, result: CheckResult) -> CheckDescription:
-        [at] = self.best(result)
-        r = self.r(result, at)
-        seen = f"the effect of {self.along} comes {self._when(at)}, r = {abs(r):.2f}"
-        return CheckDescription(r, seen, self.name, self._advice(result.subject.modelled, at))
+    def describe(self, result: CheckResult) -> CheckDescription:
+        best = self.best(result)
+        r = self.r(result, best)
+        advice = self._advice(result.response.family, best)
+        return CheckDescription(r, f"{self._seen(best)}, r = {abs(r):.2f}", Fault.DELAY, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        own = self._covariate
+        def describe(column: int, fitted: FittedFix) -> FixDescription:
+            slope = on_link_scale(fitted.coefficient / self._covariate.sd, fitted.model.link)
+            advice = self._advice(result.response.family, column)
+            reading = f"{self._seen(column)}, with a slope of {slope}"
+            return FixDescription(reading, advice, fitted.is_small())
 
-        def words(at: int, size: FittedFix) -> FixDescription:
-            slope = size.coefficients[size.terms[0]][0] / own.sd
-            reading = (
-                f"the effect of {own.name} comes {self._when(at)}, with a slope of {size.sd(slope)}"
-            )
-            return FixDescription(
-                reading, self._advice(result.subject.modelled, at), size.is_small()
-            )
-
-        lagged = self._lagged(standard(own.numbers))
-        for at in self.best(result, 3):
-            terms = [Term("shift", lagged[at][:, None])]
+        lagged = self._lagged(self._covariate.standardised())
+        for column in self.best_few(result, 3):
             yield Fix(
-                self.name,
-                own.name,
-                terms,
-                partial(words, at),
+                Fault.DELAY,
+                self.along,
+                [Term(LOCATION, lagged[column][:, None])],
+                partial(describe, column),
+                picture=Picture.FIXED_MEAN,
                 effective_tests=self.effective_tests(result),
             )
 
     def axes(self, result: CheckResult) -> dict[str, Any]:
-        [at], own = self.best(result), self._covariate
-        lagged = np.nanmean(own.numbers) + own.sd * self._lagged(standard(own.numbers))[at]
-        return {
-            (
-                f"{own.name}, {'summed over lags' if at == len(self._earlier) else f'lag {at + 1}'}"
-            ): lagged
-        }
+        return self._axes_of(self.best(result))
 
-    def _advice(self, modelled: ResponseFamily, at: int) -> str:
+    def _axes_of(self, column: int) -> dict[str, Any]:
+        covariate = self._covariate
+        lagged = self._lagged(covariate.standardised())[column]
+        which = "summed over lags" if self._is_sum(column) else f"lag {column + 1}"
+        return {f"{covariate.name}, {which}": np.nanmean(covariate.numbers) + covariate.sd * lagged}
+
+    def _lagged(self, x: Array) -> Array:
+        """Return x at each lag, and last their geometric sum. Before a series it is at its mean."""
+        steps = self._time.steps
+        lags = np.append(_step_means(x, self._time), 0)[self._earlier[:, steps]] * (steps >= 0)
+        return np.vstack([lags, _DECAY ** np.arange(len(lags)) @ lags])
+
+    def _is_sum(self, column: int) -> bool:
+        return column == len(self._earlier)
+
+    def _seen(self, column: int) -> str:
+        when = f"{column + 1} step{'s' if column else ''} later"
+        if self._is_sum(column):
+            when = "over the next few steps"
+        return f"the effect of {self.along} comes {when}"
+
+    def _advice(self, family: ResponseFamily, column: int) -> str:
         within = f", within each {self._time.series_name}," if self._time.series_name else ""
-        what = f"{self.along} lagged by {at + 1}"
-        if at == len(self._earlier):
+        what = f"{self.along} lagged by {column + 1}"
+        if self._is_sum(column):
             what = f"a fading sum of the earlier values of {self.along}"
-        return f"Add {what}{within} to {modelled.say(modelled.mean, 'the data and the formula')}."
+        return f"Add {what}{within} to {family.data_and_formula}."
 
 
 def _earlier_steps(time: Time) -> Array:
     """Return, for each lag, the step that lies so far before each one in its series, or −1."""
-    grid, count = time.grid(), time.series.size
+    grid = time.grid()
+    count = time.series.size
     cells = np.arange(count)
     if grid.even:  # a missing time leaves a gap
         cells[time.steps[time.steps >= 0]] = grid.cells[time.steps >= 0]
-    keys = time.series * (cells.max() + _LAGS + 1) + cells
-    wanted = keys - np.arange(1, _LAGS + 1)[:, None]
-    found = np.minimum(keys.searchsorted(wanted), count - 1)
-    earlier = np.where(keys[found] == wanted, found, -1).astype("int32")
-    return earlier[: np.cumprod((earlier >= 0).mean(axis=1) >= _FEWEST_PAIRED).sum()]
+    keys = time.series * (cells.max() + _MOST_LAGS + 1) + cells
+    wanted = keys - np.arange(1, _MOST_LAGS + 1)[:, None]
+    nearest = np.minimum(keys.searchsorted(wanted), count - 1)
+    earlier = np.where(keys[nearest] == wanted, nearest, -1).astype("int32")
+    paired = (earlier >= 0).mean(axis=1) >= _FEWEST_PAIRED
+    return earlier[np.logical_and.accumulate(paired)]
 
 
 def _step_means(x: Array, time: Time) -> Array:
@@ -145,5 +149,6 @@ def _step_means(x: Array, time: Time) -> Array:
 
 
 def _varies(covariate: Covariate, time: Time) -> bool:
-    changes = np.diff(_step_means(standard(covariate.numbers), time))[np.diff(time.series) == 0]
-    return bool(np.abs(changes).max() > 1e-9)
+    """Tell whether it changes within any series."""
+    changes = np.diff(_step_means(covariate.standardised(), time))
+    return not np.allclose(changes[np.diff(time.series) == 0], 0)

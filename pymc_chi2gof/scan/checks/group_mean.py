@@ -1,58 +1,63 @@
-"""Whether a level follows its groups' means of a covariate, as Mundlak (1978) asked."""
+"""Whether a level follows its groups' means of a covariate."""
 
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from pymc_chi2gof.core import Array
+from pymc_chi2gof.advice.numbers import amount, trend
+from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
-from pymc_chi2gof.scan.residuals import QuantileResiduals
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.contrasts import PolynomialContrasts
-from pymc_chi2gof.working.terms import Term, standard
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.predictors import LOCATION
+from pymc_chi2gof.working.terms import Term
 
 
 class GroupMean(PolynomialContrasts):
-    """A level's z on the means. If it follows them, the slopes within and between groups differ."""
+    """Null hypothesis: a level's effects do not depend on their groups' means of a covariate.
 
-    name, weight, about_mean = "group mean", 0.8, True
-    degrees = np.ones(1)
+    If they do, its slopes within and between the groups differ.
+    Statistic: the component of the level's z along the normal scores of those means.
+    Source: Mundlak's form of the Hausman test.
+    """
+
+    kind = Kind.GROUP_MEAN
+    picture = Picture.MEAN
+    about_mean = True
+    degree_weights = (1.0,)
+    key = "slope"
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        yield from (cls(subject, means) for means in subject.group_means)
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        yield from (cls(response, means) for means in response.group_means)
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        return {self.name: values.winsorised @ self.basis.T}
-
-    def reading(self, result: CheckResult) -> CheckDescription:
-        r = self.lead(result)[1]
-        seen = (
-            f"the values {'rise' if r > 0 else 'fall'} with their groups' means of {self.along}, "
-            f"r = {abs(r):.2f}"
-        )
-        return CheckDescription(r, seen, self.name, self._advice(result.subject))
+    def describe(self, result: CheckResult) -> CheckDescription:
+        _, r = self.leading(result)
+        seen = f"the values {trend(r)} with their groups' means of {self.along}, r = {abs(r):.2f}"
+        return CheckDescription(r, seen, Fault.GROUP_MEAN, self._advice(result.response))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         means = self.variable(result)
 
-        def words(size: FittedFix) -> FixDescription:
-            shift, (low, high) = size.change("shift"), means.ends()
-            change = shift[high] - shift[low]
+        def describe(fitted: FittedFix) -> FixDescription:
+            low, high = means.ends()
+            changes = fitted.change()
+            rise = changes[high] - changes[low]
             reading = (
-                f"the values {'rise' if change > 0 else 'fall'} {size.amount(change)} as their "
-                f"groups' means of {self.along} go from {means.text(low)} to {means.text(high)}, "
-                "so its slopes within and between groups differ"
+                f"the values {trend(rise)} {amount(rise, fitted.model.link)} as their groups' "
+                f"means of {self.along} go from {means.text(low)} to {means.text(high)}, so its "
+                "slopes within and between groups differ"
             )
-            return FixDescription(reading, self._advice(result.subject), size.is_small())
+            return FixDescription(reading, self._advice(result.response), fitted.is_small())
 
-        yield Fix(self.name, self.along, [Term("shift", standard(means.numbers)[:, None])], words)
+        terms = [Term(LOCATION, means.standardised()[:, None])]
+        yield Fix(Fault.GROUP_MEAN, self.along, terms, describe, picture=Picture.FIXED_MEAN)
 
     def axes(self, result: CheckResult) -> dict[str, Any]:
         return {f"groups' means of {self.along}": self.variable(result).values}
 
-    def _advice(self, subject: Response) -> str:
-        where = subject.modelled.say(subject.modelled.mean, "the data and the formula")
-        return f"Add the mean of {self.along} for each {subject.grouping} to {where}."
+    def _advice(self, response: Response) -> str:
+        where = response.family.data_and_formula
+        return f"Add the mean of {self.along} for each {response.grouping} to {where}."

@@ -5,64 +5,81 @@ from collections.abc import Iterator
 import numpy as np
 
 from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice.numbers import amount, on_link_scale
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, mean_along
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.one_way import OneWayAnova
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.predictors import LOCATION
 
 
-class Groups(OneWayAnova):
-    """An analysis of variance of z."""
+class GroupMeans(OneWayAnova):
+    """Null hypothesis: z has the same mean in all the groups of a factor.
 
-    name, weight = "groups", 1.2
-    about_mean, needs_order = True, False
+    Statistic: the share of z's sum of squares that lies between the groups.
+    Source: the F test of a one-way analysis of variance.
+    """
+
+    kind = Kind.GROUPS
+    picture = Picture.GROUP_MEANS
+    in_overview = True
+    about_mean = True
+    needs_order = False
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        yield from (cls(factor, np.ones(subject.n)) for factor in subject.factors)
-        if subject.n < FEWEST_FOR_PATTERNS:
-            yield Skipped(cls.name, "", "too few values")
-        elif not subject.factors and not subject.latent:
-            yield Skipped(cls.name, "", "no factor was found: pass data=")
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        yield from (cls(factor, np.ones(response.n)) for factor in response.factors)
+        if response.n < FEWEST_FOR_PATTERNS:
+            yield cls.skipped("too few values")
+        elif not response.factors and not response.family.latent:
+            yield cls.skipped("no factor was found: pass data=")
 
-    def reading(self, result: CheckResult) -> CheckDescription:
-        sums, labels = self.matrix @ result.residuals.score, self.factor.categories.categories
-        low, high = (label_text(labels[self.groups[at]]) for at in (sums.argmin(), sums.argmax()))
+    def describe(self, result: CheckResult) -> CheckDescription:
+        components = self.indicators @ result.residuals.score
+        labels = self.factor.categories.categories[self.groups]
+        low = label_text(labels[components.argmin()])
+        high = label_text(labels[components.argmax()])
         seen = f"the values differ by {self.along}, with “{low}” lowest and “{high}” highest"
-        return self.with_size(result, seen, "groups", self._advice(result.subject.modelled))
+        return self.described(result, seen, Fault.GROUPS, self._advice(result.response.family))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        effects = self.effects("shift")
+        effects = self.effects(LOCATION)
 
-        def words(size: FittedFix) -> FixDescription:
-            low, high, gap = self.extremes(size)
+        def describe(fitted: FittedFix) -> FixDescription:
+            low, high, gap = self.extremes(fitted)
             reading = f"the values differ by {self.along}"
             if self.has_few_groups:
-                reading += f": “{high}” lies above “{low}” {size.amount(gap)}"
+                reading += f": “{high}” lies above “{low}” {amount(gap, fitted.model.link)}"
             else:
-                reading += (
-                    f", with an sd of {size.sd(size.sds[effects])}: “{high}” is highest and "
-                    f"“{low}” lowest"
-                )
-            return FixDescription(reading, self._advice(result.subject.modelled), size.is_small())
+                sd = on_link_scale(fitted.fit.sds[effects], fitted.model.link)
+                reading += f", with an sd of {sd}: “{high}” is highest and “{low}” lowest"
+            return FixDescription(reading, self._advice(result.response.family), fitted.is_small())
 
-        topic = ("mean", self.along)
         yield Fix(
-            "groups", self.along, [effects], words, topic=topic, within_model=self.factor.used
+            Fault.GROUPS,
+            self.along,
+            [effects],
+            describe,
+            picture=Picture.FIXED_GROUPS,
+            topic=mean_along(self.along),
+            within_model=self.factor.used,
         )
 
-    def _advice(self, modelled: ResponseFamily) -> str:
-        factor, term = self.along, modelled.term(self.along)
+    def _advice(self, family: ResponseFamily) -> str:
+        factor = self.along
         if self.factor.used and not self.factor.is_ordered:
             return f"The model has {factor}, so let its effects differ more: widen their prior."
         if self.has_few_groups:
-            return modelled.say(
-                f"Add an effect for each {factor} to {modelled.mean}.",
-                f"Add C({term}) to the formula.",
+            return family.say(
+                f"Add an effect for each {factor} to {family.mean}.",
+                f"Add C({family.term(factor)}) to the formula.",
             )
-        return modelled.say(
-            f"Add a normal effect for each {factor}, with a learned sd, to {modelled.mean}.",
-            f"Add (1 | {term}) to the formula.",
+        return family.say(
+            f"Add a normal effect for each {factor}, with a learned sd, to {family.mean}.",
+            f"Add (1 | {family.term(factor)}) to the formula.",
         )

@@ -10,187 +10,209 @@ import pandas as pd
 import scipy  # its slower parts load when they are first used
 
 from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice.numbers import amount, on_link_scale, side
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import anova_score, group_indicators, harmonic_mean_p
+from pymc_chi2gof.core.scores import group_indicators
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
-from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, pair_of
+from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import (
     MOST_HELD,
     MaximumStatistic,
-    preferred,
+    Shortlist,
     residualised,
-    winsorised,
-    without_room,
 )
-from pymc_chi2gof.scan.statistics.one_way import winsorised_by_value
-from pymc_chi2gof.working.terms import Term, standard
+from pymc_chi2gof.scan.statistics.one_way import Anova
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.predictors import LOCATION
+from pymc_chi2gof.working.terms import Term
 
-_WEIGHT = 0.7
-# Pairs grow with the square, so no more factors than this are crossed, into no more cells than
-# that.
-_MOST_FACTORS, _MOST_CELLS = 6, 400
-# An interaction of more degrees of freedom than this is mended by pooled effects.
-_MOST_FIXED = 6
-_FEWEST_VALUES = 20
+_MOST_FACTORS = 6  # their pairs grow with the square
+_MOST_CELLS = 400  # the basis of an interaction is dense
+_MOST_FIXED = 6  # an interaction with more degrees of freedom gets pooled effects
+_FEWEST_VALUES = 20  # among fewer, a product is one or two outliers
 
 
 class Products(MaximumStatistic):
-    """The product of each two covariates, beyond the two themselves."""
+    """Null hypothesis: the mean of z is additive in each two covariates.
 
-    name, weight = "interaction", _WEIGHT
+    Statistic: the largest component along a product, beyond its two covariates themselves.
+    Source: the score test for an added variable, with Bonferroni's bound over the pairs.
+    """
+
+    kind = Kind.INTERACTION
+    picture = Picture.GROUP_SLOPES
 
     def __init__(self, covariates: list[Covariate]) -> None:
         self._pairs = list(combinations(covariates, 2))
-        columns = {own.name: winsorised(own.numbers) for own in covariates}
+        winsorised = {covariate.name: covariate.winsorised() for covariate in covariates}
         self._columns = np.empty((len(self._pairs), covariates[0].numbers.size), "float32")
-        for at, (a, b) in enumerate(self._pairs):
-            both = np.array([columns[a.name], columns[b.name]])
-            self._columns[at] = residualised(both.prod(axis=0)[None], both)
+        for column, (a, b) in enumerate(self._pairs):
+            both = np.array([winsorised[a.name], winsorised[b.name]])
+            self._columns[column] = residualised(both.prod(axis=0, keepdims=True), both)
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        room = int(np.sqrt(2 * MOST_HELD / subject.n)) + 1
-        taken, left = preferred(subject.covariates, room)
-        if len(taken) > 1 and subject.n >= _FEWEST_VALUES:
-            yield cls(taken)
-            yield from without_room(cls.name, left, len(taken), "covariates are paired")
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        # k covariates make about k² / 2 columns.
+        shortlist = Shortlist(response.covariates, int(np.sqrt(2 * MOST_HELD / response.n)) + 1)
+        if len(shortlist.taken) > 1 and response.n >= _FEWEST_VALUES:
+            yield cls(shortlist.taken)
+            yield from shortlist.skipped(cls, "covariates are paired")
 
-    def project(self, values: QuantileResiduals) -> Array:
-        return values.winsorised @ self._columns.T
+    def project(self, residuals: QuantileResiduals) -> Array:
+        return residuals.winsorised @ self._columns.T
 
-    def reading(self, result: CheckResult) -> CheckDescription:
-        [at] = self.best(result)
-        (a, b), r = self._pairs[at], self.r(result, at)
-        seen = (
-            f"the slope along {a.name} {'grows' if r > 0 else 'falls'} with {b.name}, r = "
-            f"{abs(r):.2f}"
-        )
-        return CheckDescription(
-            r, seen, self.name, _advice(result.subject.modelled, a, b), _along(a, b)
-        )
+    def describe(self, result: CheckResult) -> CheckDescription:
+        best = self.best(result)
+        a, b = self._pairs[best]
+        r = self.r(result, best)
+        verb = "grows" if r > 0 else "falls"
+        seen = f"the slope along {a.name} {verb} with {b.name}, r = {abs(r):.2f}"
+        advice = _product_advice(result.response.family, a, b)
+        return CheckDescription(r, seen, Fault.INTERACTION, advice, _both(a, b))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        def words(a: Covariate, b: Covariate, term: Term, size: FittedFix) -> FixDescription:
-            low, high = b.ends()
-            change = size.coefficients[term][0] * np.diff(standard(b.numbers)[[low, high]])[0]
-            reading = (
-                f"the slope along {a.name} {'grows' if change > 0 else 'falls'} by "
-                f"{size.sd(abs(change) / a.sd)} for each unit, as {b.name} goes from "
-                f"{b.text(low)} to {b.text(high)}"
-            )
-            return FixDescription(reading, _advice(result.subject.modelled, a, b), size.is_small())
-
-        for a, b in (self._pairs[at] for at in self.best(result, 3)):
-            term = Term("shift", (standard(a.numbers) * standard(b.numbers))[:, None])
-            topic, told = ("pair", *sorted([a.name, b.name])), partial(words, a, b, term)
+        for column in self.best_few(result, 3):
+            a, b = self._pairs[column]
             yield Fix(
-                self.name, _along(a, b), [term], told, topic=topic, effective_tests=len(self._pairs)
+                Fault.INTERACTION,
+                _both(a, b),
+                [Term(LOCATION, (a.standardised() * b.standardised())[:, None])],
+                partial(_describe_product, result.response.family, a, b),
+                picture=Picture.FIXED_MEAN,
+                topic=pair_of(a.name, b.name),
+                effective_tests=len(self._pairs),
             )
 
     def axes(self, result: CheckResult) -> dict[str, Any]:
-        a, b = self._pairs[self.best(result)[0]]
-        x, split = (b, a) if a.distinct < b.distinct else (a, b)
-        upper = split.ranks > (split.values.count() + 1) / 2
-        return {x.name: x.values, split.name: pd.Categorical.from_codes(upper * 1, ["low", "high"])}
+        return _product_axes(*self._pairs[self.best(result)])
 
 
-class Cells(Check):
-    """The variation among the cells of two factors, beyond their two sets of means."""
+def _describe_product(
+    family: ResponseFamily, a: Covariate, b: Covariate, fitted: FittedFix
+) -> FixDescription:
+    low, high = b.ends()
+    change = fitted.coefficient * (b.numbers[high] - b.numbers[low]) / b.sd / a.sd
+    reading = (
+        f"the slope along {a.name} {'grows' if change > 0 else 'falls'} by "
+        f"{on_link_scale(abs(change), fitted.model.link)} for each unit, as {b.name} goes from "
+        f"{b.text(low)} to {b.text(high)}"
+    )
+    return FixDescription(reading, _product_advice(family, a, b), fitted.is_small())
 
-    name, weight, about_mean = "interaction", _WEIGHT, True
+
+def _product_advice(family: ResponseFamily, a: Covariate, b: Covariate) -> str:
+    lacking = " and ".join(covariate.name for covariate in (a, b) if not covariate.is_term)
+    beside = f", beside {lacking}" if lacking else ""
+    return family.say(
+        f"Add {a.symbol} * {b.symbol} to {family.mean}{beside}.",
+        f"Add {family.term(a.name)} * {family.term(b.name)} to the formula.",
+    )
+
+
+def _product_axes(a: Covariate, b: Covariate) -> dict[str, Any]:
+    """Plot along the finer of the two, for the lower and the upper half of the other."""
+    x, split = (b, a) if a.distinct < b.distinct else (a, b)
+    upper = split.ranks > (split.values.count() + 1) / 2
+    return {x.name: x.values, split.name: pd.Categorical.from_codes(upper * 1, ["low", "high"])}
+
+
+class Cells(Anova):
+    """Null hypothesis: the mean of z is additive in two factors.
+
+    Statistic: the share of z's sum of squares that lies between their cells, beyond their means.
+    Source: the F test for interaction in a two-way analysis of variance.
+    """
+
+    kind = Kind.INTERACTION
+    picture = Picture.MEAN
+    about_mean = True
 
     def __init__(self, a: Covariate, b: Covariate) -> None:
-        self._a, self._b, self.along = a, b, _along(a, b)
-        first, second = (own.categories.codes.astype(np.intp) for own in (a, b))
+        self._a = a
+        self._b = b
+        self.along = _both(a, b)
+        self._seen = f"the effect of {a.name} differs by {b.name}"
+        first = a.categories.codes.astype(np.intp)
+        second = b.categories.codes.astype(np.intp)
         crossed = np.where((first < 0) | (second < 0), np.nan, first * b.distinct + second)
         self._codes, cells = pd.factorize(crossed)
-        self._sums, self._norms = group_indicators(self._codes, np.ones(first.size))
-        self._cells = np.divmod(cells.astype(int), b.distinct)
-        means = np.hstack(
-            [np.eye(own.distinct)[at] for own, at in zip((a, b), self._cells, strict=True)]
+        self._indicators, self._norms = group_indicators(self._codes)
+
+        self._a_of_cell, self._b_of_cell = np.divmod(cells.astype(int), b.distinct)
+        additive = np.hstack(
+            [np.eye(a.distinct)[self._a_of_cell], np.eye(b.distinct)[self._b_of_cell]]
         )
-        self._basis = scipy.linalg.null_space((means * self._norms[:, None]).T)
+        self._contrasts = scipy.linalg.null_space((additive * self._norms[:, None]).T)
+        self.dof = self._contrasts.shape[1]
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        taken, left = preferred(
-            [own for own in subject.factors if not own.is_ordered], _MOST_FACTORS
-        )
-        yield from without_room(cls.name, left, len(taken), "factors are paired")
-        for a, b in combinations(taken, 2):
-            if a.distinct * b.distinct <= min(_MOST_CELLS, subject.n / 2):
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        labelled = [factor for factor in response.factors if not factor.is_ordered]
+        shortlist = Shortlist(labelled, _MOST_FACTORS)
+        yield from shortlist.skipped(cls, "factors are paired")
+        for a, b in combinations(shortlist.taken, 2):
+            if a.distinct * b.distinct <= min(_MOST_CELLS, response.n / 2):
                 check = cls(a, b)
-                if check._basis.size:
+                if check.dof:
                     yield check
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        parts = (self._sums @ values.shared(winsorised_by_value)).T @ self._basis
-        dof, total = parts.shape[1], self._codes.size - 1
-        share = (parts**2).sum(axis=1) / total
-        score = parts[:, 0] if dof == 1 else anova_score(share, np.array(dof), total)
-        return {"cells": score, "excess": (share * total - dof) / (total - dof)}
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
+        components = (self._indicators @ residuals.by_value()).T @ self._contrasts
+        contrast = components[:, 0] if self.dof == 1 else None
+        return self.anova((components**2).sum(axis=1), contrast, self._codes.size)
 
-    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
-        return harmonic_mean_p(scores["cells"].z[..., None], 1.0, float(self._basis.shape[1] == 1))
-
-    def freedom(self, scores: Scores) -> float:
-        return float(scores["cells"].freedom)
-
-    def reading(self, result: CheckResult) -> CheckDescription:
-        r = max(0.0, float(result.scores["excess"].mean)) ** 0.5
-        seen = f"the effect of {self._a.name} differs by {self._b.name}, r = {r:.2f}"
-        return CheckDescription(r, seen, self.name, self._advice(result.subject.modelled))
+    def describe(self, result: CheckResult) -> CheckDescription:
+        advice = self._advice(result.response.family)
+        return self.described(result, self._seen, Fault.INTERACTION, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        a, b, n = self._a, self._b, self._codes.size
-        term = Term("shift", np.ones((n, 1)), groups=self._codes)
-        if self._basis.shape[1] <= _MOST_FIXED:
-            columns = (self._basis / self._norms[:, None])[self._codes] * (self._codes >= 0)[
-                :, None
-            ]
-            term = Term("shift", columns * np.sqrt(n))
+        n = self._codes.size
+        if self.dof <= _MOST_FIXED:
+            by_cell = np.sqrt(n) * self._contrasts / self._norms[:, None]
+            term = Term(LOCATION, np.vstack([by_cell, np.zeros(self.dof)])[self._codes])
+        else:
+            term = Term(LOCATION, np.ones((n, 1)), groups=self._codes)
 
-        def words(size: FittedFix) -> FixDescription:
-            shift = size.change("shift")
-            row = int(np.abs(shift).argmax())
+        def describe(fitted: FittedFix) -> FixDescription:
+            change = fitted.change()
+            row = int(np.abs(change).argmax())
             reading = (
-                f"the effect of {a.name} differs by {b.name}: “{a.text(row)}” with "
-                f"“{b.text(row)}” lies {'above' if shift[row] > 0 else 'below'} the sum of their "
-                f"effects, {size.amount(shift[row])}"
+                f"{self._seen}: “{self._a.text(row)}” with “{self._b.text(row)}” lies "
+                f"{side(change[row])} the sum of their effects, "
+                f"{amount(change[row], fitted.model.link)}"
             )
-            return FixDescription(reading, self._advice(result.subject.modelled), size.is_small())
+            return FixDescription(reading, self._advice(result.response.family), fitted.is_small())
 
-        yield Fix(self.name, self.along, [term], words, topic=("pair", *sorted([a.name, b.name])))
+        yield Fix(
+            Fault.INTERACTION,
+            self.along,
+            [term],
+            describe,
+            picture=Picture.FIXED_GROUPS,
+            topic=pair_of(self._a.name, self._b.name),
+        )
 
     def axes(self, result: CheckResult) -> dict[str, Any]:
-        a, b = (
-            own.categories.categories[at]
-            for own, at in zip((self._a, self._b), self._cells, strict=True)
-        )
+        a = self._a.categories.categories[self._a_of_cell]
+        b = self._b.categories.categories[self._b_of_cell]
         labels = pd.Series([*map(label_text, zip(a, b, strict=True)), None], dtype="category")
         return {self.along: labels.iloc[self._codes].array}
 
-    def _advice(self, modelled: ResponseFamily) -> str:
-        a, b = (modelled.term(own.name) for own in (self._a, self._b))
-        written = f"C({a}) * C({b})" if self._basis.shape[1] <= _MOST_FIXED else f"(1 | {a}:{b})"
-        return modelled.say(
-            f"Add an effect for each combination of {self.along} to {modelled.mean}.",
-            f"Add {written} to the formula.",
+    def _advice(self, family: ResponseFamily) -> str:
+        a = family.term(self._a.name)
+        b = family.term(self._b.name)
+        in_formula = f"C({a}) * C({b})" if self.dof <= _MOST_FIXED else f"(1 | {a}:{b})"
+        return family.say(
+            f"Add an effect for each combination of {self.along} to {family.mean}.",
+            f"Add {in_formula} to the formula.",
         )
 
 
-def _along(a: Covariate, b: Covariate) -> str:
+def _both(a: Covariate, b: Covariate) -> str:
     return f"{a.name} and {b.name}"
-
-
-def _advice(modelled: ResponseFamily, a: Covariate, b: Covariate) -> str:
-    lacking = " and ".join(own.name for own in (a, b) if not own.is_term)
-    beside = f", beside {lacking}" if lacking else ""
-    return modelled.say(
-        f"Add {a.symbol} * {b.symbol} to {modelled.mean}{beside}.",
-        f"Add {modelled.term(a.name)} * {modelled.term(b.name)} to the formula.",
-    )

@@ -1,84 +1,85 @@
 """Whether one group of a factor stands apart from the rest."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
-from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice.numbers import amount, side
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import group_indicators
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.response import Response
-from pymc_chi2gof.scan.statistics.maximum import (
-    MaximumStatistic,
-)
-from pymc_chi2gof.scan.statistics.one_way import winsorised_by_value
+from pymc_chi2gof.scan.statistics.maximum import MaximumStatistic
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.predictors import LOCATION
 from pymc_chi2gof.working.terms import Term
 
-# Among fewer groups than this, any difference is one of the groups as a whole.
-_FEWEST_GROUPS = 5
+_FEWEST_GROUPS = 5  # among fewer, any difference is one of the groups as a whole
 
 
 class OddGroup(MaximumStatistic):
-    """Each group's mean of z against the others'."""
+    """Null hypothesis: z has the same mean in all the groups of a factor.
 
-    name, weight, needs_order = "odd group", 0.3, False
+    Statistic: the largest contrast of one group with all the others, with Bonferroni's bound.
+    Source: the test for the slippage of one mean, as in the analysis of means.
+    """
+
+    kind = Kind.ODD_GROUP
+    picture = Picture.GROUP_MEANS
+    needs_order = False
 
     def __init__(self, factor: Covariate) -> None:
-        self._factor, self.along = factor, factor.name
-        self._sums, norms = group_indicators(factor.categories.codes, np.ones(len(factor.values)))
-        # A group of one is an outlier.
-        self._scale = ((norms > 1) / np.sqrt(1 - norms**2 / len(factor.values))).astype("float32")
+        self._factor = factor
+        self.along = factor.name
+        self._indicators, norms = group_indicators(factor.categories.codes)
+        lengths = np.sqrt(1 - norms**2 / len(factor.values))  # of the indicators, once centred
+        # A group of one is left to the check of outliers.
+        self._scale = np.where(norms > 1, 1 / lengths, 0).astype("float32")
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        yield from (cls(own) for own in subject.factors if own.distinct >= _FEWEST_GROUPS)
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        yield from (cls(factor) for factor in response.factors if factor.distinct >= _FEWEST_GROUPS)
 
-    def project(self, values: QuantileResiduals) -> Array:
-        return (self._sums @ values.shared(winsorised_by_value)).T * self._scale
+    def project(self, residuals: QuantileResiduals) -> Array:
+        return (self._indicators @ residuals.by_value()).T * self._scale
 
-    def _label(self, at: int) -> str:
-        return label_text(self._factor.categories.categories[at])
-
-    def reading(self, result: CheckResult) -> CheckDescription:
-        [at] = self.best(result)
-        r = self.r(result, at)
-        seen = (
-            f"the values of {self.along} “{self._label(at)}” lie {'above' if r > 0 else 'below'} "
-            f"the rest, r = {abs(r):.2f}"
-        )
-        return CheckDescription(r, seen, self.name, self._advice(result.subject.modelled, at))
+    def describe(self, result: CheckResult) -> CheckDescription:
+        group = self.best(result)
+        r = self.r(result, group)
+        seen = f"{self._seen(group, r)}, r = {abs(r):.2f}"
+        return CheckDescription(r, seen, Fault.ODD_GROUP, self._advice(result, group))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        def words(at: int, size: FittedFix) -> FixDescription:
-            shift = size.coefficients[size.terms[0]][0]
-            side = "above" if shift > 0 else "below"
-            reading = (
-                f"the values of {self.along} “{self._label(at)}” lie {side} the rest "
-                f"{size.amount(shift)}"
-            )
-            return FixDescription(
-                reading, self._advice(result.subject.modelled, at), size.is_small()
-            )
+        group = self.best(result)
 
-        [at] = self.best(result)
-        terms = [Term("shift", (self._factor.categories.codes == at)[:, None] * 1.0)]
+        def describe(fitted: FittedFix) -> FixDescription:
+            size = amount(fitted.coefficient, fitted.model.link)
+            reading = f"{self._seen(group, fitted.coefficient)} {size}"
+            return FixDescription(reading, self._advice(result, group), fitted.is_small())
+
         yield Fix(
-            self.name,
+            Fault.ODD_GROUP,
             self.along,
-            terms,
-            partial(words, at),
+            [Term(LOCATION, (self._factor.categories.codes == group)[:, None] * 1.0)],
+            describe,
+            picture=Picture.FIXED_GROUPS,
             effective_tests=self.effective_tests(result),
         )
 
-    def _advice(self, modelled: ResponseFamily, at: int) -> str:
-        where = modelled.say(modelled.mean, "the formula")
+    def _label(self, group: int) -> str:
+        return label_text(self._factor.categories.categories[group])
+
+    def _seen(self, group: int, sign: float) -> str:
+        return f"the values of {self.along} “{self._label(group)}” lie {side(sign)} the rest"
+
+    def _advice(self, result: CheckResult, group: int) -> str:
         return (
-            f"Look for what sets “{self._label(at)}” apart. If it is real, add a term for it "
-            f"alone to {where}."
+            f"Look for what sets “{self._label(group)}” apart. If it is real, add a term for it "
+            f"alone to {result.response.family.formula}."
         )

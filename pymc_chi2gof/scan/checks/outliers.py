@@ -6,30 +6,39 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from pymc_chi2gof.advice import distributions as advice
+from pymc_chi2gof.advice import distributions
 from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice.numbers import distance, side
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import (
-    LARGEST_Z,
-    bonferroni_p,
-)
+from pymc_chi2gof.core.scores import CLIPPED_Z, bonferroni_p
 from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.residuals import ResidualSummary
 from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working.fitted_terms import FittedFix
 
-# More values than this that lie too far out are heavy tails.
-_MOST = 5
+_MOST_OUTLIERS = 5  # more values that lie too far out are heavy tails
+_VALUES_PER_OUTLIER = 8  # a larger share is a second cluster
+_NORMAL_IQR = 2 * special.ndtri(0.75)
+_LEAST_SPREAD = 0.1  # scores that are mostly tied have no quartiles to speak of
 
 
 class Outliers(Check):
-    """Each value's own score, by Bonferroni."""
+    """Null hypothesis: every value's score is standard normal.
 
-    name, weight = "outliers", 0.6
+    Statistic: the largest absolute score, with Bonferroni's bound.
+    Source: the Bonferroni test of studentised residuals, as in statsmodels' `outlier_test`.
+    """
+
+    kind = Kind.OUTLIERS
+    picture = Picture.QQ
+    always_proposes = True
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
         yield cls()
 
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
@@ -37,79 +46,82 @@ class Outliers(Check):
         worst = np.maximum(score.max(axis=-1), -score.min(axis=-1)).astype(float)
         return bonferroni_p(worst, score.shape[-1])
 
-    def reading(self, result: CheckResult) -> CheckDescription:
+    def describe(self, result: CheckResult) -> CheckDescription:
         score = result.residuals.score
-        worst, others = int(np.abs(score).argmax()), int((bonferroni_p(score) <= 0.05).sum()) - 1
-        seen = _lying(result, worst)
+        worst = int(np.abs(score).argmax())
+        others = int((bonferroni_p(score) <= 0.05).sum()) - 1
+        seen = _where_it_lies(result, worst)
         if others > 0:
             seen += f", and {others} more {'are' if others > 1 else 'is'} too far out"
-        cause = "odd group" if result.subject.grouping and others <= 0 else "outliers"
-        return CheckDescription(score[worst], seen, cause, _advice(result.subject.modelled, 1))
+        fault = Fault.ODD_GROUP if result.response.grouping and others <= 0 else Fault.OUTLIERS
+        return CheckDescription(score[worst], seen, fault, _advice(result.response.family, 1))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        """Set aside the worst value, the two worst, and so on."""
-        score, n = result.residuals.score, result.subject.n
-        # A wild value inflates the scale and hides the next, so they are judged by the quartiles.
-        spread = np.subtract(*np.quantile(score, [0.75, 0.25])) / 1.349
-        robust = (score - np.median(score)) / min(1.0, max(spread, 0.1))
-        # Of the values beyond the reach of z, the worst is the one that is missed by most.
-        missed = np.abs(
-            result.subject.y - result.residuals.means.get("fitted", np.median(result.subject.y))
-        )
-        beyond = np.abs(result.residuals.means["z"]) > int(LARGEST_Z)
-        order = np.lexsort([-np.abs(robust), -missed * beyond])
+        """Give the worst value a location of its own, then the two worst, and so on."""
+        response = result.response
+        # A wild value inflates the scale and masks the next, so they are judged by the quartiles.
+        score = result.residuals.score
+        spread = np.subtract(*np.quantile(score, [0.75, 0.25])) / _NORMAL_IQR
+        robust = (score - np.median(score)) / np.clip(spread, _LEAST_SPREAD, 1)
         far = int((bonferroni_p(robust) <= 0.05).sum())
-        for count in range(1, min(far if far <= 2 * _MOST else 1, _MOST, n // 8) + 1):
+        if far > 2 * _MOST_OUTLIERS:  # among so many, only the worst can stand alone
+            far = 1
+
+        order = _worst_first(result, robust)
+        for count in range(1, min(far, _MOST_OUTLIERS, response.n // _VALUES_PER_OUTLIER) + 1):
             rows = order[:count]
-            words = partial(_words, result, rows)
-            # One value of a level is a whole group.
-            grouping = result.subject.grouping * (count == 1)
-            cause, effective_tests = "odd group" if grouping else "outliers", special.comb(n, count)
+            is_group = count == 1 and response.grouping  # one value of a level is a whole group
             yield Fix(
-                cause,
-                grouping,
+                Fault.ODD_GROUP if is_group else Fault.OUTLIERS,
+                response.grouping if is_group else "",
                 [],
-                words,
-                topic=("outliers",),
-                aside=rows,
-                effective_tests=effective_tests,
+                partial(_describe, result, rows),
+                topic=self.kind,
+                outliers=rows,
+                effective_tests=special.comb(response.n, count),
             )
 
 
-def _lying(result: CheckResult, row: int) -> str:
-    subject, score = result.subject, result.residuals.score[row]
-    noun, side = "value" if subject.latent else "row", "above" if score > 0 else "below"
-    return f"{noun} {label_text(subject.labels[row])} lies {distance(score)} {side} its prediction"
+def _worst_first(result: CheckResult, scores: Array) -> Array:
+    """Of the values beyond the reach of z, the worst is the one that is missed by most."""
+    y = result.response.y
+    fitted = result.residuals.fitted
+    missed = np.abs(y - (np.median(y) if fitted is None else fitted))
+    clipped = np.abs(result.residuals.mean_z) > CLIPPED_Z
+    return np.lexsort([-np.abs(scores), -missed * clipped])
 
 
-def _words(result: CheckResult, rows: Array, size: FittedFix) -> FixDescription:
-    subject = result.subject
+def _where_it_lies(result: CheckResult, row: int) -> str:
+    score = result.residuals.score[row]
+    noun = "value" if result.response.family.latent else "row"
+    label = label_text(result.response.labels[row])
+    return f"{noun} {label} lies {distance(score)} {side(score)} its prediction"
+
+
+def _describe(result: CheckResult, rows: Array, _: FittedFix) -> FixDescription:
+    response = result.response
+    labels = "; ".join(label_text(response.labels[row]) for row in rows)
     if rows.size > 1:
-        labels = "; ".join(label_text(subject.labels[row]) for row in rows)
-        reading = f"{rows.size} {'values' if subject.latent else 'rows'} stand alone: {labels}"
-    elif subject.latent:
-        reading = _lying(result, rows[0])
+        noun = "values" if response.family.latent else "rows"
+        reading = f"{rows.size} {noun} stand alone: {labels}"
+    elif response.family.latent:
+        reading = _where_it_lies(result, rows[0])
     else:
-        side = "above" if result.residuals.score[rows[0]] > 0 else "below"
-        label, value = label_text(subject.labels[rows[0]]), subject.y[rows[0]]
-        reading = f"row {label} stands alone: its value, {value:.5g}, is far {side} its prediction"
-    return FixDescription(reading, _advice(subject.modelled, rows.size))
+        reading = (
+            f"row {labels} stands alone: its value, {response.y[rows[0]]:.5g}, is far "
+            f"{side(result.residuals.score[rows[0]])} its prediction"
+        )
+    return FixDescription(reading, _advice(response.family, rows.size))
 
 
-def _advice(modelled: ResponseFamily, count: int) -> str:
+def _advice(family: ResponseFamily, count: int) -> str:
     them, they_are = ("them", "they are") if count > 1 else ("it", "it is")
-    if modelled.latent:
+    if family.latent:
         return f"Look for what sets {them} apart, or try a pm.StudentT prior."
-    if modelled.binary:
+    if family.binary:
         return f"Look for an error in the data, and correct or drop {them}."
-    wider = advice.for_tails(modelled, heavy=True)
-    if modelled.lacks_scale and modelled.discrete:
-        wider = advice.for_dispersion(modelled, over=True)
+    if family.lacks_scale and family.discrete:
+        wider = distributions.for_dispersion(family, over=True)
+    else:
+        wider = distributions.for_tails(family, heavy=True)
     return f"Look for an error in the data. If {they_are} real, {wider[0].lower()}{wider[1:]}"
-
-
-def distance(score: float) -> str:
-    """Write how far out a score lies. It may have been cut off."""
-    if abs(score) > int(LARGEST_Z):
-        return f"at least {abs(score):.1f} sd"
-    return f"{abs(score):.1f} sd"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,105 +11,131 @@ from scipy import sparse
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import harmonic_mean_p
 from pymc_chi2gof.covariates.time import ROW_ORDER, Time
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.scan import weights
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.lags import Lags
-from pymc_chi2gof.scan.statistics.sites import dependence
+from pymc_chi2gof.scan.statistics.sites import autoregression
+from pymc_chi2gof.scan.weights import Kind
 
-# The weights of a positive and a negative autocorrelation at lag 1, of all later ones together, and
-# of a drift.
-_ALIKE, _OPPOSED, _LATER, _DRIFT = 0.45, 0.12, 0.08, 0.35
-# A smaller correlation is too small to matter.
-_SLIGHT = 0.05
-# A mend's credit: in many series it can mimic their own levels or slopes, and a long lag a cycle.
-_IN_PANELS, _LONG_LAG = 0.85, 0.65
+_SLIGHT = 0.05  # a smaller correlation is too small to matter
+# A fix's credit: in many series it can mimic their own levels or slopes, and a long lag a cycle.
+_IN_PANELS = 0.85
+_LONG_LAG = 0.65
 
 
 class Serial(Check):
-    """Autocorrelations within each series."""
+    """Null hypothesis: within each series, z is independent from one time to the next.
 
-    name, weight, needs_order = "serial", 1.3, False
+    Statistic: the autocorrelation at each lag, and their exponentially weighted sum for a slow
+    drift. They are joined by the harmonic mean p-value.
+    Source: the terms of Ljung and Box's test. The sum is the score for AR(1) effects under noise.
+    """
+
+    kind = Kind.SERIAL
+    picture = Picture.AUTOCORRELATION
+    in_overview = True
+    needs_order = False
 
     def __init__(self, time: Time) -> None:
-        self.along, self.part, self._lags = time.name, float(time.stated), Lags(time)
-        count = len(self._lags.pairs) - 1
-        later = np.full(count, _LATER / max(1, count))
-        self._upper, self._lower = np.array([_ALIKE, *later]), np.array([_OPPOSED, *later / 4])
+        self._time = time
+        self.along = time.name
+        if not time.stated:
+            self.part = weights.ROW_ORDER_PART
+        self._lags = Lags(time)
+        later = self._lags.count - 1
+        by_lag = [weights.FIRST_LAG, *(np.divide(weights.LATER_LAGS, later) for _ in range(later))]
+        #: The weights of a high and a low score, for each lag and last for the drift.
+        self._high, self._low = np.transpose([*by_lag, weights.DRIFT])
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        if subject.time:
-            yield cls(subject.time)
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        if response.time:
+            yield cls(response.time)
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        excess = self._lags.excess(values.winsorised)
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
+        excess = self._lags.excess(residuals.winsorised)
         return {"lags": excess / self._lags.sd, "drift": self._lags.drift(excess)}
 
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
-        lags, drift = scores["lags"], scores["drift"]
-        upper = np.append(self._upper * lags.freedom, _DRIFT * drift.freedom)
-        lower = np.append(self._lower * lags.freedom, 0)
-        return harmonic_mean_p(np.concatenate([lags.z, drift.z[..., None]], axis=-1), upper, lower)
+        z = np.concatenate([scores["lags"].z, scores["drift"].z[..., None]], axis=-1)
+        freedom = _freedom(scores)
+        return harmonic_mean_p(z, self._high * freedom, self._low * freedom)
 
     def freedom(self, scores: Scores) -> float:
-        free = self._upper @ scores["lags"].freedom + _DRIFT * scores["drift"].freedom
-        return float(free / (self._upper.sum() + _DRIFT))
+        return float(np.average(_freedom(scores), weights=self._high))
 
-    def _lead(self, scores: Scores) -> tuple[int, float]:
-        """Return the lag with the strongest evidence, and its autocorrelation."""
-        z = scores["lags"].z
-        weights = np.where(z > 0, self._upper, self._lower) * scores["lags"].freedom
-        at = int(np.argmax(z**2 / 2 + np.log(weights)))
-        return at + 1, scores["lags"].mean[at] * self._lags.unit[at]
+    def describe(self, result: CheckResult) -> CheckDescription:
+        lag, r = self._leading(result.scores)
+        return CheckDescription(r, self._seen(lag, r), Fault.SERIAL, self._advice(result, lag))
+
+    def fixes(self, result: CheckResult) -> Iterator[Fix]:
+        lags = self._lags
+        leading, sign = self._leading(result.scores)
+
+        def fix(lag: int, operator: sparse.csr_array, **options: Any) -> Fix:
+            def describe(residuals: Array) -> FixDescription:
+                r = lags.correlation(residuals, lag)
+                return FixDescription(
+                    self._seen(lag, r), self._advice(result, lag), abs(r) < _SLIGHT
+                )
+
+            plain = autoregression(
+                Fault.SERIAL,
+                self.along,
+                result.response,
+                sites=lags.steps,
+                operator=operator,
+                describe=describe,
+                sign=sign,
+            )
+            return replace(plain, picture=Picture.FIXED_DRIFT, **options)
+
+        credit = _IN_PANELS if self._time.series_name else 1
+        yield fix(1, lags.lag_operator(1), credit=credit)
+        if lags.count > 2 and sign > 0:
+            yield fix(1, lags.drift_operator(), credit=credit)
+        if leading > 1:
+            operator = lags.lag_operator(leading)
+            yield fix(leading, operator, effective_tests=lags.count, credit=_LONG_LAG)
+
+    def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
+        return {"lags": self._lags.table(scores["lags"])}
+
+    def _leading(self, scores: Scores) -> tuple[int, float]:
+        """Return the lag with the least weighted p-value, and its autocorrelation."""
+        lags = scores["lags"]
+        weight = np.where(lags.z > 0, self._high[:-1], self._low[:-1]) * lags.freedom
+        position = int(np.argmax(lags.z**2 / 2 + np.log(weight)))
+        return position + 1, lags.mean[position] * self._lags.unit[position]
 
     def _seen(self, lag: int, r: float) -> str:
         which = f"values {lag} steps apart" if lag > 1 else "neighbours"
         order = "the order of the rows" if self.along == ROW_ORDER else self.along
         return f"{which} in {order} are {'alike' if r > 0 else 'opposed'}, r = {r:.2f}"
 
-    def reading(self, result: CheckResult) -> CheckDescription:
-        lag, r = self._lead(result.scores)
-        return CheckDescription(r, self._seen(lag, r), "serial", _advice(result.subject, lag))
-
-    def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        subject, lags, (lead, seen) = result.subject, self._lags, self._lead(result.scores)
-
-        def mend(lag: int, operator: sparse.csr_array) -> Fix:
-            def words(size: FittedFix, z: Array) -> FixDescription:
-                r = lags.correlation(z, lag)
-                return FixDescription(self._seen(lag, r), _advice(subject, lag), abs(r) < _SLIGHT)
-
-            return dependence("serial", self.along, subject, lags.steps, operator, words, seen)
-
-        credit = _IN_PANELS if subject.time and subject.time.series_name else 1
-        yield replace(mend(1, lags.earlier(1)), credit=credit)
-        if lags.unit.size > 2 and seen > 0:
-            yield replace(mend(1, lags.fading()), credit=credit)
-        if lead > 1:
-            yield replace(
-                mend(lead, lags.earlier(lead)), effective_tests=lags.unit.size, credit=_LONG_LAG
+    def _advice(self, result: CheckResult, lag: int) -> str:
+        family = result.response.family
+        series = self._time.series_name
+        if result.response.joint:
+            return f"Give the process another lag{f', at {lag} steps' if lag > 1 else ''}."
+        if family.bambi:
+            by = f", by={family.term(series)}" if series else ""
+            return f"Add hsgp({family.term(self.along)}{by}, m=30, c=1.5) to the formula."
+        lags = f" with lags 1 and {lag}" if lag > 1 else ""
+        each = f" for each {series}" if series else ""
+        if family.latent:
+            return f"Try a pm.AR prior for it{lags}."
+        if family.name in ("Normal", "StudentT", "LogNormal"):
+            return (
+                f"Try autoregressive errors{lags}{each}: add rho times the last residual to the "
+                "mean."
             )
-
-    def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
-        return {"lags": self._lags.table(scores["lags"])}
+        return f"Add a pm.AR process{lags}{each} to {family.mean}."
 
 
-def _advice(subject: Response, lag: int) -> str:
-    modelled, time = subject.modelled, subject.time
-    assert time
-    each = f" for each {time.series_name}" if time.series_name else ""
-    if subject.joint:
-        return f"Give the process another lag{f', at {lag} steps' if lag > 1 else ''}."
-    if modelled.bambi:
-        by = f", by={modelled.term(time.series_name)}" if time.series_name else ""
-        return f"Add hsgp({modelled.term(time.name)}{by}, m=30, c=1.5) to the formula."
-    lags = f" with lags 1 and {lag}" if lag > 1 else ""
-    if modelled.latent:
-        return f"Try a pm.AR prior for it{lags}."
-    if modelled.family in ("Normal", "StudentT", "LogNormal"):
-        return (
-            f"Try autoregressive errors{lags}{each}: add rho times the last residual to the mean."
-        )
-    return f"Add a pm.AR process{lags}{each} to {modelled.mean}."
+def _freedom(scores: Scores) -> Array:
+    return np.append(scores["lags"].freedom, scores["drift"].freedom)

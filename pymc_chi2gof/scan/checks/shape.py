@@ -5,159 +5,159 @@ from functools import partial
 
 import numpy as np
 
-from pymc_chi2gof.advice import distributions as advice
+from pymc_chi2gof.advice import distributions
 from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice.numbers import amount, number, ratio_text, side
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import (
-    harmonic_mean_p,
-)
+from pymc_chi2gof.core.scores import harmonic_mean_p
 from pymc_chi2gof.core.shapes import NAMES, REACH, shape_scores, shape_sums, weighted_dispersion
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.scan import weights
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
-from pymc_chi2gof.scan.fix import SMALL_RATIO, FittedFix, Fix, FixDescription, number, ratio_text
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.scan.response import Response
-from pymc_chi2gof.working.shapes import degrees_of_freedom
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working import shapes
+from pymc_chi2gof.working.fitted_terms import SMALL_RATIO, FittedFix
+from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Parameter, Predictor
 from pymc_chi2gof.working.terms import Term
 
-# The weights of a high and of a low score. They follow how often each fault is met: overdispersion
-# and heavy tails, say, more often than their opposites.
-_HIGH = {"bias": 0.5, "dispersion": 4.0, "skew": 0.8, "tails": 1.5, "far tails": 0.7}
-_LOW = {"bias": 0.5, "dispersion": 2.0, "skew": 0.8, "tails": 0.6, "far tails": 0.6}
 # A wrong mean or scale distorts all that comes after it, so it is named if its score is this near.
 _PRECEDENCE = {"bias": 1.4, "dispersion": 1.4}
-# A score that varies more than this between draws is one that the model has a parameter for.
-_FITTED_VARIANCE = 0.5
-# A mend is worth fitting from this score on. A first mend can bring out a second shape.
-_HINT = 1.0
-# For new values it takes this score.
-_CLEAR = 2.8
-# With more degrees of freedom than this, or less of a skew, the shape is too near the normal's to
-# matter.
-_NEARLY_NORMAL, _SLIGHT = 40, 0.04
+_FITTED_VARIANCE = 0.5  # a score that varies more between draws has a parameter in the model
+_HINT = 1.0  # a fix is worth fitting from this score on, since another fix can bring it out
+_CLEAR = 2.8  # the score that it takes for new values
+_NEARLY_NORMAL = 40  # degrees of freedom, beyond which a Student-t is too near the normal to matter
+_SLIGHT = 0.04  # a skew or a log tail power that is too small to matter
 _LIGHT = "light tails: too few values lie far out, or they fall into two clusters"
+# These have a wider family of their own, and no skew or tails apart from it.
+_COUNTS = ("Poisson", "NegativeBinomial", "Binomial", "BetaBinomial")
 
 
 class Shape(Check):
-    """A sum over the values for each of `NAMES`."""
+    """Null hypothesis: z is standard normal.
 
-    name, weight = "shape", 3.5
+    Statistic: Σ h(z) for a function h of each of bias, dispersion, skew, tails and far tails. See
+    `core/shapes.py`. They are joined by the harmonic mean p-value.
+    Source: the components of Neyman's smooth test, with bounded functions for the higher ones.
+    """
 
-    def __init__(self, subject: Response) -> None:
-        self._n, self._rounded = subject.n, subject.rounded
+    kind = Kind.SHAPE
+    picture = Picture.QQ
+    in_overview = True
+    always_proposes = True
+
+    def __init__(self, response: Response) -> None:
+        self._rounded = response.rounded
         # In counts, any excess of variance grows with the mean.
-        self._weighted = subject.counts_beyond_one and subject.fitted is not None
+        self._weighted = response.counts_beyond_one and response.fitted_bins is not None
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        yield cls(subject)
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        yield cls(response)
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        sums = shape_sums(values.z)
-        scores = dict(zip(NAMES, shape_scores(sums, self._n).T, strict=True))
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
+        sums = shape_sums(residuals.z)
+        scores = dict(zip(NAMES, shape_scores(sums, residuals.z.shape[1]).T, strict=True))
         if self._weighted:
-            scores["dispersion"] = weighted_dispersion(values.z, values.fitted())
-        return scores | {f"sum for {name}": own for name, own in zip(NAMES, sums.T, strict=True)}
+            scores["dispersion"] = weighted_dispersion(residuals.z, residuals.fitted())
+        return scores | {f"sum for {name}": rows for name, rows in zip(NAMES, sums.T, strict=True)}
 
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
-        high, low = (
-            np.array([weights[name] * scores[name].freedom for name in NAMES])
-            for weights in (_HIGH, _LOW)
-        )
+        freedom = np.array([scores[name].freedom for name in NAMES])
+        high, low = np.transpose([weights.SHAPE[name] for name in NAMES]) * freedom
         return harmonic_mean_p(np.stack(list(self._z(scores).values()), axis=-1), high, low)
 
     def _z(self, scores: Scores) -> dict[str, Array]:
         z = {name: scores[name].z for name in NAMES}
         # Bounds that the fit did not see widen a fitted scale.
         if self._rounded and scores["dispersion"].variance > _FITTED_VARIANCE:
-            z["dispersion"] = 0 * z["dispersion"]
+            z["dispersion"] = np.zeros_like(z["dispersion"])
         return z
 
-    def reading(self, result: CheckResult) -> CheckDescription:
-        z, modelled = self._z(result.scores), result.subject.modelled
-        ratio = float(result.residuals.means["z²"].mean())
-        # The score sees z cut off, and in counts by their size. It leads only if the plain ratio
-        # agrees.
-        cut_off = np.abs(result.residuals.means["z"]).max() > REACH
+    def describe(self, result: CheckResult) -> CheckDescription:
+        family = result.response.family
+        z = self._z(result.scores)
+        ratio = float(result.residuals.mean_square.mean())
+        # The score sees z cut off, and in counts by their size. It leads only if the ratio agrees.
+        cut_off = np.abs(result.residuals.mean_z).max() > REACH
         if (z["dispersion"] > 0) != (ratio > 1) or (cut_off and ratio < 1):
             del z["dispersion"]
         lead = max(z, key=lambda name: abs(z[name]) * _PRECEDENCE.get(name, 1))
-        high, size = (
-            bool(z[lead] > 0),
-            float(result.scores[f"sum for {lead}"].mean / np.sqrt(self._n)),
-        )
-        if lead == "bias" or modelled.binary or modelled.categorical:
-            side = "above" if z["bias"] > 0 else "below"
-            seen = f"bias: the values lie {abs(size):.2g} sd {side} their predictions"
-            seen = seen if lead == "bias" else "the outcomes do not follow their predicted chances"
-            return CheckDescription(size, seen, "bias", advice.for_bias(modelled))
+        high = bool(z[lead] > 0)
+        size = float(result.scores[f"sum for {lead}"].mean / np.sqrt(result.response.n))
+
+        if lead == "bias":
+            seen = (
+                f"bias: the values lie {abs(size):.2g} sd {side(float(z[lead]))} their predictions"
+            )
+            return CheckDescription(size, seen, Fault.BIAS, distributions.for_bias(family))
+        if family.binary or family.categorical:
+            seen = "the outcomes do not follow their predicted chances"
+            return CheckDescription(size, seen, Fault.BIAS, distributions.for_bias(family))
         if lead == "dispersion":
-            return CheckDescription(
-                size, _dispersion(ratio), lead, advice.for_dispersion(modelled, high)
-            )
+            advice = distributions.for_dispersion(family, high)
+            return CheckDescription(size, _dispersion(ratio), Fault.DISPERSION, advice)
         if lead == "skew":
-            return CheckDescription(
-                size, f"skew: {_longer_tail(high)}", lead, advice.for_skew(modelled, high)
-            )
-        seen = "heavy tails: too many values lie far out, and too many near the centre"
-        return CheckDescription(
-            size, seen if high else _LIGHT, "tails", advice.for_tails(modelled, high)
-        )
+            advice = distributions.for_skew(family, high)
+            return CheckDescription(size, f"skew: {_longer_tail(high)}", Fault.SKEW, advice)
+        heavy = "heavy tails: too many values lie far out, and too many near the centre"
+        advice = distributions.for_tails(family, high)
+        return CheckDescription(size, heavy if high else _LIGHT, Fault.TAILS, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        z, modelled = self._z(result.scores), result.subject.modelled
-        if (
-            modelled.out_of_sample
-        ):  # a mend's likelihood does not know the error that predictions share
-            least = min(_CLEAR, max(abs(float(own)) for own in z.values()))
-            z = {name: own * (abs(own) >= least) for name, own in z.items()}
-
-        def mend(cause: str, words: Callable[..., FixDescription], *predictors: str) -> Fix:
-            terms, topic = (
-                [Term(name) for name in predictors],
-                ("shape",) if cause in ("skew", "tails") else (),
-            )
-            within = cause == "bias" or (cause == "dispersion" and not modelled.lacks_scale)
-            weight = _HIGH[cause] / sum(_HIGH.values())
-            return Fix(
-                cause,
-                "",
-                terms,
-                partial(words, modelled),
-                topic=topic,
-                effective_tests=1 / weight,
-                within_model=within,
-            )
+        family = result.response.family
+        z = {name: float(score) for name, score in self._z(result.scores).items()}
+        if family.out_of_sample:  # a fix's likelihood does not know the error that they share
+            least = min(_CLEAR, max(map(abs, z.values())))
+            z = {name: score if abs(score) >= least else 0.0 for name, score in z.items()}
+        fix = partial(_fix, family)
 
         if abs(z["bias"]) > _HINT:
-            yield mend("bias", _bias, "shift")
-        if modelled.binary or modelled.categorical:
+            yield fix(Fault.BIAS, _describe_bias, LOCATION)
+        if family.binary or family.categorical:
             return
-        known_counts = modelled.family in (
-            "Poisson",
-            "NegativeBinomial",
-            "Binomial",
-            "BetaBinomial",
-        )
-        if z["dispersion"] > _HINT or (z["dispersion"] < -_HINT and not known_counts):
-            yield mend("dispersion", dispersion_words, "scale")
-        if known_counts:
-            if z["dispersion"] < -_HINT:
-                yield mend(
-                    "dispersion",
-                    dispersion_words,
-                    "scale" if modelled.family == "BetaBinomial" else "narrow",
-                )
+        if abs(z["dispersion"]) > _HINT:
+            # No scale makes these narrower than a Poisson or a binomial.
+            narrowed = z["dispersion"] < 0 and family.name in _COUNTS[:3]
+            predictor = Parameter.LOG_SD_OF_Z if narrowed else LOG_SCALE
+            yield fix(Fault.DISPERSION, describe_dispersion, predictor)
+        if family.name in _COUNTS:
             return
+
         # A new shape needs a scale to go with it.
-        scale = ["scale"] if result.scores["dispersion"].variance < _FITTED_VARIANCE else []
+        scale = [LOG_SCALE] if result.scores["dispersion"].variance < _FITTED_VARIANCE else []
         if abs(z["skew"]) > _HINT:
-            yield mend("skew", _skewed, "skew", *scale)
+            yield fix(Fault.SKEW, _describe_skew, Parameter.SKEW, *scale)
             if z["far tails"] > _HINT:  # a long tail is mostly a heavy one too
-                yield mend("skew", _skewed, "skew", "light", *scale)
+                yield fix(
+                    Fault.SKEW, _describe_skew, Parameter.SKEW, Parameter.LOG_TAIL_POWER, *scale
+                )
         if max(z["tails"], z["far tails"]) > _HINT:
-            yield mend("tails", _heavy, "heavy", *scale)
+            yield fix(Fault.TAILS, _describe_student_t, Parameter.LOG_NU, *scale)
         if min(z["tails"], z["far tails"]) < -_HINT:
-            yield mend("tails", _light, "light", *scale)
+            yield fix(Fault.TAILS, _describe_tail_power, Parameter.LOG_TAIL_POWER, *scale)
+
+
+def _fix(
+    family: ResponseFamily,
+    fault: Fault,
+    describe: Callable[[ResponseFamily, FittedFix], FixDescription],
+    *predictors: Predictor,
+) -> Fix:
+    """Return a fix that moves some predictors of all the values alike."""
+    share = weights.SHAPE[fault].high / sum(sides.high for sides in weights.SHAPE.values())
+    return Fix(
+        fault,
+        "",
+        [Term(predictor) for predictor in predictors],
+        partial(describe, family),
+        picture=Picture.FIXED_QQ,
+        topic=Kind.SHAPE if fault in (Fault.SKEW, Fault.TAILS) else None,
+        effective_tests=1 / share,
+        within_model=fault is Fault.BIAS or (fault is Fault.DISPERSION and not family.lacks_scale),
+    )
 
 
 def _dispersion(ratio: float) -> str:
@@ -169,45 +169,43 @@ def _longer_tail(upper: bool) -> str:
     return f"the {'upper' if upper else 'lower'} tail is the longer one"
 
 
-def _bias(modelled: ResponseFamily, size: FittedFix) -> FixDescription:
-    shift = float(np.mean(size.at["shift"] - size.working.at["shift"]))
+def _describe_bias(family: ResponseFamily, fitted: FittedFix) -> FixDescription:
+    change = float(np.mean(fitted.predictors[LOCATION] - fitted.model.predictors[LOCATION]))
     reading = (
-        f"the values lie {'above' if shift > 0 else 'below'} their predictions, "
-        f"{size.amount(shift)}"
+        f"the values lie {side(change)} their predictions, {amount(change, fitted.model.link)}"
     )
-    return FixDescription(reading, advice.for_bias(modelled), size.is_small(centred=False))
+    return FixDescription(reading, distributions.for_bias(family), fitted.is_small(centred=False))
 
 
-def dispersion_words(modelled: ResponseFamily, size: FittedFix) -> FixDescription:
-    """Read a mend of the scale."""
-    ratio = float(size.variance_ratios().mean())
-    small = 1 / SMALL_RATIO**2 < ratio < SMALL_RATIO**2
-    return FixDescription(_dispersion(ratio), advice.for_dispersion(modelled, ratio > 1), small)
-
-
-def _skewed(modelled: ResponseFamily, size: FittedFix) -> FixDescription:
-    skew = float(size.at["skew"].mean())
-    # The sinh-arcsinh transform stretches one tail by e^skew, and shrinks the other as much.
-    reading = (
-        f"the noise is skewed: {_longer_tail(skew > 0)}, by "
-        f"{ratio_text(np.exp(2 * min(abs(skew), 1.5)))}"
-    )
-    return FixDescription(reading, advice.for_skew(modelled, skew > 0), abs(skew) < _SLIGHT)
-
-
-def _heavy(modelled: ResponseFamily, size: FittedFix) -> FixDescription:
-    nu = float(np.median(degrees_of_freedom(size.at["heavy"])))
-    heavier = "heavy" not in size.working.at or bool(size.change("heavy").mean() < 0)
-    reading = (
-        f"the tails are {'heavy' if heavier else 'light'}, like a Student-t's with nu = "
-        f"{number(nu)}"
-    )
+def describe_dispersion(family: ResponseFamily, fitted: FittedFix) -> FixDescription:
+    """Describe a fix of the scale."""
+    ratio = float(fitted.variance_ratios().mean())
+    small = SMALL_RATIO**-2 < ratio < SMALL_RATIO**2
     return FixDescription(
-        reading, advice.for_tails(modelled, heavier), heavier and nu > _NEARLY_NORMAL
+        _dispersion(ratio), distributions.for_dispersion(family, ratio > 1), small
     )
 
 
-def _light(modelled: ResponseFamily, size: FittedFix) -> FixDescription:
-    power = float(size.at["light"].mean())
-    reading = _LIGHT if power > 0 else "heavy tails: too many values lie far out"
-    return FixDescription(reading, advice.for_tails(modelled, power < 0), abs(power) < _SLIGHT)
+def _describe_skew(family: ResponseFamily, fitted: FittedFix) -> FixDescription:
+    skew = float(fitted.predictors[Parameter.SKEW].mean())
+    # The sinh-arcsinh transform stretches one tail by e^skew, and shrinks the other as much.
+    ratio = np.exp(2 * min(abs(skew), shapes.MOST_SKEW))
+    reading = f"the noise is skewed: {_longer_tail(skew > 0)}, by {ratio_text(ratio)}"
+    return FixDescription(reading, distributions.for_skew(family, skew > 0), abs(skew) < _SLIGHT)
+
+
+def _describe_student_t(family: ResponseFamily, fitted: FittedFix) -> FixDescription:
+    nu = float(np.median(shapes.degrees_of_freedom(fitted.predictors)))
+    was_student_t = Parameter.LOG_NU in fitted.model.predictors
+    heavier = not was_student_t or bool(fitted.change(Parameter.LOG_NU).mean() < 0)
+    how = "heavy" if heavier else "light"
+    reading = f"the tails are {how}, like a Student-t's with nu = {number(nu)}"
+    small = heavier and nu > _NEARLY_NORMAL
+    return FixDescription(reading, distributions.for_tails(family, heavier), small)
+
+
+def _describe_tail_power(family: ResponseFamily, fitted: FittedFix) -> FixDescription:
+    log_power = float(fitted.predictors[Parameter.LOG_TAIL_POWER].mean())
+    reading = _LIGHT if log_power > 0 else "heavy tails: too many values lie far out"
+    advice = distributions.for_tails(family, log_power < 0)
+    return FixDescription(reading, advice, abs(log_power) < _SLIGHT)

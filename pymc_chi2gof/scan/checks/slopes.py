@@ -6,92 +6,106 @@ from typing import Any
 import numpy as np
 
 from pymc_chi2gof.advice.family import ResponseFamily
-from pymc_chi2gof.core.scores import (
-    centred_within,
-)
+from pymc_chi2gof.advice.numbers import on_link_scale
+from pymc_chi2gof.core.scores import centred_within
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, pair_of
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.one_way import OneWayAnova
-from pymc_chi2gof.working.terms import standard
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.predictors import LOCATION
 
-# Their number grows with the covariates times the factors.
-_MOST = 250
+_MOST_SLOPES = 250  # their number grows with the covariates times the factors
 
 
 class Slopes(OneWayAnova):
-    """An analysis of variance of the groups' slopes of z."""
+    """Null hypothesis: z has the same slope along a covariate in all the groups of a factor.
 
-    name, weight = "slopes", 0.8
+    Statistic: the share of z's sum of squares that lies between the groups' slopes.
+    Source: the F test for the homogeneity of slopes in an analysis of covariance.
+    """
+
+    kind = Kind.SLOPES
+    picture = Picture.GROUP_SLOPES
     about_mean = True
 
     def __init__(self, factor: Covariate, covariate: Covariate) -> None:
         super().__init__(factor, centred_within(covariate.numbers, factor.categories.codes))
-        self.covariate, self.along = covariate, f"{covariate.name} by {factor.name}"
+        self._covariate = covariate
+        self.along = f"{covariate.name} by {factor.name}"
+        self._seen = f"the slope along {covariate.name} differs by {factor.name}"
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        if not subject.factors and not subject.latent and subject.n >= FEWEST_FOR_PATTERNS:
-            yield Skipped(cls.name, "", "no factor was found: pass data=")
-        room = _MOST
-        for factor in subject.factors:
-            others = [
-                covariate for covariate in subject.covariates if covariate.name != factor.name
-            ]
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        enough = response.n >= FEWEST_FOR_PATTERNS
+        if enough and not response.factors and not response.family.latent:
+            yield cls.skipped("no factor was found: pass data=")
+        room = _MOST_SLOPES
+        for factor in response.factors:
+            others = [x for x in response.covariates if x.name != factor.name]
             if len(others) > room:
-                yield Skipped(cls.name, factor.name, f"more than {_MOST} slopes")
+                yield cls.skipped(f"more than {_MOST_SLOPES} slopes", factor.name)
                 continue
             room -= len(others)
             checks = (cls(factor, covariate) for covariate in others)
-            yield from (check for check in checks if check.groups.size > 1)
+            yield from (check for check in checks if check.dof > 0)
 
-    def reading(self, result: CheckResult) -> CheckDescription:
-        seen = f"the slope along {self.covariate.name} differs by {self.factor.name}"
-        return self.with_size(result, seen, "slopes", self._advice(result.subject.modelled))
+    def describe(self, result: CheckResult) -> CheckDescription:
+        return self.described(
+            result, self._seen, Fault.SLOPES, self._advice(result.response.family)
+        )
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        x, factor = self.covariate, self.factor
-        column, unit = standard(x.numbers), x.sd
-        slopes = self.effects("shift", column)
+        covariate = self._covariate
+        slopes = self.effects(LOCATION, covariate.standardised())
 
-        def words(size: FittedFix) -> FixDescription:
-            reading = f"the slope along {x.name} differs by {factor.name}"
+        def describe(fitted: FittedFix) -> FixDescription:
+            link = fitted.model.link
             if self.has_few_groups:
-                own = np.append(0, size.coefficients[slopes]) / unit
-                low, high = (
-                    label_text(factor.categories.categories[at])
-                    for at in (own.argmin(), own.argmax())
+                by_group = np.append(0, fitted.fit.coefficients[slopes]) / covariate.sd
+                labels = self.factor.categories.categories
+                size = (
+                    f": it is larger for “{label_text(labels[by_group.argmax()])}” than for "
+                    f"“{label_text(labels[by_group.argmin()])}” by "
+                    f"{on_link_scale(np.ptp(by_group), link)}"
                 )
-                reading += f": it is larger for “{high}” than for “{low}” by {size.sd(np.ptp(own))}"
             else:
-                reading += f", with an sd of {size.sd(size.sds[slopes] / unit)}"
-            return FixDescription(
-                f"{reading} for each unit", self._advice(result.subject.modelled), size.is_small()
-            )
+                size = (
+                    f", with an sd of {on_link_scale(fitted.fit.sds[slopes] / covariate.sd, link)}"
+                )
+            advice = self._advice(result.response.family)
+            return FixDescription(f"{self._seen}{size} for each unit", advice, fitted.is_small())
 
-        topic = ("pair", *sorted([x.name, factor.name]))
-        yield Fix("slopes", self.along, [slopes], words, topic=topic)
+        yield Fix(
+            Fault.SLOPES,
+            self.along,
+            [slopes],
+            describe,
+            picture=Picture.FIXED_MEAN if self.has_few_groups else None,
+            topic=pair_of(covariate.name, self.factor.name),
+        )
 
     def axes(self, result: CheckResult) -> dict[str, Any]:
-        both = {
-            self.covariate.name: self.covariate.values,
+        if not self.has_few_groups:
+            return {}
+        return {
+            self._covariate.name: self._covariate.values,
             self.factor.name: self.factor.categories,
         }
-        return both if self.has_few_groups else {}
 
-    def _advice(self, modelled: ResponseFamily) -> str:
-        x, factor = self.covariate.name, self.factor.name
+    def _advice(self, family: ResponseFamily) -> str:
+        x = family.term(self._covariate.name)
+        factor = family.term(self.factor.name)
+        in_words = f"Give each {self.factor.name} its own slope along {self._covariate.name}"
         if self.has_few_groups:
-            written = f"{modelled.term(x)} * C({modelled.term(factor)})"
-        else:
-            written = (
-                f"({'0 + ' if self.factor.used else ''}{modelled.term(x)} | "
-                f"{modelled.term(factor)})"
-            )
-        pooled = ", from a normal with a learned mean and sd" if not self.has_few_groups else ""
-        return modelled.say(
-            f"Give each {factor} its own slope along {x}{pooled}.", f"Add {written} to the formula."
+            return family.say(f"{in_words}.", f"Add {x} * C({factor}) to the formula.")
+        no_intercept = "0 + " if self.factor.used else ""
+        return family.say(
+            f"{in_words}, from a normal with a learned mean and sd.",
+            f"Add ({no_intercept}{x} | {factor}) to the formula.",
         )

@@ -7,58 +7,65 @@ import pandas as pd
 from scipy import sparse
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import (
-    harmonic_mean_p,
-    moran_moments,
-    wilson_hilferty,
-)
+from pymc_chi2gof.core.scores import harmonic_mean_p, moran_moments, wilson_hilferty
 from pymc_chi2gof.covariates.space import at_each_time
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.scan import weights
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.scan.response import Response
-from pymc_chi2gof.scan.statistics.sites import Sites, dependence
+from pymc_chi2gof.scan.statistics.sites import Sites, autoregression
+from pymc_chi2gof.scan.weights import Kind
 
-# The weights of neighbours that are alike and opposed, which is rare.
-_ALIKE, _OPPOSED = 0.95, 0.05
-# The rows of a sparse product that are held at a time.
-_CHUNK = 20_000
-# With more links than this, a mend looks no further than the neighbours.
-_MOST_LINKS = 500_000
-# The weight of each path to a neighbour's neighbour.
-_SECOND_RING = 0.25
-# A smaller Moran's I is too small to matter.
-_SLIGHT = 0.03
+_CHUNK = 20_000  # rows of a sparse product that are held at a time
+_MOST_LINKS = 500_000  # with more, a fix looks no further than the neighbours, to save memory
+_SECOND_RING = 0.25  # in a fix, the weight of each path to a neighbour's neighbour
+_SLIGHT = 0.03  # a smaller Moran's I is too small to matter
 
 
 class Spatial(Check):
-    """Moran's I, for symmetric weights between the sites. Along a time, within each one."""
+    """Null hypothesis: z is independent between sites. Along a time, that holds within each one.
 
-    name, weight = "spatial", 1.2
-    about_mean, needs_order = True, False
+    Statistic: Moran's I, made normal by its first three moments.
+    Source: Cliff and Ord's moments of I under normality.
+    """
 
-    def __init__(self, sites: Array, weights: sparse.csr_array, along: str = "") -> None:
-        self.along, self._linked = along, (sites, weights)
-        self._sites, self._upper = Sites(sites), sparse.triu(weights, 1, "csr").astype("float32")
+    kind = Kind.SPATIAL
+    picture = Picture.NEIGHBOURS
+    in_overview = True
+    about_mean = True
+    needs_order = False
+
+    def __init__(self, sites: Array, links: sparse.csr_array, along: str = "") -> None:
+        """`links` holds symmetric weights between the sites."""
+        self.along = along
+        self._codes = sites
+        self._sites = Sites(sites)
+        self._links = links
+        self._upper = sparse.triu(links, 1, "csr").astype("float32")
         entries = self._upper.data.astype(float)
-        self._mean, self._sd = moran_moments(weights.shape[0], entries, weights.sum(axis=1))
+        self._total = entries.sum()
+        self._mean, self._sd = moran_moments(links.shape[0], entries, links.sum(axis=1))
         # Neighbours of neighbours skew the statistic: its third cumulant is the trace of W³.
-        chunks = (weights[start : start + _CHUNK] for start in range(0, weights.shape[0], _CHUNK))
-        cubed = sum((rows @ weights).multiply(rows).sum() for rows in chunks)
-        self._skewness, self._total = np.array(cubed / (entries**2).sum() ** 1.5), entries.sum()
+        chunks = (links[start : start + _CHUNK] for start in range(0, links.shape[0], _CHUNK))
+        third = sum((rows @ links).multiply(rows).sum() for rows in chunks)
+        self._skewness = np.array(third / (entries**2).sum() ** 1.5)
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        if subject.space and subject.space.linked:
-            yield cls(*subject.space.linked)
-            time = subject.stated_time
-            if time and (apart := at_each_time(subject.space, time.covariate)):
-                yield cls(*apart, time.name)
-        elif subject.space:
-            yield Skipped(cls.name, "", "too few sites or neighbours")
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        if not response.space:
+            return
+        if not response.space.linked:
+            yield cls.skipped("too few sites or neighbours")
+            return
+        yield cls(*response.space.linked)
+        time = response.stated_time
+        if time and (within_times := at_each_time(response.space, time.covariate)):
+            yield cls(*within_times, time.name)
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        x = np.ascontiguousarray(self._sites.of(values.winsorised).T)
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
+        x = np.ascontiguousarray(self._sites.of(residuals.winsorised).T)
         excess = np.einsum("ij,ij->j", x, self._upper @ x, dtype=float) - self._mean
         return {
             "moran": wilson_hilferty(excess / self._sd, self._skewness),
@@ -66,36 +73,36 @@ class Spatial(Check):
         }
 
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
-        return harmonic_mean_p(scores["moran"].z[..., None], _ALIKE, _OPPOSED)
+        return harmonic_mean_p(scores["moran"].z[..., None], *weights.MORAN)
 
     def freedom(self, scores: Scores) -> float:
         return float(scores["moran"].freedom)
 
-    def reading(self, result: CheckResult) -> CheckDescription:
+    def describe(self, result: CheckResult) -> CheckDescription:
         moran = float(result.scores["I"].mean)
-        return CheckDescription(
-            moran, _seen(moran, self.along), "spatial", _advice(result.subject, self.along)
-        )
+        return CheckDescription(moran, self._seen(moran), Fault.SPATIAL, self._advice(result))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        subject = result.subject
-        sites, weights = self._linked
+        """Take each site given its earlier neighbours and theirs, as in Vecchia's method."""
 
-        def words(size: FittedFix, z: Array) -> FixDescription:
-            z = z - z.mean()
+        def describe(residuals: Array) -> FixDescription:
+            z = residuals - residuals.mean()
             moran = z @ (self._upper @ z) / self._total / z.var()
-            return FixDescription(
-                _seen(moran, self.along), _advice(subject, self.along), abs(moran) < _SLIGHT
-            )
+            return FixDescription(self._seen(moran), self._advice(result), abs(moran) < _SLIGHT)
 
-        # Each site is taken given its earlier neighbours, and theirs, in a random order.
-        rank = np.random.default_rng(0).permutation(weights.shape[0])
         sign = float(result.scores["I"].mean)
-        if weights.nnz < _MOST_LINKS and sign > 0:
-            weights = weights / weights.data.mean()
-            weights = weights + _SECOND_RING * weights @ weights
-        yield dependence(
-            "spatial", self.along, subject, sites, _earlier(weights, rank), words, sign
+        links = self._links
+        if links.nnz < _MOST_LINKS and sign > 0:
+            links = links / links.data.mean()
+            links = links + _SECOND_RING * links @ links
+        yield autoregression(
+            Fault.SPATIAL,
+            self.along,
+            result.response,
+            sites=self._codes,
+            operator=_earlier_neighbours(links),
+            describe=describe,
+            sign=sign,
         )
 
     def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
@@ -103,34 +110,39 @@ class Spatial(Check):
         row = {"I": scores["I"].mean, "error": error, "skewness": self._skewness}
         tables = {"moran": pd.DataFrame([row], dtype=float)}
         if self.along:  # a place is a site of its own at each time
-            links = self._upper.tocoo()
-            tables["sites"] = pd.DataFrame({"site": self._linked[0]})
-            tables["links"] = pd.DataFrame({"a": links.row, "b": links.col})
+            pairs = self._upper.tocoo()
+            tables["sites"] = pd.DataFrame({"site": self._codes})
+            tables["links"] = pd.DataFrame({"a": pairs.row, "b": pairs.col})
         return {f"{role} {self.along}".strip(): table for role, table in tables.items()}
 
+    def _seen(self, moran: float) -> str:
+        how = "alike" if moran > 0 else "opposed"
+        when = f" within each {self.along}" if self.along else ""
+        return f"neighbours in space are {how}{when}, Moran's I = {moran:.2f}"
 
-def _earlier(weights: sparse.csr_array, rank: Array) -> sparse.csr_array:
-    """Return the mean over each site's earlier neighbours, shrunk a little where they are few."""
-    links = weights.tocoo()
-    kept = rank[links.col] < rank[links.row]
-    earlier = sparse.csr_array((links.data[kept], (links.row[kept], links.col[kept])), links.shape)
-    return sparse.diags_array(1 / (earlier.sum(axis=1) + links.data.mean())) @ earlier
+    def _advice(self, result: CheckResult) -> str:
+        response = result.response
+        family = response.family
+        assert response.space
+        places = response.space.tables.get("places")
+        each = f" for each {self.along}" if self.along else ""
+        if response.joint:
+            return "Give its covariance a second range, or a rougher kernel."
+        if places is None:
+            return f"Add a pm.ICAR effect over the neighbours{each} to {family.mean}."
+        columns = ", ".join(map(family.term, places.columns))
+        by = f", by={family.term(self.along)}" if self.along else ""
+        return family.say(
+            f"Add a Gaussian process over the locations, such as pm.gp.HSGP,{each} to "
+            f"{family.mean}.",
+            f"Add hsgp({columns}{by}, m=15, c=1.5) to the formula.",
+        )
 
 
-def _seen(moran: float, time: str) -> str:
-    how, when = "alike" if moran > 0 else "opposed", f" within each {time}" if time else ""
-    return f"neighbours in space are {how}{when}, Moran's I = {moran:.2f}"
-
-
-def _advice(subject: Response, time: str) -> str:
-    modelled, places = subject.modelled, subject.space and subject.space.tables.get("places")
-    each, by = f" for each {time}" if time else "", f", by={modelled.term(time)}" if time else ""
-    if subject.joint:
-        return "Give its covariance a second range, or a rougher kernel."
-    if places is None:
-        return f"Add a pm.ICAR effect over the neighbours{each} to {modelled.mean}."
-    columns = ", ".join(map(modelled.term, places.columns))
-    return modelled.say(
-        f"Add a Gaussian process over the locations, such as pm.gp.HSGP,{each} to {modelled.mean}.",
-        f"Add hsgp({columns}{by}, m=15, c=1.5) to the formula.",
-    )
+def _earlier_neighbours(links: sparse.csr_array) -> sparse.csr_array:
+    """Return the mean over those before each site in a random order, shrunk where they are few."""
+    rank = np.random.default_rng(0).permutation(links.shape[0])
+    pairs = links.tocoo()
+    kept = rank[pairs.col] < rank[pairs.row]
+    earlier = sparse.csr_array((pairs.data[kept], (pairs.row[kept], pairs.col[kept])), pairs.shape)
+    return sparse.diags_array(1 / (earlier.sum(axis=1) + pairs.data.mean())) @ earlier

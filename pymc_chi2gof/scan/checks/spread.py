@@ -5,187 +5,218 @@ from functools import partial
 
 import numpy as np
 
-from pymc_chi2gof.advice import distributions as advice
+from pymc_chi2gof.advice import distributions
+from pymc_chi2gof.advice.curves import CurveForm
 from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice.numbers import ratio_text
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import (
-    wilson_hilferty,
-)
+from pymc_chi2gof.core.scores import wilson_hilferty
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.scan import weights
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
-from pymc_chi2gof.scan.checks.shape import dispersion_words
-from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, logarithm, powers, spline
-from pymc_chi2gof.scan.fix import SMALL_RATIO, FittedFix, Fix, FixDescription, ratio_text
+from pymc_chi2gof.scan.checks.shape import describe_dispersion
+from pymc_chi2gof.scan.curves import VALUES_PER_COLUMN
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, QuantileResiduals
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.contrasts import PolynomialContrasts
 from pymc_chi2gof.scan.statistics.one_way import OneWayAnova
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working import bases
+from pymc_chi2gof.working.fitted_terms import SMALL_RATIO, FittedFix
+from pymc_chi2gof.working.predictors import LOG_SCALE
 from pymc_chi2gof.working.terms import Term
 
-_WEIGHT = 1.3
-# The sizes of the splines that are tried.
-_SPLINES = (2, 5)
-# Noise that has this correlation with the mean grows with it.
-_WITH_MEAN = 0.8
+_SPLINE_DOF = (2, 5)
+_VALUES_PER_COLUMN = 2 * VALUES_PER_COLUMN  # a scale takes more values to judge than a mean
+_WITH_MEAN = 0.8  # noise that has this correlation with the mean grows with it
 # The credit of groups' scales in a family that has none, where one for all may do most of the work.
 _WITH_SCALE = 0.8
+_IN_PYMC = {
+    CurveForm.LINE: "d * {}",
+    CurveForm.LOG: "d * log({})",
+    CurveForm.SPLINE: "a spline in {}",
+}
+_IN_BAMBI = {CurveForm.LINE: "{}", CurveForm.LOG: "np.log({})", CurveForm.SPLINE: "bs({}, df=6)"}
 
 
 class Spread(PolynomialContrasts):
-    """|z|^1.5 on polynomials of degree 1 and 2."""
+    """Null hypothesis: the scale of z does not depend on the covariate.
 
-    name, weight = "spread", _WEIGHT
-    degrees = np.array([1.0, 0.2])
+    Statistic: the components of |z|^1.5 along polynomials of degree 1 and 2.
+    Source: Koenker's studentised form of the Breusch–Pagan test, with a power below the square.
+    """
 
-    def __init__(self, subject: Response, covariate: Covariate | None) -> None:
-        super().__init__(subject, covariate)
+    kind = Kind.SPREAD
+    picture = Picture.SPREAD
+    degree_weights = weights.SPREAD_DEGREES
+    key = "spread"
+
+    def __init__(self, response: Response, covariate: Covariate | None) -> None:
+        super().__init__(response, covariate)
         if covariate:
             self._skewness = MAGNITUDE_SKEWNESS * (self.basis * self.basis * self.basis).sum(axis=1)
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        if subject.modelled.binary:
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        if response.family.binary:
             return
-        if subject.n < FEWEST_FOR_PATTERNS:
-            yield Skipped(cls.name, "", "too few values")
+        if response.n < FEWEST_FOR_PATTERNS:
+            yield cls.skipped("too few values")
             return
-        yield from (cls(subject, covariate) for covariate in subject.covariates)
-        if subject.fitted:
-            yield cls(subject, None)
+        yield from (cls(response, covariate) for covariate in response.covariates)
+        if response.fitted_bins:
+            yield cls(response, None)
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        if self.covariate:
-            return {"spread": wilson_hilferty(values.magnitudes @ self.basis.T, self._skewness)}
-        return self.along_fitted(values)
+    def contrasts(self, residuals: QuantileResiduals) -> Array:
+        return wilson_hilferty(residuals.magnitudes @ self.basis.T, self._skewness)
 
-    def reading(self, result: CheckResult) -> CheckDescription:
-        (degree, r), x = self.lead(result), self.x
-        seen = {
-            1: f"{'grows' if r > 0 else 'shrinks'} with {x}, beyond what the model allows",
-            2: f"is {'largest' if r > 0 else 'smallest'} at both ends of {x}",
-        }[degree]
-        advice = _advice(result.subject.modelled, self.covariate, "line" if degree == 1 else "bent")
-        return CheckDescription(r, f"the noise {seen}, r = {abs(r):.2f}", "spread", advice)
+    def describe(self, result: CheckResult) -> CheckDescription:
+        degree, r = self.leading(result)
+        if degree == 1:
+            verb = "grows" if r > 0 else "shrinks"
+            how = f"{verb} with {self.subject}, beyond what the model allows"
+        else:
+            how = f"is {'largest' if r > 0 else 'smallest'} at both ends of {self.subject}"
+        form = CurveForm.LINE if degree == 1 else CurveForm.SPLINE
+        advice = self._advice(result.response.family, form)
+        return CheckDescription(r, f"the noise {how}, r = {abs(r):.2f}", Fault.SPREAD, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         if self.echoes(result):
             return
-        own, subject, modelled = self.variable(result), result.subject, result.subject.modelled
-        x, forms = own.numbers, [("line", powers(own.numbers, 1, predictor="scale"))]
-        if own.suits_logs:
-            forms.append(("log", logarithm(x, "scale")))
-        for count in _SPLINES:  # a scale takes more values to judge than a mean
-            if count < min(own.distinct, subject.n / (2 * VALUES_A_COLUMN)):
-                forms.append(("bent", spline(x, count, "scale")))
-        for form, term in forms:
+        family = result.response.family
+        covariate = self.variable(result)
+        x = covariate.numbers
+        curves = [(CurveForm.LINE, bases.powers(x, 1, predictor=LOG_SCALE))]
+        if covariate.suits_logs:
+            curves.append((CurveForm.LOG, bases.logarithm(x, LOG_SCALE)))
+        for dof in _SPLINE_DOF:
+            if dof < min(covariate.distinct, result.response.n / _VALUES_PER_COLUMN):
+                curves.append((CurveForm.SPLINE, bases.spline(x, dof, LOG_SCALE)))
 
-            def words(size: FittedFix, form: str = form) -> FixDescription:
-                # Tenths of the values, by their rank, each named by its middle row.
-                tenths = np.nan_to_num(own.ranks, nan=-subject.n) * 10 // (own.values.count() + 1)
-                noise = size.noises(tenths).loc[0:]
-                ends = (
-                    sorted([noise.idxmin(), noise.idxmax()])
-                    if form == "bent"
-                    else noise.index[[0, -1]]
-                )
-                ratio = noise[ends[1]] / noise[ends[0]]
-                low, high = (own.middle(tenths == end) for end in ends)
-                reading = (
-                    f"the noise {'grows' if ratio > 1 else 'shrinks'} by "
-                    f"{ratio_text(max(ratio, 1 / ratio))} as {own.name} goes from {own.text(low)} "
-                    f"to {own.text(high)}"
-                )
-                grows = (
-                    np.corrcoef(size.change("scale"), result.residuals.means.get("fitted", 0 * x))[
-                        0, 1
-                    ]
-                    > _WITH_MEAN
-                )
-                small = max(ratio, 1 / ratio) < SMALL_RATIO
-                return FixDescription(
-                    reading, _advice(modelled, self.covariate, form, grows), small
-                )
-
-            terms = [*_level(modelled), term]
-            if modelled.lacks_scale and not self.covariate:  # how the excess grows with the mean
+        for form, term in curves:
+            terms = [term, *new_scale(family)]
+            if family.lacks_scale and self.along_fitted:  # how the excess grows with the mean
+                describe = partial(describe_dispersion, family)
                 yield Fix(
-                    "dispersion", "", terms, partial(dispersion_words, modelled), effective_tests=2
+                    Fault.DISPERSION,
+                    "",
+                    terms,
+                    describe,
+                    picture=Picture.FIXED_QQ,
+                    effective_tests=2,
                 )
             else:
                 yield Fix(
-                    "spread", self.along, terms, words, effective_tests=1 if form == "line" else 3
+                    Fault.SPREAD,
+                    self.along,
+                    terms,
+                    partial(self._describe_fix, result, form),
+                    picture=Picture.FIXED_SPREAD,
+                    effective_tests=1 if form is CurveForm.LINE else 3,
                 )
+
+    def _describe_fix(
+        self, result: CheckResult, form: CurveForm, fitted: FittedFix
+    ) -> FixDescription:
+        """Compare two tenths of the values, each named by its middle row."""
+        covariate = self.variable(result)
+        tenths = covariate.ranks * 10 // (covariate.values.count() + 1)
+        noise = fitted.noise_by(tenths)
+        ends = noise.index[[0, -1]]
+        if form is CurveForm.SPLINE:
+            ends = sorted([noise.idxmin(), noise.idxmax()])
+        ratio = noise[ends[1]] / noise[ends[0]]
+        factor = max(ratio, 1 / ratio)
+        low, high = (covariate.text(covariate.middle(tenths == end)) for end in ends)
+        reading = (
+            f"the noise {'grows' if ratio > 1 else 'shrinks'} by {ratio_text(factor)} as "
+            f"{covariate.name} goes from {low} to {high}"
+        )
+        means = result.residuals.fitted
+        with_mean = (
+            means is not None and np.corrcoef(fitted.change(LOG_SCALE), means)[0, 1] > _WITH_MEAN
+        )
+        advice = self._advice(result.response.family, form, with_mean)
+        return FixDescription(reading, advice, factor < SMALL_RATIO)
+
+    def _advice(self, family: ResponseFamily, form: CurveForm, with_mean: bool = False) -> str:
+        wider, scale = _scale_of(family)
+        x = self.covariate.name if self.covariate else "the mean"
+        model = f"{scale} = exp(c + {_IN_PYMC[form].format(x)})"
+        if family.bambi and self.covariate and not family.latent:
+            model = _second_formula(scale, _IN_BAMBI[form].format(family.term(x)))
+        if with_mean and family.positive and family.name == "Normal" and not family.latent:
+            model += f"; or {family.named('Gamma')}, since {family.variable} is positive"
+        return f"Try {wider}{model}."
 
 
 class SpreadByGroup(OneWayAnova):
-    """The groups' means of |z|^1.5."""
+    """Null hypothesis: z has the same scale in all the groups of a factor.
 
-    name, weight = "spread", _WEIGHT
+    Statistic: the analysis of variance of |z|^1.5.
+    Source: Levene's test, with the model's predictions as the centres.
+    """
+
+    kind = Kind.SPREAD
+    picture = Picture.SPREAD
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        ordered = {covariate.name for covariate in subject.covariates}
-        for factor in subject.factors:
-            if (
-                factor.name not in ordered and not subject.modelled.binary
-            ):  # or the noise is checked along it
-                yield cls(factor, np.ones(subject.n))
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        if response.family.binary:
+            return
+        ordered = {covariate.name for covariate in response.covariates}
+        for factor in response.factors:
+            if factor.name not in ordered:  # or the noise is checked along it
+                yield cls(factor, np.ones(response.n))
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        return self.variation(values.magnitudes.T)
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
+        return self.between_groups(residuals.magnitudes.T)
 
-    def reading(self, result: CheckResult) -> CheckDescription:
-        seen, modelled = f"the noise differs by {self.along}", result.subject.modelled
-        return self.with_size(result, seen, "spread", _advice(modelled, self.factor, "groups"))
+    def describe(self, result: CheckResult) -> CheckDescription:
+        advice = self._advice(result.response.family)
+        return self.described(result, f"the noise differs by {self.along}", Fault.SPREAD, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        modelled, factor = result.subject.modelled, self.factor
+        family = result.response.family
 
-        def words(size: FittedFix) -> FixDescription:
-            noise = size.noises(factor.categories)
-            low, high, ratio = (
-                label_text(noise.idxmin()),
-                label_text(noise.idxmax()),
-                noise.max() / noise.min(),
-            )
+        def describe(fitted: FittedFix) -> FixDescription:
+            noise = fitted.noise_by(self.factor.categories)
+            ratio = noise.max() / noise.min()
             reading = (
-                f"the noise differs by {factor.name}: it is larger for “{high}” than for “{low}” "
-                f"by {ratio_text(ratio)}"
+                f"the noise differs by {self.along}: it is larger for "
+                f"“{label_text(noise.idxmax())}” than for “{label_text(noise.idxmin())}” by "
+                f"{ratio_text(ratio)}"
             )
-            return FixDescription(reading, _advice(modelled, factor, "groups"), ratio < SMALL_RATIO)
+            return FixDescription(reading, self._advice(family), ratio < SMALL_RATIO)
 
-        terms, credit = (
-            [*_level(modelled), self.effects("scale")],
-            _WITH_SCALE if modelled.lacks_scale else 1,
-        )
-        yield Fix("spread", self.along, terms, words, credit=credit)
+        terms = [self.effects(LOG_SCALE), *new_scale(family)]
+        credit = _WITH_SCALE if family.lacks_scale else 1
+        yield Fix(Fault.SPREAD, self.along, terms, describe, credit=credit)
+
+    def _advice(self, family: ResponseFamily) -> str:
+        wider, scale = _scale_of(family)
+        if family.bambi and not family.latent:
+            return f"Try {wider}{_second_formula(scale, f'C({family.term(self.along)})')}."
+        return f"Try {wider}a value of {scale} for each {self.along}."
 
 
-def _level(modelled: ResponseFamily) -> list[Term]:
+def new_scale(family: ResponseFamily) -> list[Term]:
     """A family without a scale gets one, and that costs a degree of freedom."""
-    return [Term("scale")] if modelled.lacks_scale else []
+    return [Term(LOG_SCALE)] if family.lacks_scale else []
 
 
-def _advice(
-    modelled: ResponseFamily, along: Covariate | None, form: str, with_mean: bool = False
-) -> str:
-    family, scale = "", modelled.scale
-    if modelled.lacks_scale:
-        family = f"{advice.wider_family(modelled)}, with "
-        scale = "kappa" if modelled.family == "Binomial" else "alpha"
-    x = along.name if along else "the mean"
-    if form == "groups":
-        written = f"{scale} ~ C({modelled.term(x)})"
-        own = f"a value of {scale} for each {x}"
-    else:
-        forms = {"line": "{}", "log": "np.log({})", "bent": "bs({}, df=6)"}
-        written = f"{scale} ~ {forms[form].format(modelled.term(x))}"
-        shape = {"line": f"d * {x}", "log": f"d * log({x})", "bent": f"a spline in {x}"}[form]
-        own = f"{scale} = exp(c + {shape})"
-    if modelled.bambi and along and not modelled.latent:
-        own = f'"{written}" as a second formula in bmb.Formula'
-    if with_mean and modelled.positive and modelled.family == "Normal" and not modelled.latent:
-        own += f"; or {modelled.named('Gamma')}, since {modelled.name} is positive"
-    return f"Try {family}{own}."
+def _scale_of(family: ResponseFamily) -> tuple[str, str]:
+    """Return the words for any wider family that it takes to have a scale, and its name."""
+    if not family.lacks_scale:
+        return "", family.scale
+    scale = "kappa" if family.name == "Binomial" else "alpha"
+    return f"{distributions.wider_family(family)}, with ", scale
+
+
+def _second_formula(scale: str, term: str) -> str:
+    return f'"{scale} ~ {term}" as a second formula in bmb.Formula'

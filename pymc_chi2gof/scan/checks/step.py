@@ -6,116 +6,116 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice.numbers import amount, trend
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import group_indicators
 from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.response import Response
-from pymc_chi2gof.scan.statistics.maximum import (
-    MaximumStatistic,
-)
-from pymc_chi2gof.scan.statistics.one_way import winsorised_by_value
+from pymc_chi2gof.scan.statistics.maximum import MaximumStatistic
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.predictors import LOCATION
 from pymc_chi2gof.working.terms import Term
 
-# A step leaves this many values on each side, and is sought at no more times than that.
-_FEWEST_BESIDE, _MOST_CUTS = 4, 300
-_FEWEST_TIMES = 6
-# After a step is mended, the search is made again, up to this many steps.
-_MOST_STEPS = 3
+_FEWEST_BESIDE = 4  # values on each side of a step: fewer are outliers
+_MOST_CUTS = 300  # times at which a step is sought; its fix then finds the exact one
+_FEWEST_TIMES = 6  # along fewer, the trend's cubic and the groups' means see all there is
+_MOST_STEPS = 3  # after a step is fixed the search is made again, up to this many
 
 
 class Step(MaximumStatistic):
-    """The difference between the means of z before and after each time."""
+    """Null hypothesis: the mean of z is the same at all times.
 
-    name, weight = "step", 0.5
+    Statistic: the largest standardised difference between its means before and after a time.
+    Source: Quandt's test for a break at an unknown time, with Hunter and Worsley's bound.
+    """
+
+    kind = Kind.STEP
+    picture = Picture.MEAN
 
     def __init__(self, time: Covariate) -> None:
-        self._time, self.along, count = time, time.name, time.values.count()
-        self._codes = pd.factorize(time.ranks * _MOST_CUTS // (count + 1), sort=True)[0]
-        self._sums, self._norms = group_indicators(self._codes, np.ones(self._codes.size))
-        before = np.cumsum(self._norms**2)
-        self._cuts = np.flatnonzero(np.minimum(before, count - before) > _FEWEST_BESIDE - 0.5)
-        self._share = before[self._cuts] / count
-        self._scale = 1 / np.sqrt(count * self._share * (1 - self._share))
+        self._time = time
+        self.along = time.name
+        n = time.values.count()
+        self._stretch = pd.factorize(time.ranks * _MOST_CUTS // (n + 1), sort=True)[0]
+        self._indicators, self._norms = group_indicators(self._stretch)
+        before = np.cumsum(self._norms**2).round()
+        #: The stretches after which a step may come, and the share of the values up to each.
+        self._cuts = np.flatnonzero(np.minimum(before, n - before) >= _FEWEST_BESIDE)
+        self._share = before[self._cuts] / n
+        self._scale = 1 / np.sqrt(n * self._share * (1 - self._share))
         odds = self._share / (1 - self._share)
-        self.chain = np.sqrt(odds[:-1] / odds[1:])
+        self.correlations = np.sqrt(odds[:-1] / odds[1:])
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        time = subject.stated_time
-        if (
-            time
-            and time.covariate.distinct >= _FEWEST_TIMES
-            and (check := cls(time.covariate))._cuts.size
-        ):
-            yield check
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        time = response.stated_time
+        if time and time.covariate.distinct >= _FEWEST_TIMES:
+            check = cls(time.covariate)
+            if check._cuts.size:
+                yield check
 
-    def project(self, values: QuantileResiduals) -> Array:
-        return self._rises(values.shared(winsorised_by_value))
+    def project(self, residuals: QuantileResiduals) -> Array:
+        return self._rises(residuals.by_value())
 
     def _rises(self, by_value: Array) -> Array:
-        totals = np.cumsum((self._sums @ by_value).T * self._norms, axis=-1)
-        return (totals[..., -1:] * self._share - totals[..., self._cuts]) * self._scale
+        cusum = np.cumsum((self._indicators @ by_value).T * self._norms, axis=-1)
+        return (cusum[..., -1:] * self._share - cusum[..., self._cuts]) * self._scale
 
-    def reading(self, result: CheckResult) -> CheckDescription:
-        [at] = self.best(result)
-        r, when = self.r(result, at), self._first_of(self._codes > self._cuts[at])
-        seen = (
-            f"the level {'rises' if r > 0 else 'falls'} at {self.along} = {when}, r = {abs(r):.2f}"
-        )
-        return CheckDescription(r, seen, self.name, self._advice(result.subject.modelled, when))
+    def describe(self, result: CheckResult) -> CheckDescription:
+        best = self.best(result)
+        r = self.r(result, best)
+        when = self._first_of(self._stretch > self._cuts[best])
+        seen = f"the level {trend(r)}s at {self.along} = {when}, r = {abs(r):.2f}"
+        return CheckDescription(r, seen, Fault.STEP, self._advice(result.response.family, when))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         def terms(residuals: Array) -> list[Term]:
             scores = self._rises(residuals) / result.scores["columns"].error
-            return [
-                Term(
-                    "shift",
-                    self._after(self._cuts[np.abs(scores).argmax()], residuals)[:, None] * 1.0,
-                )
-            ]
+            after = self._after(self._cuts[np.abs(scores).argmax()], residuals)
+            return [Term(LOCATION, after[:, None] * 1.0)]
 
-        def words(size: FittedFix) -> FixDescription:
-            [term] = size.terms
-            rise, when = size.coefficients[term][0], self._first_of(term.columns[:, 0] > 0)
-            reading = (
-                f"the level {'rises' if rise > 0 else 'falls'} {size.amount(rise)} at "
-                f"{self.along} = {when}"
-            )
-            return FixDescription(
-                reading, self._advice(result.subject.modelled, when), size.is_small()
-            )
+        def describe(fitted: FittedFix) -> FixDescription:
+            rise = fitted.coefficient
+            when = self._first_of(fitted.terms[0].columns[:, 0] == 1)
+            size = amount(rise, fitted.model.link)
+            reading = f"the level {trend(rise)}s {size} at {self.along} = {when}"
+            advice = self._advice(result.response.family, when)
+            return FixDescription(reading, advice, fitted.is_small())
 
         for count in range(_MOST_STEPS):
-            topic = self.name, str(count)
             yield Fix(
-                self.name,
+                Fault.STEP,
                 self.along,
                 terms,
-                words,
-                topic=topic,
+                describe,
+                picture=Picture.FIXED_MEAN,
+                topic=(Fault.STEP, count),
                 effective_tests=self.effective_tests(result),
             )
 
     def _after(self, cut: int, residuals: Array) -> Array:
         """Mark the values after a step, whose time is sought in full on both sides of a cut."""
-        x, rise = (
-            self._time.numbers,
-            np.sign(residuals[self._codes > cut].mean() - residuals.mean()),
-        )
-        level = (residuals[self._codes > cut].mean() + residuals[self._codes <= cut].mean()) / 2
-        near = (self._codes == cut) | (self._codes == cut + 1)
-        sums = pd.Series(residuals[near] - level).groupby(x[near]).sum().cumsum().iloc[:-1]
-        return x > (rise * sums).idxmin()
+        times = self._time.numbers
+        later = residuals[self._stretch > cut].mean()
+        earlier = residuals[self._stretch <= cut].mean()
+        near = (self._stretch == cut) | (self._stretch == cut + 1)
+        # Least squares puts the step where the cumulative sum about the midpoint turns.
+        centred = pd.Series(residuals[near] - (earlier + later) / 2)
+        cusum = centred.groupby(times[near]).sum().cumsum().iloc[:-1]
+        return times > (np.sign(later - earlier) * cusum).idxmin()
 
     def _first_of(self, after: Array) -> str:
         return self._time.text(np.flatnonzero(after)[self._time.numbers[after].argmin()])
 
-    def _advice(self, modelled: ResponseFamily, when: str) -> str:
-        when = repr(when) if self._time.values.dtype.kind == "M" else when
-        return modelled.say(
-            f"Add a term for {self._time.symbol} >= {when} to {modelled.mean}, or a change point.",
-            f"Add I({modelled.term(self.along)} >= {when}) to the formula.",
+    def _advice(self, family: ResponseFamily, when: str) -> str:
+        if self._time.values.dtype.kind == "M":
+            when = repr(when)
+        return family.say(
+            f"Add a term for {self._time.symbol} >= {when} to {family.mean}, or a change point.",
+            f"Add I({family.term(self.along)} >= {when}) to the formula.",
         )

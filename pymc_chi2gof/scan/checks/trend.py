@@ -6,142 +6,147 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from pymc_chi2gof.advice.curves import CurveForm, for_curve, for_link, for_term
 from pymc_chi2gof.advice.family import ResponseFamily
-from pymc_chi2gof.core import Array
+from pymc_chi2gof.advice.numbers import amount, side, trend
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.scan import weights
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
 from pymc_chi2gof.scan.checks.zeros import zeros_along
-from pymc_chi2gof.scan.curves import VALUES_A_COLUMN, curve, curve_advice, logarithm, powers, spline
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
-from pymc_chi2gof.scan.residuals import QuantileResiduals
+from pymc_chi2gof.scan.curves import VALUES_PER_COLUMN, curve_fix
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, mean_along
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.contrasts import PolynomialContrasts
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working import bases
+from pymc_chi2gof.working.fitted_terms import FittedFix
 
-# The sizes of the splines that are tried, and how much rarer each step beyond the plainest form is.
-_SPLINES, _RARER = (4, 8), 2
-# So few whole numbers may be labels. An effect for each does all that a curve would.
-_MOST_LABELS = 5
+_SPLINE_DOF = (4, 8)  # larger splines are for the check of local curves
+_RARER = 2  # how much rarer each step beyond the plainest form is taken to be
+_MOST_LABELS = 5  # so few whole numbers may be labels, and an effect for each fits any curve
+_LOG_LINKED = ("LogNormal", "Gamma", "Weibull", "Exponential")
 
 
 class Trend(PolynomialContrasts):
-    """z on polynomials of degree 1 to 3."""
+    """Null hypothesis: the mean of z does not depend on the covariate.
 
-    name, weight = "trend", 2.0
+    Statistic: z's components along polynomials of degree 1 to 3 in the covariate's normal scores.
+    Source: the score test for an added variable. Along the fitted value it is Ramsey's RESET.
+    """
+
+    kind = Kind.TREND
+    picture = Picture.MEAN
+    in_overview = True
     about_mean = True
-    degrees = np.array([1.0, 1.0, 0.25])
+    degree_weights = weights.TREND_DEGREES
+    key = "trend"
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        if subject.n < FEWEST_FOR_PATTERNS:
-            yield Skipped(cls.name, "", "too few values")
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        if response.n < FEWEST_FOR_PATTERNS:
+            yield cls.skipped("too few values")
             return
-        yield from (cls(subject, covariate) for covariate in subject.covariates)
-        if not subject.covariates and not subject.latent:
-            yield Skipped(cls.name, "", "no covariate was found: pass data=")
-        if subject.fitted and subject.joint:
-            yield Skipped(cls.name, "fitted", "it follows the earlier values")
-        elif subject.fitted:
-            yield cls(subject, None)
+        yield from (cls(response, covariate) for covariate in response.covariates)
+        if not response.covariates and not response.family.latent:
+            yield cls.skipped("no covariate was found: pass data=")
+        if response.fitted_bins and response.joint:
+            yield cls.skipped("it follows the earlier values", "fitted")
+        elif response.fitted_bins:
+            yield cls(response, None)
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        if self.covariate:
-            return {"trend": values.winsorised @ self.basis.T}
-        return self.along_fitted(values)
-
-    def reading(self, result: CheckResult) -> CheckDescription:
-        (degree, r), x, modelled = self.lead(result), self.x, result.subject.modelled
-        seen = {
-            1: f"{'rise above' if r > 0 else 'fall below'} their predictions as {x} grows",
-            2: f"lie {'above' if r > 0 else 'below'} their predictions at both ends of {x}",
-            3: f"wind about their predictions along {x}",
+    def describe(self, result: CheckResult) -> CheckDescription:
+        family = result.response.family
+        degree, r = self.leading(result)
+        how = {
+            1: f"{trend(r)} {side(r)} their predictions as {self.subject} grows",
+            2: f"lie {side(r)} their predictions at both ends of {self.subject}",
+            3: f"wind about their predictions along {self.subject}",
         }[degree]
-        seen = f"the values {seen}, r = {abs(r):.2f}"
-        if self.covariate and degree == 1 and not self.covariate.used:
-            return CheckDescription(r, seen, "term", _term_advice(modelled, self.covariate))
-        return CheckDescription(r, seen, "curve", curve_advice(modelled, self.covariate, "spline"))
+        seen = f"the values {how}, r = {abs(r):.2f}"
+        if not self.covariate:
+            return CheckDescription(r, seen, Fault.CURVE, for_link(family))
+        if degree == 1 and not self.covariate.used:
+            return CheckDescription(r, seen, Fault.TERM, for_term(family, self.covariate))
+        advice = for_curve(family, self.covariate, CurveForm.SPLINE)
+        return CheckDescription(r, seen, Fault.CURVE, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        subject, own = result.subject, self.variable(result)
-        x, modelled = own.numbers, subject.modelled
-        if self.echoes(result):
+        response = result.response
+        covariate = self.covariate
+        if not covariate:
+            if not self.echoes(result):
+                yield _link_fix(response, self.variable(result))
             return
-        if not self.covariate:
-            # A wrong link shows as a curve in the linear predictor.
-            # Only a fit takes out the line.
-            term = powers(_on_link_scale(x, subject), 3, 1 if modelled.out_of_sample else 2)
-            yield curve(subject, own, term, "link", along="fitted", effective_tests=_RARER)
+        if not covariate.curved:
+            yield _line_fix(response.family, covariate)
+        if covariate.is_factor and not covariate.used and covariate.distinct <= _MOST_LABELS:
             return
-        if not own.curved:
-            exposure = own.offset and own.suits_logs and modelled.family != "Normal"
-            yield Fix(
-                "curve"
-                if own.is_term and own.distinct > 2 and not modelled.out_of_sample
-                else "term",
-                own.name,
-                [logarithm(x) if exposure else powers(x, 1)],
-                partial(_term_words, modelled, own),
-                topic=("mean", own.name),
-                within_model=own.is_term,
+        yield from _curve_fixes(response, covariate)
+        yield from zeros_along(response, covariate)
+
+
+def _line_fix(family: ResponseFamily, covariate: Covariate) -> Fix:
+    def describe(fitted: FittedFix) -> FixDescription:
+        low, high = covariate.ends()
+        changes = fitted.change()
+        rise = changes[high] - changes[low]
+        reading = (
+            f"the values {trend(rise)} {amount(rise, fitted.model.link)} beyond their predictions "
+            f"as {covariate.name} goes from {covariate.text(low)} to {covariate.text(high)}"
+        )
+        return FixDescription(reading, for_term(family, covariate), fitted.is_small())
+
+    is_exposure = covariate.offset and covariate.suits_logs and family.name != "Normal"
+    term = bases.logarithm(covariate.numbers) if is_exposure else bases.powers(covariate.numbers, 1)
+    has_slope = covariate.is_term and covariate.distinct > 2 and not family.out_of_sample
+    return Fix(
+        Fault.CURVE if has_slope else Fault.TERM,
+        covariate.name,
+        [term],
+        describe,
+        picture=Picture.FIXED_MEAN,
+        topic=mean_along(covariate.name),
+        within_model=covariate.is_term,
+    )
+
+
+def _curve_fixes(response: Response, covariate: Covariate) -> Iterator[Fix]:
+    x = covariate.numbers
+    advice = partial(for_curve, response.family, covariate)
+    # The model's own linear term follows the fix, and so costs no degree of freedom.
+    free = int(covariate.is_term)
+    if covariate.distinct > 2 and not covariate.offset:
+        yield curve_fix(
+            covariate,
+            bases.powers(x, 2),
+            advice(CurveForm.SQUARE),
+            free_columns=free,
+            effective_tests=_RARER - free,
+        )
+    if covariate.distinct > 3 and covariate.suits_logs and not covariate.offset:
+        yield curve_fix(
+            covariate, bases.logarithm(x), advice(CurveForm.LOG), effective_tests=_RARER
+        )
+    for dof in _SPLINE_DOF:
+        if dof < min(covariate.distinct, response.n / VALUES_PER_COLUMN):
+            yield curve_fix(
+                covariate,
+                bases.spline(x, dof),
+                advice(CurveForm.SPLINE, dof),
+                free_columns=free,
+                effective_tests=2 * _RARER,
             )
-        if own.is_factor and not own.used and own.distinct <= _MOST_LABELS:
-            return
-        # The model's own linear term follows the mend, and so costs no degree of freedom.
-        free = int(own.is_term)
-        if own.distinct > 2 and not own.offset:
-            yield curve(
-                subject, own, powers(x, 2), "square", free=free, effective_tests=_RARER - free
-            )
-        if own.distinct > 3 and own.suits_logs and not own.offset:
-            yield curve(subject, own, logarithm(x), "log", effective_tests=_RARER)
-        for count in _SPLINES:
-            if count < min(own.distinct, subject.n / VALUES_A_COLUMN):
-                yield curve(
-                    subject, own, spline(x, count), "spline", free=free, effective_tests=2 * _RARER
-                )
-        yield from zeros_along(subject, own)
 
 
-def _on_link_scale(mean: Array, subject: Response) -> Array:
-    if subject.modelled.binary or subject.modelled.family == "Beta":
-        return special.logit(np.clip(mean, 1e-9, 1 - 1e-9))
-    logged = subject.counts or subject.modelled.family in (
-        "LogNormal",
-        "Gamma",
-        "Weibull",
-        "Exponential",
-    )
-    return np.log(mean) if logged and mean.min() > 0 else mean
-
-
-def _term_words(modelled: ResponseFamily, covariate: Covariate, size: FittedFix) -> FixDescription:
-    shift, (low, high), x = size.change("shift"), covariate.ends(), covariate.name
-    change = shift[high] - shift[low]
-    reading = (
-        f"the values {'rise' if change > 0 else 'fall'} {size.amount(change)} beyond their "
-        f"predictions as {x} goes from {covariate.text(low)} to {covariate.text(high)}"
-    )
-    return FixDescription(reading, _term_advice(modelled, covariate), size.is_small())
-
-
-def _term_advice(modelled: ResponseFamily, covariate: Covariate) -> str:
-    x = covariate.name
-    if modelled.out_of_sample:
-        return (
-            f"Add {x} if the model lacks it. Otherwise its effect has changed: refit with the new "
-            "data."
-        )
-    if covariate.offset:
-        return (
-            f"The model fixes the coefficient of {x}. Add a free one for it, on the link's scale."
-        )
-    if covariate.used:
-        return (
-            f"The model has {x}, so widen the prior of its coefficient, or try another form of it."
-        )
-    codes = covariate.is_factor and np.ptp(covariate.numbers) == covariate.distinct - 1
-    labels = " If its numbers are only labels, give each an effect of its own."
-    term = modelled.say(
-        f"Add a term for {x} to {modelled.mean}.", f"Add {modelled.term(x)} to the formula."
-    )
-    return term + labels if codes else term
+def _link_fix(response: Response, fitted: Covariate) -> Fix:
+    """A wrong link shows as a curve in the linear predictor. Only a fit takes out the line."""
+    family = response.family
+    predictor = fitted.numbers
+    if family.binary or family.name == "Beta":
+        predictor = special.logit(np.clip(predictor, 1e-9, 1 - 1e-9))
+    elif (response.counts or family.name in _LOG_LINKED) and predictor.min() > 0:
+        predictor = np.log(predictor)
+    term = bases.powers(predictor, 3, lowest=1 if family.out_of_sample else 2)
+    return curve_fix(fitted, term, for_link(family), along="fitted", effective_tests=_RARER)

@@ -5,110 +5,122 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from pymc_chi2gof.advice.numbers import number
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.core.scores import (
-    harmonic_mean_p,
-)
+from pymc_chi2gof.core.scores import harmonic_mean_p
 from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.scan import weights
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription, number
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.counts import EventCount
-from pymc_chi2gof.working.terms import Term, standard
+from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.predictors import Parameter, Predictors
+from pymc_chi2gof.working.terms import Term
 
-# The weights of too many and of too few, which is the rarer fault.
-_MANY, _FEW = 0.85, 0.15
-# A smaller share of extra zeros is too small to matter.
-_SLIGHT = 0.005
-# Fewer zeros than this cannot show how their chance changes.
-_FEWEST_ALONG = 8
-_COUNTS = ("Poisson", "NegativeBinomial", "Binomial")
+_SLIGHT = 0.005  # a smaller share of extra zeros is too small to matter
+_FEWEST_ZEROS = 8  # fewer cannot show how their chance changes along a covariate
+_INFLATABLE = ("Poisson", "NegativeBinomial", "Binomial")  # PyMC has zero-inflated forms of these
 
 
 class Zeros(EventCount):
-    """The number of zeros."""
+    """Null hypothesis: each count is zero with the chance that the model gives it.
 
-    name, weight = "zeros", 0.8
+    Statistic: the number of zeros, against its distribution under those chances.
+    Source: the same question as DHARMa's `testZeroInflation`, answered without simulation.
+    """
+
+    kind = Kind.ZEROS
+    picture = Picture.ZEROS
 
     @classmethod
-    def of(cls, subject: Response) -> Iterator[Check | Skipped]:
-        if subject.counts_beyond_one:
+    def of(cls, response: Response) -> Iterator[Check | Skipped]:
+        if response.counts_beyond_one:
             yield cls()
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        return self.count(values, values.cdf(0), values.y() == 0)
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
+        return self.count(residuals, residuals.cdf(0), residuals.y() == 0)
 
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
-        return harmonic_mean_p(scores["count"].z[..., None], _MANY, _FEW)
+        return harmonic_mean_p(scores["count"].z[..., None], *weights.ZEROS)
 
-    def reading(self, result: CheckResult) -> CheckDescription:
-        effect, counts = self.tally(result)
+    def describe(self, result: CheckResult) -> CheckDescription:
+        effect, counts = self.excess(result)
         seen = f"too {'many' if effect > 0 else 'few'} zeros: {counts}"
-        return CheckDescription(effect, seen, self.name, _advice(result.subject, effect > 0))
+        return CheckDescription(effect, seen, Fault.ZEROS, _advice(result.response, effect > 0))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        subject = result.subject
+        response = result.response
+        form = response.family.form
 
-        def extra(size: FittedFix) -> FixDescription:
-            share, before = (
-                np.mean(special.expit(at.get("atom", -np.inf))) for at in (size.at, size.working.at)
-            )
+        def describe_extra(fitted: FittedFix) -> FixDescription:
+            share = float(np.mean(_inflation(fitted.predictors)))
+            before = float(np.mean(_inflation(fitted.model.predictors)))
             reading = f"about {number(100 * share)}% of the values are extra zeros"
-            if subject.modelled.form.zeros:
+            if form.zeros:
                 reading += f", where the model has {number(100 * before)}%"
-            return FixDescription(reading, _advice(subject, True), abs(share - before) < _SLIGHT)
+            return FixDescription(reading, _advice(response, True), abs(share - before) < _SLIGHT)
 
-        def fewer(size: FittedFix) -> FixDescription:
-            return FixDescription(self.reading(result).seen, _advice(subject, False))
+        def describe_fewer(_: FittedFix) -> FixDescription:
+            return FixDescription(self.describe(result).seen, _advice(response, False))
 
-        if result.scores["count"].z > 0 or subject.modelled.form.zeros:
-            yield Fix("zeros", "", [Term("atom")], extra, topic=("zeros",))
-        elif subject.modelled.family in _COUNTS and not subject.modelled.form.truncated:
-            yield Fix("zeros", "", [Term("hurdle")], fewer, topic=("zeros",))
+        if result.scores["count"].z > 0 or form.zeros:
+            terms = [Term(Parameter.LOGIT_INFLATION)]
+            yield Fix(Fault.ZEROS, "", terms, describe_extra, topic=Fault.ZEROS)
+        elif response.family.name in _INFLATABLE and not form.truncated:
+            yield Fix(Fault.ZEROS, "", [Term(Parameter.HURDLE)], describe_fewer, topic=Fault.ZEROS)
 
 
-def zeros_along(subject: Response, covariate: Covariate) -> Iterator[Fix]:
-    """Yield the mend in which the chance of an extra zero changes along a covariate."""
-    modelled, x = subject.modelled, covariate.name
-    zeros = np.count_nonzero(subject.y == 0)
-    if not (subject.counts_beyond_one or modelled.form.zeros) or zeros < _FEWEST_ALONG:
+def zeros_along(response: Response, covariate: Covariate) -> Iterator[Fix]:
+    """Yield the fix in which the chance of an extra zero changes along a covariate."""
+    family = response.family
+    x = covariate.name
+    can_inflate = response.counts_beyond_one or family.form.zeros
+    if not can_inflate or np.count_nonzero(response.y == 0) < _FEWEST_ZEROS:
         return
 
-    def words(size: FittedFix) -> FixDescription:
-        share = special.expit(size.at["atom"])
-        low, high = (number(100 * share[row]) for row in covariate.ends())
+    def describe(fitted: FittedFix) -> FixDescription:
+        low, high = (number(100 * _inflation(fitted.predictors)[row]) for row in covariate.ends())
         reading = f"the share of extra zeros goes from {low}% to {high}% as {x} grows"
-        link = modelled.say(
-            f"psi = pm.math.sigmoid(c + d * {x})", f'the formula "psi ~ {modelled.term(x)}"'
+        link = family.say(
+            f"psi = pm.math.sigmoid(c + d * {x})", f'the formula "psi ~ {family.term(x)}"'
         )
-        if modelled.form.zeros:
-            return FixDescription(reading, f"Let the chance of a zero depend on {x}, with {link}.")
-        if modelled.family not in _COUNTS:
-            return FixDescription(reading, f"Try extra zeros, with a chance that depends on {x}.")
-        return FixDescription(
-            reading, f"Try {modelled.named(modelled.family, 'ZeroInflated')}, with {link}."
-        )
+        if family.form.zeros:
+            advice = f"Let the chance of a zero depend on {x}, with {link}."
+        elif family.name in _INFLATABLE:
+            advice = f"Try {family.named(family.name, 'ZeroInflated')}, with {link}."
+        else:
+            advice = f"Try extra zeros, with a chance that depends on {x}."
+        return FixDescription(reading, advice)
 
-    terms = [Term("atom"), Term("atom", standard(covariate.numbers)[:, None])]
-    yield Fix("zeros", x, terms[bool(modelled.form.zeros) :], words, topic=("zeros",))
+    terms = [Term(Parameter.LOGIT_INFLATION, covariate.standardised()[:, None])]
+    if not family.form.zeros:
+        terms.append(Term(Parameter.LOGIT_INFLATION))
+    yield Fix(Fault.ZEROS, x, terms, describe, picture=Picture.FIXED_MEAN, topic=Fault.ZEROS)
 
 
-def _advice(subject: Response, many: bool) -> str:
-    modelled, family = subject.modelled, subject.modelled.family
-    if modelled.form.zeros:
+def _inflation(predictors: Predictors) -> Array:
+    return special.expit(predictors.get(Parameter.LOGIT_INFLATION, -np.inf))
+
+
+def _advice(response: Response, too_many: bool) -> str:
+    family = response.family
+    if family.form.zeros:
         return (
             "Let the data set psi: give it a wide prior. If there are too few zeros, try a hurdle."
         )
-    if family not in _COUNTS:
-        return (
-            f"Try a {'zero-inflated' if many else 'truncated or hurdle'} form of the distribution."
+    if family.name not in _INFLATABLE:
+        form = "zero-inflated" if too_many else "truncated or hurdle"
+        return f"Try a {form} form of the distribution."
+    if too_many:
+        return f"Try {family.named(family.name, 'ZeroInflated')}."
+    if response.y.min() > 0 or family.name == "Binomial":
+        truncated = family.say(
+            "pm.Truncated with lower=1",
+            f"truncated({family.term(family.variable)}, lb=1) as the response",
         )
-    if many:
-        return f"Try {modelled.named(family, 'ZeroInflated')}."
-    if subject.y.min() > 0 or family == "Binomial":
-        truncated = f"truncated({modelled.term(modelled.name)}, lb=1) as the response"
-        return (
-            f"Try {modelled.say('pm.Truncated with lower=1', truncated)}, if zeros go unrecorded."
-        )
-    return f"Try {modelled.named(family, 'Hurdle')}."
+        return f"Try {truncated}, if zeros go unrecorded."
+    return f"Try {family.named(family.name, 'Hurdle')}."

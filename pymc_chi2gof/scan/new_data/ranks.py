@@ -9,13 +9,12 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.seeds import derive, uniforms
 from pymc_chi2gof.scan.residuals import QuantileResiduals
 
-# So many numbers are worked on at a time.
-_BLOCK = 500_000
+_BLOCK = 500_000  # numbers that are worked on at a time
 # Past the second most extreme row, z goes on at the slope that it has between these tail shares.
-_INNER, _OUTER = 0.16, 0.02
-# Equal values that are not whole are set apart by this share of their range.
-_NUDGE = 1e-9
-_FARTHEST = 1e3
+_INNER = 0.16
+_OUTER = 0.02
+_NUDGE = 1e-9  # equal values that are not whole are set apart by this share of their range
+_FARTHEST = 1e3  # so that a square of z stays finite in single precision
 
 
 class Ranks:
@@ -25,35 +24,41 @@ class Ranks:
     """
 
     def __init__(self, y: Array, seed: int) -> None:
-        self.y, self.seed, self.mean = y, seed, y.mean(axis=0)
+        self.y = y
+        self.seed = seed
+        self.mean = y.mean(axis=0)
+        # The first two rows settle it for nearly all values that are not.
         self.whole = not (y[:2] % 1).any() and not (y % 1).any()
         self.z = np.empty(y.shape, "float32")
         self._cdfs: dict[bytes, Array] = {}
-        rng, width = np.random.default_rng(seed), max(1, _BLOCK // len(y))
-        for at in range(0, y.shape[1], width):
-            self.z[:, at : at + width] = self._scores(y[:, at : at + width].T, rng).T
+        rng = np.random.default_rng(seed)
+        width = max(1, _BLOCK // len(y))
+        for start in range(0, y.shape[1], width):
+            columns = slice(start, start + width)
+            self.z[:, columns] = self._normal_scores(y[:, columns].T, rng).T
 
-    def _scores(self, y: Array, rng: np.random.Generator) -> Array:
+    def _normal_scores(self, y: Array, rng: np.random.Generator) -> Array:
+        """Rank each row of y, with ties broken at random."""
         count = y.shape[1]
-        # Ties are broken at random.
         y = y - y[:, :1]
         span = np.ptp(y, axis=1, keepdims=True)
-        y = np.ascontiguousarray(
-            y + rng.random(y.shape) * (1 if self.whole else _NUDGE * span + (span == 0))
-        )
-        order, normal = y.argsort(axis=1), special.ndtri((np.arange(count) + 0.5) / count)
-        z, columns = np.empty(y.shape, "float32"), np.arange(len(y))
+        jitter = 1 if self.whole else np.where(span > 0, _NUDGE * span, 1)
+        y = np.ascontiguousarray(y + rng.random(y.shape) * jitter)
+        order = y.argsort(axis=1)
+        normal = special.ndtri((np.arange(count) + 0.5) / count)
+        z = np.empty(y.shape, "float32")
         np.put_along_axis(z, order, normal.astype("float32"), axis=1)
-        inner, outer = int(_INNER * count), max(1, int(_OUTER * count))
+
+        rows = np.arange(len(y))
+        inner = int(_INNER * count)
+        outer = max(1, int(_OUTER * count))
+        # One sd of a count is taken for no less than half a step.
+        least_sd = 0.5 if self.whole else 1e-300
         for sign, ranked in ((-1, order), (1, order[:, ::-1])):
-            last, second, far, near = (y[columns, ranked[:, at]] for at in (0, 1, outer, inner))
-            # One sd of a count is taken for no less than half a step.
-            sd = np.maximum(
-                np.abs(far - near) / (normal[inner] - normal[outer]), 0.5 * self.whole + 1e-300
-            )
-            z[columns, ranked[:, 0]] = sign * np.minimum(
-                np.abs(last - second) / sd - normal[1], _FARTHEST
-            )
+            last, second, far, near = (y[rows, ranked[:, rank]] for rank in (0, 1, outer, inner))
+            sd = np.maximum(np.abs(far - near) / (normal[inner] - normal[outer]), least_sd)
+            extreme = np.abs(last - second) / sd - normal[1]
+            z[rows, ranked[:, 0]] = sign * np.minimum(extreme, _FARTHEST)
         return z
 
     def cdf(self, point: float | Array) -> Array:
@@ -65,7 +70,8 @@ class Ranks:
 
     def bounds(self) -> tuple[Array, Array]:
         """Return the interval of z that each new value stands for."""
-        below, upto = (self.y < self.y[0]).mean(axis=0), self.cdf(self.y[0])[0]
+        below = (self.y < self.y[0]).mean(axis=0)
+        upto = self.cdf(self.y[0])[0]
         tied = self.whole | ((upto - below) * len(self.y) > 1.5)
         lower, upper = (np.where(tied, special.ndtri(share), self.z[0]) for share in (below, upto))
         return lower.astype(float), upper.astype(float)
@@ -76,16 +82,18 @@ class Ranks:
 
     def blocks(self, partners: Mapping[str, "Ranks"]) -> Iterator[QuantileResiduals]:
         height = max(1, _BLOCK // self.y.shape[1])
-        for at in range(0, len(self.y), height):
-            yield Ranked(self, slice(at, at + height), partners)
+        for start in range(0, len(self.y), height):
+            yield RankResiduals(self, slice(start, start + height), partners)
 
 
-class Ranked(QuantileResiduals):
+class RankResiduals(QuantileResiduals):
     """Some rows of `Ranks`."""
 
     def __init__(self, ranks: Ranks, rows: slice, partners: Mapping[str, Ranks]) -> None:
         super().__init__(ranks.z[rows])
-        self._ranks, self._rows, self._partners = ranks, rows, partners
+        self._ranks = ranks
+        self._rows = rows
+        self._partners = partners
 
     def y(self) -> Array:
         return self._ranks.y[self._rows]
@@ -100,4 +108,4 @@ class Ranked(QuantileResiduals):
         return uniforms(derive(self._ranks.seed, purpose), self._rows.start, len(self.z), 1)[:, 0]
 
     def partner(self, name: str) -> QuantileResiduals:
-        return Ranked(self._partners[name], self._rows, {})
+        return RankResiduals(self._partners[name], self._rows, {})

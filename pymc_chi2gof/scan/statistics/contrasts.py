@@ -1,4 +1,4 @@
-"""What the checks along a covariate, or along the fitted value, share."""
+"""Orthogonal polynomial contrasts, along a covariate or along the fitted value."""
 
 from typing import ClassVar
 
@@ -11,66 +11,73 @@ from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.scan.check import Check, CheckResult, Scores
 from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.scan.response import Response
-
-# The fitted value mostly echoes a covariate, which says more, so it gets this much of one's share.
-_FITTED_PART = 0.3
+from pymc_chi2gof.scan.weights import FITTED_PART
 
 
 class PolynomialContrasts(Check):
-    """A score for each of some orthonormal polynomials. By default in the fitted value."""
+    """A score for each of some orthonormal polynomials, joined by the harmonic mean p-value.
+
+    Without a covariate they are polynomials in the fitted value. See `FittedBins`.
+    """
 
     #: The weights of the polynomials of degree 1 and up.
-    degrees: ClassVar[Array]
+    degree_weights: ClassVar[tuple[float, ...]]
+    #: The name of their scores.
+    key: ClassVar[str]
 
-    def __init__(self, subject: Response, covariate: Covariate | None) -> None:
-        self.covariate, self.n, self._bins = covariate, subject.n, subject.fitted
-        self.along, self.part = (covariate.name, 1.0) if covariate else ("fitted", _FITTED_PART)
-        self.x = covariate.name if covariate else "the fitted value"
-        self._usable = np.ones(self.degrees.size, bool)
+    def __init__(self, response: Response, covariate: Covariate | None) -> None:
+        self.covariate = covariate
+        self._weights = np.array(self.degree_weights)
         if covariate:
-            self.basis = covariate.polynomials[: self.degrees.size]
-            self._usable = self.basis.any(axis=1)
+            self.along = self.subject = covariate.name
+            self.basis = covariate.polynomials[: self._weights.size]
+            self._weights *= self.basis.any(axis=1)
+            self._bins = None
+        else:
+            self.along = "fitted"
+            self.subject = "the fitted value"
+            self.along_fitted = True
+            self.part = FITTED_PART
+            self._bins = response.fitted_bins
 
-    def along_fitted(self, values: QuantileResiduals) -> dict[str, Array]:
-        assert self._bins
-        return values.shared(self._bins.scores)
+    def contrasts(self, residuals: QuantileResiduals) -> Array:
+        """Return the scores along the covariate, as (rows, degrees)."""
+        return residuals.winsorised @ self.basis.T
 
-    def _agreed(self, scores: Scores, residuals: ResidualSummary) -> Pooled:
-        if self.covariate or not self._bins:
-            return scores[self.name]
-        return self._bins.agreed(scores, residuals, self.name)
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
+        if self._bins:
+            return residuals.shared(self._bins.scores)
+        return {self.key: self.contrasts(residuals)}
 
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
-        weights = self._weights(scores)
-        return harmonic_mean_p(self._agreed(scores, residuals).z * self._usable, weights, weights)
+        weights = self._weights * scores[self.key].freedom
+        return harmonic_mean_p(self._pooled(scores, residuals).z, weights, weights)
 
     def freedom(self, scores: Scores) -> float:
-        return self._weights(scores).max()
+        return (self._weights * scores[self.key].freedom).max()
 
-    def lead(self, result: CheckResult) -> tuple[int, float]:
+    def leading(self, result: CheckResult) -> tuple[int, float]:
         """Return the degree with the largest score, and z's correlation with that polynomial."""
-        pooled = self._agreed(result.scores, result.residuals)
-        at = int(np.abs(pooled.z * self._usable).argmax())
-        return at + 1, pooled.mean[at] / np.sqrt(self.n)
+        pooled = self._pooled(result.scores, result.residuals)
+        largest = int(np.abs(pooled.z * (self._weights > 0)).argmax())
+        return largest + 1, pooled.mean[largest] / np.sqrt(result.response.n)
 
     def variable(self, result: CheckResult) -> Covariate:
         """Return what it runs along, with the posterior mean for the fitted value."""
-        return self.covariate or Covariate(
-            self.x, pd.Series(result.residuals.means["fitted"]), used=True
-        )
+        if self.covariate:
+            return self.covariate
+        return Covariate(self.subject, pd.Series(result.residuals.fitted), used=True)
 
     def echoes(self, result: CheckResult) -> bool:
-        """Tell whether the fitted value only repeats a covariate, whose own mends say more."""
-        return not self.covariate and any(
-            map(self.variable(result).repeats, result.subject.covariates)
-        )
+        """Tell whether the fitted value only repeats a covariate, whose own fixes say more."""
+        if self.covariate:
+            return False
+        return any(map(self.variable(result).repeats, result.response.covariates))
 
     def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
-        return (
-            {}
-            if self.covariate or not self._bins
-            else {"fitted": self._bins.table(scores, residuals)}
-        )
+        return {"fitted": self._bins.table(scores, residuals)} if self._bins else {}
 
-    def _weights(self, scores: Scores) -> Array:
-        return self.degrees * scores[self.name].freedom * self._usable
+    def _pooled(self, scores: Scores, residuals: ResidualSummary) -> Pooled:
+        if self._bins:
+            return self._bins.agreed(scores, residuals, self.key)
+        return scores[self.key]

@@ -16,9 +16,9 @@ from pymc_chi2gof.core.bins import bin_index, group_sums
 from pymc_chi2gof.core.scores import Pooled, polynomials, wilson_hilferty
 from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, QuantileResiduals, ResidualSummary
 
-# The fitted values are cut where their normal scores pass these.
-_EDGES = np.linspace(-2.2, 2.2, 12)
+# The bins' normal scores. Thirteen follow a cubic closely, and the outermost hold 1.4% each.
 _MIDDLES = np.linspace(-2.4, 2.4, 13)
+_EDGES = (_MIDDLES[1:] + _MIDDLES[:-1]) / 2
 
 
 class FittedBins:
@@ -27,50 +27,53 @@ class FittedBins:
     def __init__(self, fitted: Array) -> None:
         self._knots = np.quantile(fitted, special.ndtr(_EDGES))
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
         """Return the polynomials' scores for the trend and the spread, and each bin's own."""
-        fitted = np.broadcast_to(values.fitted(), values.z.shape)
-        return self._scores(fitted, values.winsorised, values.magnitudes)
+        fitted = np.broadcast_to(residuals.fitted(), residuals.z.shape)
+        return self._scores(fitted, residuals.winsorised, residuals.magnitudes)
 
     def agreed(self, scores: Mapping[str, Pooled], residuals: ResidualSummary, key: str) -> Pooled:
         """Take whichever of the two ways is nearer to zero, and zero if their signs differ."""
-        means = (residuals.means[name][None] for name in ("fitted", "signed", "magnitudes"))
-        by_draw, of_means = scores[key].mean, self._scores(*means)[key][0]
-        return scores[key]._replace(mean=np.median([0 * by_draw, by_draw, of_means], axis=0))
+        assert residuals.fitted is not None
+        means = np.atleast_2d(residuals.fitted, residuals.winsorised, residuals.magnitudes)
+        by_draw = scores[key].mean
+        [of_means] = self._scores(*means)[key]
+        nearer = np.median([np.zeros_like(by_draw), by_draw, of_means], axis=0)
+        return scores[key]._replace(mean=nearer)
 
     def table(self, scores: Mapping[str, Pooled], residuals: ResidualSummary) -> pd.DataFrame:
         """Return the mean and the spread of z in each bin, for the plots."""
         sizes = scores["bin sizes"].mean
         root = np.sqrt(np.maximum(sizes, 1))
-        table = pd.DataFrame(
-            {"x": scores["bin sums"].mean / np.maximum(sizes, 1e-9), "size": sizes}
-        )
+        table = pd.DataFrame({"x": scores["bin sums"].mean / np.maximum(sizes, 1), "size": sizes})
         for column, key in (("mean", "bin means"), ("spread", "bin spreads")):
             pooled = self.agreed(scores, residuals, key)
-            table[column], table[f"{column}_error"] = pooled.mean / root, pooled.error / root
+            table[column] = pooled.mean / root
+            table[f"{column}_error"] = pooled.error / root
         return table[sizes >= 1].reset_index(drop=True)
 
-    def _scores(self, fitted: Array, signed: Array, magnitudes: Array) -> dict[str, Array]:
+    def _scores(self, fitted: Array, winsorised: Array, magnitudes: Array) -> dict[str, Array]:
         bins = bin_index(fitted, self._knots[None])
-        sizes, places, signed, magnitudes = group_sums(
-            [np.ones(bins.shape), fitted, signed, magnitudes], bins, _MIDDLES.size
-        )
+        columns = [np.ones(bins.shape), fitted, winsorised, magnitudes]
+        sizes, fitted_sums, z_sums, magnitude_sums = group_sums(columns, bins, _MIDDLES.size)
         root = np.sqrt(np.maximum(sizes, 1))
-        signed, magnitudes = signed / root, magnitudes / root
+        means = z_sums / root
+        spreads = magnitude_sums / root
+
         cubic = polynomials(_MIDDLES, sizes, 3)
         quadratic = cubic[..., :2]
         skewness = MAGNITUDE_SKEWNESS * (quadratic**3 / root[..., None]).sum(axis=1)
         return {
-            "trend": np.einsum("dk,dkj->dj", signed, cubic),
-            "spread": wilson_hilferty(np.einsum("dk,dkj->dj", magnitudes, quadratic), skewness),
-            "bin means": signed,
-            "bin spreads": wilson_hilferty(magnitudes, MAGNITUDE_SKEWNESS / root) * (sizes > 0),
+            "trend": np.einsum("dk,dkj->dj", means, cubic),
+            "spread": wilson_hilferty(np.einsum("dk,dkj->dj", spreads, quadratic), skewness),
+            "bin means": means,
+            "bin spreads": wilson_hilferty(spreads, MAGNITUDE_SKEWNESS / root) * (sizes > 0),
             "bin sizes": sizes,
-            "bin sums": places,
+            "bin sums": fitted_sums,
         }
 
 
-class FixedBins(FittedBins):
+class PredictedBins(FittedBins):
     """For predictions, whose means no new value has pulled on."""
 
     def agreed(self, scores: Mapping[str, Pooled], residuals: ResidualSummary, key: str) -> Pooled:

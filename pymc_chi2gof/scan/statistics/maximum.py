@@ -1,6 +1,7 @@
-"""A shift along whichever of many columns shows the most. The search pays for its size."""
+"""The largest of many correlated scores, with a bound that pays for their number."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
@@ -9,14 +10,15 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.scan.check import Check, CheckResult, Scores, Skipped
 from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
-from pymc_chi2gof.working.terms import standard
 
-#: A search takes no more covariates than this, and holds no more numbers for its columns than that.
-MOST_COVARIATES, MOST_HELD = 16, 6_000_000
-# A column beyond the first is worth a mend from this score on.
-_RUNNER_UP = 3.0
-# Covariates are cut off at this many standard deviations.
-_TAMED = 3.0
+#: A search takes no more covariates than this, which bounds its time.
+MOST_COVARIATES = 16
+#: Nor does it hold more numbers for its columns than this, which take 24 MB.
+MOST_HELD = 6_000_000
+#: The effective number of tests depends on the score. It is taken at about the least finding's.
+TYPICAL_SCORE = 4.0
+_RUNNER_UP = 3.0  # a column beyond the first is worth a fix from this score on
+_LEAST_LEFT = 0.05  # of a column's length after residualising: less would be mostly rounding
 
 
 class MaximumStatistic(Check):
@@ -24,56 +26,70 @@ class MaximumStatistic(Check):
 
     about_mean = True
     summed: tuple[str, ...] = ("columns",)
-    #: The correlation of each column with the one before, where they form a chain.
-    chain: Array | None = None
+    #: The correlation of each column but the first with an earlier one, if they overlap.
+    correlations: Array | None = None
 
     @abstractmethod
-    def project(self, values: QuantileResiduals) -> Array:
+    def project(self, residuals: QuantileResiduals) -> Array:
         """Return the components, as (rows, columns)."""
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        return {"columns": self.project(values)}
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
+        return {"columns": self.project(residuals)}
 
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
-        """Use Hunter and Worsley's bound, in which a column much like the last adds little."""
         pooled = scores["columns"]
-        top = np.sqrt(
-            correlation_likelihood_ratio((pooled.z**2).max(axis=-1), residuals.score.shape[-1])
-        )
-        if self.chain is None:
-            return np.minimum(1, 2 * pooled.error.size * special.ndtr(-top))
+        n = residuals.score.shape[-1]
+        top = np.sqrt(correlation_likelihood_ratio((pooled.z**2).max(axis=-1), n))
+        return self._bound(top, pooled.error)
+
+    def _bound(self, top: Array, errors: Array) -> Array:
+        """Bound P(max |Z| > t) as Hunter and Worsley do, or else as Bonferroni does.
+
+        A column at the angle θ to an earlier one adds the chance that it exceeds t while that one
+        does not. On each side this is 2 T(t, tan(θ / 2)), with Owen's T.
+        """
+        single = 2 * special.ndtr(-top)
+        if self.correlations is None:
+            return np.minimum(1, errors.size * single)
+        angles = np.arccos(np.clip(np.abs(self.correlations), 0, 1))
         # What the fit takes from two columns alike leaves them less alike.
-        apart = np.arccos(np.clip(np.abs(self.chain), 0, 1)) / np.minimum(pooled.error[1:], 1)
-        angles, counts = np.unique(np.minimum(apart, np.pi / 2).round(2), return_counts=True)
+        angles = np.minimum(angles / np.minimum(errors[1:], 1), np.pi / 2)
+        angles, counts = np.unique(angles.round(2), return_counts=True)
         crossings = special.owens_t(top[..., None], np.tan(angles / 2)) @ counts
-        return np.minimum(1, 2 * special.ndtr(-top) + 4 * crossings)
+        return np.minimum(1, single + 4 * crossings)
 
     def freedom(self, scores: Scores) -> float:
         return float(scores["columns"].freedom.mean())
 
     def effective_tests(self, result: CheckResult) -> float:
         """Return the number of independent columns that would cost as much."""
-        pooled = result.scores["columns"]
-        even = pooled._replace(mean=pooled.centre + 4 * pooled.error)
-        top = np.sqrt(correlation_likelihood_ratio(np.array(16.0), result.subject.n))
-        return float(self.p({"columns": even}, result.residuals) / (2 * special.ndtr(-top)))
+        top = np.sqrt(correlation_likelihood_ratio(np.array(TYPICAL_SCORE**2), result.response.n))
+        return float(self._bound(top, result.scores["columns"].error) / (2 * special.ndtr(-top)))
 
-    def best(self, result: CheckResult, count: int = 1) -> list[int]:
-        """Return the column with the largest score, and any others that are nearly as large."""
+    def best(self, result: CheckResult) -> int:
+        """Return the column with the largest score."""
+        return int(np.abs(result.scores["columns"].z).argmax())
+
+    def best_few(self, result: CheckResult, count: int) -> list[int]:
+        """Return that column, and any others that are nearly as large."""
         z = np.abs(result.scores["columns"].z)
-        order = np.argsort(-z)[:count]
-        return [int(at) for at in order if at == order[0] or z[at] > _RUNNER_UP]
+        first, *others = np.argsort(-z, kind="stable")[:count].tolist()
+        return [first, *(column for column in others if z[column] > _RUNNER_UP)]
 
-    def r(self, result: CheckResult, at: int) -> float:
+    def r(self, result: CheckResult, column: int) -> float:
         """Return z's correlation with a column."""
-        return float(result.scores["columns"].mean[at] / np.sqrt(result.subject.n))
+        return float(result.scores["columns"].mean[column] / np.sqrt(result.response.n))
 
 
 def correlation_likelihood_ratio(square: Array, n: int) -> Array:
-    """Turn a component's square into a χ². It is a share of a fixed total, with a lighter tail."""
-    return np.maximum(
-        -(n - 3) * np.log1p(-np.minimum(square / n, 0.5)), np.where(square > n / 2, square, 0)
-    )
+    """Turn the square of a component of n standardised values into a χ²: −(n − 3) log(1 − r²).
+
+    The square is n r², a share of a fixed total, and so has a lighter tail. Far out it is a mean
+    over the draws divided by its error, and may exceed n: there it stands as it is.
+    """
+    r_squared = square / n
+    ratio = -(n - 3) * np.log1p(-np.minimum(r_squared, 0.5))
+    return np.where(r_squared > 0.5, np.maximum(ratio, square), ratio)
 
 
 def residualised(columns: Array, known: Array, weights: Array | float = 1.0) -> Array:
@@ -83,36 +99,32 @@ def residualised(columns: Array, known: Array, weights: Array | float = 1.0) -> 
     """
     root = np.sqrt(weights) * np.ones(columns.shape[1])
     basis, triangle = np.linalg.qr((np.vstack([np.ones(root.size), known]) * root).T)
-    basis = basis[:, np.abs(triangle.diagonal()) > 1e-9 * np.abs(triangle[0, 0])]
-    columns = columns * root
-    left = columns - columns @ basis @ basis.T
-    norms = np.linalg.norm(left, axis=1, keepdims=True)
-    usable = (
-        norms
-        > 0.05
-        * np.linalg.norm(columns - columns.mean(axis=1, keepdims=True), axis=1, keepdims=True)
-        + 1e-9
-    )
-    return np.divide(left, norms * root, out=np.zeros_like(left), where=usable)
+    pivots = np.abs(triangle.diagonal())
+    basis = basis[:, pivots > 1e-9 * pivots[0]]
+
+    weighted = columns * root
+    left = weighted - weighted @ basis @ basis.T
+    lengths = np.linalg.norm(left, axis=1, keepdims=True)
+    before = np.linalg.norm(weighted - weighted.mean(axis=1, keepdims=True), axis=1, keepdims=True)
+    usable = lengths > _LEAST_LEFT * before + 1e-9
+    return np.divide(left, lengths * root, out=np.zeros_like(left), where=usable)
 
 
-def chain_of(columns: Array, weights: Array | float = 1.0) -> Array:
+def successive_correlations(columns: Array) -> Array:
     """Return the correlation of each unit column with the one before."""
-    return (columns[1:] * columns[:-1] * weights).sum(axis=1)
+    return (columns[1:] * columns[:-1]).sum(axis=1)
 
 
-def winsorised(x: Array) -> Array:
-    """Standardise a covariate, and cut it off so that no value dominates a column."""
-    return np.clip(standard(x), -_TAMED, _TAMED)
+class Shortlist:
+    """The covariates that a search has room for, the model's own first."""
 
+    def __init__(self, covariates: list[Covariate], room: int = MOST_COVARIATES) -> None:
+        ranked = sorted(covariates, key=lambda covariate: not covariate.used)
+        room = min(room, MOST_COVARIATES)
+        self.taken = ranked[:room]
+        self._left = ranked[room:]
 
-def preferred(covariates: list[Covariate], room: int) -> tuple[list[Covariate], list[Covariate]]:
-    """Split covariates into those that there is room for, the model's own first, and the rest."""
-    ranked = sorted(covariates, key=lambda own: not own.used)
-    room = max(0, min(room, MOST_COVARIATES))
-    return ranked[:room], ranked[room:]
-
-
-def without_room(check: str, left: list[Covariate], taken: int, what: str) -> list[Skipped]:
-    """List the rest that `preferred` gives. `what` is such as "factors are paired"."""
-    return [Skipped(check, own.name, f"only {taken} {what}") for own in left]
+    def skipped(self, check: type[Check], what: str) -> Iterator[Skipped]:
+        """List the rest. `what` is such as "factors are paired"."""
+        for covariate in self._left:
+            yield check.skipped(f"only {len(self.taken)} {what}", covariate.name)

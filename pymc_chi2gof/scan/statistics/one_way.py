@@ -1,4 +1,4 @@
-"""What the checks between the groups of a factor share."""
+"""The analysis of variance: how much of z's sum of squares lies in a few directions."""
 
 import numpy as np
 import pandas as pd
@@ -8,15 +8,49 @@ from pymc_chi2gof.core.scores import anova_score, group_indicators, harmonic_mea
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores
-from pymc_chi2gof.scan.fix import FittedFix
+from pymc_chi2gof.scan.fix import Fault
 from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
+from pymc_chi2gof.scan.weights import EITHER_SIDE, ONLY_HIGH
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.predictors import Predictor
 from pymc_chi2gof.working.terms import Term
 
-# Fewer groups than this say too little of their own sd.
-_FEWEST_FOR_POOLING = 6
+_FEWEST_FOR_POOLING = 6  # fewer groups say too little of their own sd
 
 
-class OneWayAnova(Check):
+class Anova(Check):
+    """The F test of `dof` directions, as a normal score. One alone keeps its sign."""
+
+    dof: int
+
+    def anova(self, squares: Array, contrast: Array | None, n: int) -> dict[str, Array]:
+        """Score the sum of squares in those directions, of n standardised values.
+
+        `contrast` is the component along the only one. "excess" is the effect size ε².
+        """
+        total = n - 1
+        if contrast is None:
+            score = anova_score(squares / total, np.array(self.dof), total)
+        else:
+            score = contrast
+        return {"anova": score, "excess": (squares - self.dof) / (total - self.dof)}
+
+    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
+        sides = EITHER_SIDE if self.dof == 1 else ONLY_HIGH
+        return harmonic_mean_p(scores["anova"].z[..., None], *sides)
+
+    def freedom(self, scores: Scores) -> float:
+        return float(scores["anova"].freedom)
+
+    def described(
+        self, result: CheckResult, seen: str, fault: Fault, advice: str
+    ) -> CheckDescription:
+        """Add the effect size, as a correlation."""
+        r = max(0.0, float(result.scores["excess"].mean)) ** 0.5
+        return CheckDescription(r, f"{seen}, r = {r:.2f}", fault, advice)
+
+
+class OneWayAnova(Anova):
     """The variation among z's components along a unit vector for each group.
 
     With weights of 1 those are the groups' means, and with a centred covariate their slopes. What
@@ -24,59 +58,41 @@ class OneWayAnova(Check):
     """
 
     def __init__(self, factor: Covariate, weights: Array) -> None:
-        self.factor, self.along = factor, factor.name
-        self.matrix, norms = group_indicators(factor.categories.codes, weights)
+        self.factor = factor
+        self.along = factor.name
+        self.indicators, norms = group_indicators(factor.categories.codes, weights)
         #: The groups that have a vector.
         self.groups = np.flatnonzero(norms)
-        self._shared = norms[self.groups] / (np.linalg.norm(norms) or 1.0)
+        self.dof = self.groups.size - 1
+        self._common = norms[self.groups] / (np.linalg.norm(norms) or 1.0)
 
-    def scores(self, values: QuantileResiduals) -> dict[str, Array]:
-        return self.variation(values.shared(winsorised_by_value))
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
+        return self.between_groups(residuals.by_value())
 
-    def variation(self, by_value: Array) -> dict[str, Array]:
-        """Return the score of (n, draws) values, and the share of their variance in excess."""
-        parts = (self.matrix @ by_value).T.astype(float)
-        dof, total = self.groups.size - 1, len(by_value) - 1
-        share = ((parts**2).sum(axis=1) - (parts @ self._shared) ** 2) / total
-        if dof == 1:  # a difference has a sign, which a square would throw away
-            score = parts @ (self._shared[::-1] * [-1, 1])
-        else:
-            score = anova_score(share, np.array(dof), total)
-        return {"between": score, "excess": (share * total - dof) / (total - dof)}
-
-    def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
-        return harmonic_mean_p(scores["between"].z[..., None], 1.0, float(self.groups.size == 2))
-
-    def freedom(self, scores: Scores) -> float:
-        return float(scores["between"].freedom)
-
-    def with_size(
-        self, result: CheckResult, seen: str, cause: str, advice: str
-    ) -> CheckDescription:
-        r = max(0.0, float(result.scores["excess"].mean)) ** 0.5
-        return CheckDescription(r, f"{seen}, r = {r:.2f}", cause, advice)
+    def between_groups(self, by_value: Array) -> dict[str, Array]:
+        """Score standardised values, given as (n, rows)."""
+        components = (self.indicators @ by_value).T.astype(float)
+        squares = (components**2).sum(axis=1) - (components @ self._common) ** 2
+        contrast = None
+        if self.dof == 1:
+            contrast = components @ [-self._common[1], self._common[0]]
+        return self.anova(squares, contrast, len(by_value))
 
     @property
     def has_few_groups(self) -> bool:
         return self.factor.distinct < _FEWEST_FOR_POOLING
 
-    def extremes(self, size: FittedFix) -> tuple[str, str, float]:
-        """Return the groups that a mend shifts the least and the most, and the gap between them."""
-        means = (
-            pd.Series(size.change("shift")).groupby(self.factor.categories, observed=True).mean()
-        )
+    def extremes(self, fitted: FittedFix) -> tuple[str, str, float]:
+        """Return the groups that a fix moves the least and the most, and the gap between them."""
+        means = pd.Series(fitted.change()).groupby(self.factor.categories, observed=True).mean()
         return label_text(means.idxmin()), label_text(means.idxmax()), means.max() - means.min()
 
-    def effects(self, predictor: str, column: Array | None = None) -> Term:
+    def effects(self, predictor: Predictor, column: Array | None = None) -> Term:
         """Return an effect of `column` for each group: fixed if there are few, and else pooled."""
         codes = self.factor.categories.codes.astype(np.intp)
-        column = np.ones(codes.size) if column is None else column
+        if column is None:
+            column = np.ones(codes.size)
         if not self.has_few_groups:
             return Term(predictor, column[:, None], groups=codes)
         dummies = codes[:, None] == np.arange(1, self.factor.distinct)
         return Term(predictor, column[:, None] * (dummies - dummies.mean(axis=0)))
-
-
-def winsorised_by_value(values: QuantileResiduals) -> Array:
-    """Return z as (n, draws), as sparse products read it."""
-    return np.ascontiguousarray(values.winsorised.T)

@@ -7,8 +7,9 @@ from scipy import sparse
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import group_indicators, standardised
-from pymc_chi2gof.scan.fix import FittedFix, Fix, FixDescription
+from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE
 from pymc_chi2gof.working.terms import Term
 
 
@@ -16,36 +17,40 @@ class Sites:
     """Each value's site. A code of −1 leaves a value out."""
 
     def __init__(self, codes: Array) -> None:
-        plain = np.array_equal(codes, np.arange(codes.size))
-        self._sums = None if plain else group_indicators(codes, np.ones(codes.size))[0]
+        one_each = np.array_equal(codes, np.arange(codes.size))
+        self._indicators = None if one_each else group_indicators(codes)[0]
 
     def of(self, values: Array) -> Array:
         """Turn standardised values into one for each site, as (rows, sites)."""
-        if self._sums is None:
+        if self._indicators is None:
             return values
-        return standardised(np.ascontiguousarray((self._sums @ values.T).T))
+        return standardised(np.ascontiguousarray((self._indicators @ values.T).T))
 
 
-def dependence(
-    cause: str,
+def autoregression(
+    fault: Fault,
     along: str,
-    subject: Response,
-    codes: Array,
+    response: Response,
+    *,
+    sites: Array,
     operator: sparse.csr_array,
-    words: Callable[[FittedFix, Array], FixDescription],
+    describe: Callable[[Array], FixDescription],
     sign: float,
 ) -> Fix:
-    """Return the mend that shifts each value by the residuals of earlier sites.
+    """Return the fix that moves each value by the residuals of earlier sites.
 
-    Taking only earlier ones makes it a joint likelihood. NewtonFit group effects leave residuals
-    opposed, so only the `sign` that the scan saw counts. `words` also gets the sites' residuals.
+    Taking only earlier ones makes it a joint likelihood. Fitted group effects leave residuals
+    opposed, so only the `sign` that the scan saw counts. `describe` gets the sites' residuals.
     """
-    sums, at_sites = group_indicators(codes, np.ones(codes.size))[0], list[Array]()
-    # A latent process adds variance, which a count's family may have no room for.
-    wider = [Term("scale")] if subject.counts_beyond_one and subject.modelled.lacks_scale else []
+    indicators = group_indicators(sites)[0]
+    at_sites = np.empty(indicators.shape[0])
 
     def terms(residuals: Array) -> list[Term]:
-        at_sites[:] = [sums @ residuals]
-        return [Term("shift", np.append(operator @ at_sites[0], 0)[codes, None]), *wider]
+        at_sites[:] = indicators @ residuals
+        lagged = Term(LOCATION, np.append(operator @ at_sites, 0)[sites, None])
+        # A latent process adds variance, which a count's family may have no room for.
+        if response.counts_beyond_one and response.family.lacks_scale:
+            return [lagged, Term(LOG_SCALE)]
+        return [lagged]
 
-    return Fix(cause, along, terms, lambda size: words(size, at_sites[0]), sign=sign)
+    return Fix(fault, along, terms, lambda _: describe(at_sites), sign=sign)

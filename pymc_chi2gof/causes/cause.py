@@ -1,0 +1,50 @@
+"""A check as explaining sees it, and the cause that it may be laid to."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.scan.check import Check, CheckResult
+from pymc_chi2gof.scan.fix import Fault, FixDescription
+
+
+class CheckRow(NamedTuple):
+    """A check of one variable with its result."""
+
+    check: Check
+    result: CheckResult
+    #: Its position in the report's table of checks.
+    number: int
+    p: float
+    #: Its share of α.
+    share: float
+    is_finding: bool
+
+    @property
+    def weighted_p(self) -> float:
+        """The adjusted p-value before it is capped at 1, or ranked among replicates."""
+        return self.p / self.share if self.share else np.inf
+
+
+@dataclass(eq=False, kw_only=True)
+class Cause:
+    """One row of `Diagnosis.causes`, and the rows of `checks` that it accounts for."""
+
+    variable: str
+    fault: Fault
+    along: str
+    description: FixDescription
+    gain: float = np.nan
+    #: The first is the check that found it.
+    rows: list[int]
+    #: Whether a prior that holds a parameter back would show as this.
+    within_model: bool = False
+    #: Whether it distorts the fit so that it must be fixed first, whatever its gain.
+    urgent: bool = False
+    #: The picture of its fix, with what that draws and runs along. Without one it is its check's.
+    picture: Picture | None = None
+    table: pd.DataFrame | None = None
+    axes: dict[str, Any] | None = None

@@ -1,0 +1,143 @@
+"""Newton's equations for the coefficients of some terms.
+
+The effects u of the largest factor have a diagonal block D, and all else, b, is dense:
+
+    [ H   C ] [ Δb ]   [ g ]
+    [ Cᵀ  D ] [ Δu ] = [ h ]
+
+So u is eliminated, which leaves the Schur complement S = H − C D⁻¹ Cᵀ.
+"""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.working.derivatives import Derivatives
+from pymc_chi2gof.working.model import chunks
+from pymc_chi2gof.working.predictors import Predictor
+from pymc_chi2gof.working.terms import Coefficients, Term
+
+# A smaller eigenvalue of the correlation form of S is that of columns that repeat one another.
+_COLLINEAR = 1e-7
+_TINY = np.finfo(float).tiny
+
+
+class NewtonEquations:
+    """Sums the values' derivatives into those of the coefficients."""
+
+    def __init__(self, terms: Sequence[Term], derivatives: Derivatives) -> None:
+        effects = [term for term in terms if term.groups is not None]
+        self._largest = max(effects, key=lambda term: term.size, default=None)
+        self._dense: dict[Predictor, list[Term]] = {}
+        for term in terms:
+            if term is not self._largest:
+                self._dense.setdefault(term.predictor, []).append(term)
+
+        # Where each term, and all the terms of each predictor, lie in b.
+        self._where: dict[Term | Predictor, slice] = {}
+        size = 0
+        for predictor, its_terms in self._dense.items():
+            first = size
+            for term in its_terms:
+                self._where[term] = slice(size, size + term.size)
+                size += term.size
+            self._where[predictor] = slice(first, size)
+
+        groups = self._largest.size if self._largest else 0
+        self._g = np.zeros(size)
+        self._H = np.zeros((size, size))
+        self._h = np.zeros(groups)
+        self._D = np.zeros(groups)
+        self._C = np.zeros((size, groups))
+        for rows in chunks(derivatives.log_likelihood.size):
+            self._add_rows(derivatives, rows)
+
+    def gradient(self, term: Term) -> Array:
+        """Return a term's part of the right-hand side, as a view that can be added to."""
+        return self._h if term is self._largest else self._g[self._where[term]]
+
+    def information(self, term: Term) -> Array:
+        """Return a term's part of the diagonal."""
+        return self._D if term is self._largest else self._H.diagonal()[self._where[term]]
+
+    def add_precision(self, term: Term, precision: Array | float) -> None:
+        """Add a normal prior's curvature."""
+        if term is self._largest:
+            self._D = np.maximum(self._D, 0) + precision
+        else:
+            where = self._where[term]
+            self._H[where, where] += precision * np.eye(term.size)
+
+    def solve(self) -> tuple[Coefficients, float]:
+        """Return the step, and what it is predicted to gain: half the squared Newton decrement."""
+        reduced = self._g - self._C @ (self._h / self._D)
+        dense = _pseudo_inverse(self._schur_complement())[0] @ reduced
+        step = {term: dense[self._where[term]] for terms in self._dense.values() for term in terms}
+        if self._largest:
+            step[self._largest] = (self._h - dense @ self._C) / self._D
+        return step, float(dense @ reduced + self._h @ (self._h / self._D)) / 2
+
+    def invert(self, terms: Collection[Term]) -> tuple[dict[Term, Array], float]:
+        """Return the variances of some terms given the rest, and their block's log determinant.
+
+        The largest factor is always among them.
+        """
+        dense = [term for term in terms if term is not self._largest]
+        chosen = np.zeros(self._g.size, bool)
+        for term in dense:
+            chosen[self._where[term]] = True
+        inverse, log_determinant = _pseudo_inverse(self._schur_complement()[chosen][:, chosen])
+        diagonal = np.zeros(self._g.size)
+        diagonal[chosen] = inverse.diagonal()
+        variances = {term: diagonal[self._where[term]] for term in dense}
+        if self._largest:
+            # The block of u in the inverse is D⁻¹ + D⁻¹ Cᵀ S⁻¹ C D⁻¹.
+            scaled = self._C[chosen] / self._D
+            variances[self._largest] = 1 / self._D + (scaled * (inverse @ scaled)).sum(axis=0)
+        return variances, log_determinant + np.log(self._D).sum()
+
+    def _schur_complement(self) -> Array:
+        return self._H - self._C / self._D @ self._C.T
+
+    def _add_rows(self, derivatives: Derivatives, rows: slice) -> None:
+        designs = {
+            predictor: np.hstack([term.design(rows) for term in terms], dtype=float)
+            for predictor, terms in self._dense.items()
+        }
+        predictors = list(designs)
+        for i, a in enumerate(predictors):
+            self._g[self._where[a]] += derivatives.gradient[a][rows] @ designs[a]
+            for b in predictors[i:]:
+                weights = derivatives.information[a, b][rows, None]
+                self._H[self._where[a], self._where[b]] += designs[a].T @ (weights * designs[b])
+                self._H[self._where[b], self._where[a]] = self._H[self._where[a], self._where[b]].T
+
+        effects = self._largest
+        if effects is None or effects.groups is None:
+            return
+        codes = effects.groups[rows]
+        column = effects.columns[rows, 0] * (codes >= 0)
+        entries = (column, np.maximum(codes, 0), np.arange(codes.size + 1))
+        z = sparse.csc_array(entries, (self._h.size, codes.size))
+        moved = effects.predictor
+        self._h += z @ derivatives.gradient[moved][rows]
+        self._D += z @ (derivatives.information[moved, moved][rows] * column)
+        for a in predictors:
+            weights = derivatives.information[a, moved][rows, None]
+            self._C[self._where[a]] += (z @ (weights * designs[a])).T
+
+
+def _pseudo_inverse(matrix: Array) -> tuple[Array, float]:
+    """Return an inverse and a log determinant that serve also where the matrix is not positive.
+
+    Negative eigenvalues change their sign, so that a step always leads uphill.
+    """
+    scale = np.sqrt(np.maximum(np.abs(matrix.diagonal()), _TINY))
+    values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
+    values = np.abs(values)
+    vectors = vectors / scale[:, None]
+    inverses = np.divide(1, values, out=np.zeros_like(values), where=values > _COLLINEAR)
+    log_determinant = np.log(np.maximum(values, _COLLINEAR) * scale**2).sum()
+    return vectors * inverses @ vectors.T, log_determinant
