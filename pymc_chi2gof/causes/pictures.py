@@ -35,7 +35,7 @@ def _quantiles(fitted: FittedFix) -> pd.DataFrame:
     }
     cdf = integrate.cumulative_trapezoid(np.exp(shapes.log_density(_GRID, new)), _GRID, initial=0)
     fixed = np.interp(special.ndtr(_NORMAL_QUANTILES), cdf / cdf[-1], _GRID)
-    return pd.DataFrame({"normal": _NORMAL_QUANTILES, "mended": fixed})
+    return pd.DataFrame({"normal": _NORMAL_QUANTILES, "fixed": fixed})
 
 
 def _predictions(result: CheckResult, before: Predictors, fitted: FittedFix) -> pd.DataFrame:
@@ -67,7 +67,7 @@ def _predictions(result: CheckResult, before: Predictors, fitted: FittedFix) -> 
         change -= change.mean()
         slope = (change @ residuals.normal_score) / (change @ change or 1)
         moments = (0.0, 1.0, slope * change, ratio)
-    for name, moment in zip(("mean", "sd", "mended", "mended sd"), moments, strict=True):
+    for name, moment in zip(("mean", "sd", "fixed", "fixed sd"), moments, strict=True):
         values[name] = moment * np.ones(response.n)
     return pd.DataFrame(values, copy=False)
 

@@ -51,13 +51,16 @@ def diagnosis_of(results: ScanResults, attrs: Mapping[str, Any]) -> Diagnosis:
 
     causes = list(in_order(merged(causes, results.above)))
     _rank_findings(records, causes, alpha)
-    for cause in causes:
+    for number, cause in enumerate(causes, 1):
         if cause.table is not None:
-            results.tables[cause.variable, f"mend {cause.rows[0]}"] = cause.table
-        for row in (rows[number] for number in cause.rows if number < len(rows)):
-            if axes := row.check.axes(row.result):
-                variable_name = records[row.number]["variable"]
-                results.tables[variable_name, f"axes {row.number}"] = pd.DataFrame(axes)
+            results.tables[cause.variable, f"fix {number}"] = cause.table
+        if cause.axes:
+            results.tables[cause.variable, f"fix axes {number}"] = pd.DataFrame(cause.axes)
+    explained = {number for cause in causes for number in cause.rows}
+    for row in rows:
+        if row.number in explained and (axes := row.check.axes(row.result)):
+            name = records[row.number]["variable"]
+            results.tables[name, f"axes {row.number}"] = pd.DataFrame(axes)
 
     report = {
         "checks": records,

@@ -9,6 +9,7 @@ import pandas as pd
 from pymc_chi2gof.core.scores import bonferroni_p
 from pymc_chi2gof.report import display
 from pymc_chi2gof.report.frames import Frames, from_dataset, to_dataset
+from pymc_chi2gof.report.migrations import migrated
 from pymc_chi2gof.report.results import GROUP_ATTRS, read_checked
 from pymc_chi2gof.upstream.arviz import Container, group_names, write_groups
 
@@ -17,31 +18,14 @@ _GROUPS = {
     False: ("chi2gof_diagnosis", "chi2gof_scores"),
     True: ("chi2gof_predictions", "chi2gof_prediction_scores"),
 }
-# Version 1 lacks some tables and columns, which are read as empty.
-_FORMAT_VERSION = 2
-_CAUSES_IN_WORDS = {
-    "Bias:": "bias",
-    "dispersion:": "dispersion",
-    "Skew:": "skew",
-    "Try a term for": "term",
-}
+_FORMAT_VERSION = 3
 _ATTRS = GROUP_ATTRS | {"format_version": _FORMAT_VERSION}
-#: The tables of a report. `seen` is a reading without its advice, `rank` a finding's place, and
-#: `row` the check that found a cause.
+_CHECKS = ["variable", "check", "along", "p", "p_adjusted", "effect", "reading"]
+_CAUSES = ["variable", "cause", "along", "gain", "reading", "advice"]
+#: The tables of a report, as they are stored. What an earlier format lacks is read as empty.
 COLUMNS = {
-    "checks": [
-        "variable",
-        "check",
-        "along",
-        "p",
-        "p_adjusted",
-        "effect",
-        "reading",
-        "seen",
-        "rank",
-        "cause",
-    ],
-    "causes": ["variable", "cause", "along", "gain", "reading", "advice", "row"],
+    "checks": [*_CHECKS, "seen", "rank", "cause", "share", "picture", "overview"],
+    "causes": [*_CAUSES, "row", "picture"],
     "skipped": ["variable", "check", "along", "reason"],
     "notes": ["variable", "note"],
     "coverage": ["variable", "n", "50%", "90%"],
@@ -59,7 +43,7 @@ class Diagnosis:
     alpha : float
         The level at which a check is a finding.
     causes : pandas.DataFrame
-        What to mend, in order: ``variable``, ``cause``, ``along``, the ``gain`` in log likelihood
+        What to fix, in order: ``variable``, ``cause``, ``along``, the ``gain`` in log likelihood
         to expect after the causes above it (NaN if unknown), ``reading`` and ``advice``.
     checks : pandas.DataFrame
         A row for each check: ``variable``, ``check``, ``along``, ``p``, ``p_adjusted`` for the
@@ -79,17 +63,21 @@ class Diagnosis:
     def __init__(
         self, report: Mapping[str, pd.DataFrame], tables: Frames, attrs: Mapping[str, Any]
     ) -> None:
-        report = report if "cause" in report["checks"] else _with_causes(report)
         self._report = {role: _plain(report.get(role), names) for role, names in COLUMNS.items()}
-        self._tables, self._attrs = dict(tables), dict(attrs)
-        self.p_value, self.alpha = float(attrs["p_value"]), float(attrs["alpha"])
-        ranked = self._report["checks"]
-        self.checks = ranked.drop(columns=["seen", "rank", "cause"])
-        self.causes = self._report["causes"].drop(columns="row").astype({"gain": float})
-        first = ranked["rank"][ranked["rank"] > 0].sort_values().index
-        self.findings = ranked.drop(columns=["seen", "rank"]).loc[first].reset_index(drop=True)
-        self.skipped, self.notes = self._report["skipped"], self._report["notes"]
+        self._tables = dict(tables)
+        self._attrs = dict(attrs)
+        self.p_value = float(attrs["p_value"])
+        self.alpha = float(attrs["alpha"])
+        self.checks = self._report["checks"][_CHECKS].copy()
+        self.causes = self._report["causes"][_CAUSES].astype({"gain": float})
+        self.findings = self._findings()[[*_CHECKS, "cause"]].copy()
+        self.skipped = self._report["skipped"]
+        self.notes = self._report["notes"]
         self.coverage = self._report["coverage"]
+
+    def _findings(self) -> pd.DataFrame:
+        checks = self._report["checks"]
+        return checks[checks["rank"] > 0].sort_values("rank").reset_index(drop=True)
 
     def observations(self, name: str) -> pd.DataFrame:
         """Return a row for each value of a variable, under the model's labels.
@@ -129,8 +117,8 @@ class Diagnosis:
             self.p_value,
             replicates,
             self.causes,
-            self.checks,
-            self.findings,
+            self._report["checks"],
+            self._findings(),
             self.skipped,
             self.notes,
             self.coverage,
@@ -159,7 +147,8 @@ def read_diagnosis(idata: Container, *, predictions: bool | None = None) -> Diag
         call = "diagnose_predictions(idata, observed)" if predictions else "diagnose(idata)"
         raise ValueError(f"idata holds no diagnosis. Call {call} first.")
     frames = {role: frame for (_, role), frame in from_dataset(report).items()}
-    return Diagnosis(frames, from_dataset(values), report.attrs)
+    version = int(report.attrs["format_version"])
+    return Diagnosis(*migrated(frames, from_dataset(values), version), report.attrs)
 
 
 def store_diagnosis(idata: Container, diagnosis: Diagnosis) -> None:
@@ -184,19 +173,6 @@ def whole_table(diagnosis: Diagnosis, role: str) -> pd.DataFrame:
 def tables_of(diagnosis: Diagnosis) -> Frames:
     """Return what the plots draw, by variable and role."""
     return diagnosis._tables
-
-
-def _with_causes(report: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Migrate from version 1: each finding stands as its own cause, with no gain."""
-    checks = report["checks"].assign(cause=report["checks"]["rank"])
-    causes = []
-    for row, own in checks[checks["rank"] > 0].sort_values("rank").iterrows():
-        words = (cause for word, cause in _CAUSES_IN_WORDS.items() if word in own["reading"])
-        unsplit = "tails" if own["check"] in ("shape", "rb") else own["check"]
-        cause = next(words, "curve" if own["check"] == "trend" else unsplit)
-        advice = own["reading"].removeprefix(own["seen"]).strip()
-        causes.append((own["variable"], cause, own["along"], np.nan, own["seen"], advice, row))
-    return {**report, "checks": checks, "causes": pd.DataFrame(causes, columns=COLUMNS["causes"])}
 
 
 def _plain(frame: pd.DataFrame | None, columns: list[str]) -> pd.DataFrame:

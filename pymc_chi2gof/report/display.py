@@ -119,12 +119,7 @@ def _cause_html(view: View, position: int) -> str:
         f"{_safe(cause['reading'])}<br>{_safe(cause['advice'])}"
     )
     if len(findings):
-        rows = findings.assign(
-            reading=[
-                text.partition(" It follows from")[0].removesuffix(cause["advice"])
-                for text in findings["reading"]
-            ]
-        )
+        rows = findings.assign(reading=findings["seen"])
         table = _table(rows[["variable", "check", "along", "p_adjusted", "reading"]])
         html += f"<details><summary>{_counted(len(rows), 'finding')}</summary>{table}</details>"
     return f"<li>{html}</li>"
@@ -145,9 +140,7 @@ def _headline(view: View) -> str:
 
 
 def _checked(view: View) -> str:
-    untimed = view.variables["variable"][view.variables["time"] == ""]
-    only_advice = (view.checks["check"] == "serial") & view.checks["variable"].isin(untimed)
-    checks = view.checks[~only_advice]
+    checks = view.checks[view.checks["share"] != 0]  # without a share of α, a check finds nothing
     groups = checks.groupby("check", sort=False)
     return "; ".join(
         subject(str(check), _listed(filter(None, rows["along"]))) for check, rows in groups

@@ -1,75 +1,82 @@
-"""Which picture a check or a cause gets."""
+"""Drawing the picture that a check or a cause has asked for."""
 
 from typing import Any
 
 import pandas as pd
 
-from pymc_chi2gof.report.plots import distribution, mended, neighbours, patterns
+from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.report.plots import distribution, fixed, neighbours, patterns
 from pymc_chi2gof.report.plots.panel import Panel
 from pymc_chi2gof.report.plots.scanned import StoredTables
 
-_BY_GROUP = ("groups", "odd group")
 
-
-def of_check(panel: Panel, scanned: StoredTables, row: Any) -> None:
+def of_check(panel: Panel, stored: StoredTables, check: Any) -> None:
     """Draw a row of the checks, in scores."""
-    check, (x, by) = row.check, _axes(scanned, row)
-    role = f"{check} {row.along}".strip()
-    if check in ("serial", "volatility"):
-        neighbours.autocorrelation(panel, scanned, row.along, of_sizes=check == "volatility")
-    elif check == "spatial" or (check == "region" and "places" in scanned.tables):
-        neighbours.spatial(panel, scanned, row.along, x if check == "region" else None)
-    elif check in ("zeros", "pile"):
-        distribution.count(panel, scanned, role)
-    elif check == "categories":
-        distribution.categories(panel, scanned, role)
-    elif check == "prior":
-        distribution.prior(panel, scanned)
-    elif x is None:
-        distribution.normal_qq(panel, scanned)
-    elif by is not None:
-        patterns.groups(panel, scanned, by, "mean", slopes=x)
-    elif check in _BY_GROUP:
-        patterns.groups(panel, scanned, x, "mean")
-    else:
-        patterns.along(panel, scanned, x, "spread" if check == "spread" else "mean")
+    axes = _axes(stored, check)
+    title = f"{check.check} {check.along}".strip()
+    match Picture(check.picture):
+        case Picture.QQ:
+            distribution.normal_qq(panel, stored)
+        case Picture.MEAN:
+            patterns.along(panel, stored, axes[0], "mean")
+        case Picture.SPREAD:
+            patterns.along(panel, stored, axes[0], "spread")
+        case Picture.GROUP_MEANS:
+            patterns.groups(panel, stored, axes[0], "mean")
+        case Picture.GROUP_SLOPES:
+            patterns.groups(panel, stored, axes[1], "mean", slopes=axes[0])
+        case Picture.AUTOCORRELATION:
+            neighbours.autocorrelation(panel, stored, check.along, of_sizes=False)
+        case Picture.AUTOCORRELATION_OF_SIZES:
+            neighbours.autocorrelation(panel, stored, check.along, of_sizes=True)
+        case Picture.NEIGHBOURS:
+            neighbours.spatial(panel, stored, check.along)
+        case Picture.REGION if "places" in stored.tables:
+            neighbours.spatial(panel, stored, region=axes[0])
+        case Picture.REGION:
+            patterns.groups(panel, stored, axes[0], "mean")
+        case Picture.ZEROS:
+            distribution.count(panel, stored, title, "zeros")
+        case Picture.PILE:
+            distribution.count(panel, stored, title, "such values")
+        case Picture.CATEGORIES:
+            distribution.categories(panel, stored, title)
+        case Picture.PRIOR:
+            distribution.prior(panel, stored)
 
 
-def of_cause(panel: Panel, scanned: StoredTables, cause: str, row: Any) -> None:
-    """Draw a cause with its mend, or else as the check that found it."""
-    table, (x, by) = scanned.tables.get(f"mend {row.Index}"), _axes(scanned, row)
-    if table is not None and "normal" in table:
-        distribution.normal_qq(panel, scanned)
-        return mended.quantiles(panel, scanned, table)
-    many_slopes = by is not None and f"axes {row.Index}" not in scanned.tables
-    if table is None or x is None or many_slopes or cause in ("spatial", "categories"):
-        return of_check(panel, scanned, row)
-    if cause == "serial" and not _drifts(scanned, x):
-        return of_check(panel, scanned, row)
-    grouped = row.check in _BY_GROUP or isinstance(x.dtype, pd.CategoricalDtype)
-    if cause in ("spread", "volatility"):
-        return of_check(panel, scanned, row) if grouped else mended.spread(panel, scanned, table, x)
-    if grouped:
-        return mended.groups(panel, scanned, table, x)
-    mended.mean(panel, scanned, table, x, by)
+def of_cause(panel: Panel, stored: StoredTables, number: int, picture: str, check: Any) -> None:
+    """Draw a cause with its fix, or else as the check that found it."""
+    table = stored.tables.get(f"fix {number}")
+    axes = _axes(stored, check, number)
+    match picture:
+        case Picture.FIXED_QQ:
+            distribution.normal_qq(panel, stored)
+            fixed.quantiles(panel, stored, table)
+        case Picture.FIXED_MEAN:
+            fixed.mean(panel, stored, table, *axes)
+        case Picture.FIXED_SPREAD:
+            fixed.spread(panel, stored, table, axes[0])
+        case Picture.FIXED_GROUPS:
+            fixed.groups(panel, stored, table, axes[0])
+        case Picture.FIXED_DRIFT if _drifts(stored, axes[0]):
+            fixed.mean(panel, stored, table, axes[0])
+        case _:
+            of_check(panel, stored, check)
 
 
-def _drifts(scanned: StoredTables, time: pd.Series) -> bool:
+def _drifts(stored: StoredTables, time: pd.Series) -> bool:
     """Tell whether dependence is slow enough to show in the means along time."""
     if isinstance(time.dtype, pd.CategoricalDtype):
         return False
-    curve = patterns.curve_of(scanned._replace(is_finding=False), time, "mean")
+    curve = patterns.curve_of(stored._replace(is_finding=False), time, "mean")
     return not curve["y"].between(curve["low"], curve["high"]).all()
 
 
-def _axes(scanned: StoredTables, row: Any) -> tuple[pd.Series | None, pd.Series | None]:
-    """Return what a check's picture runs along, and what splits it."""
-    if (table := scanned.tables.get(f"axes {row.Index}")) is not None:
-        x, *by = (table[name] for name in table)
-        return x, next(iter(by), None)
-    known = scanned.covariates() if "values" in scanned.tables else {}
-    if row.check == "slopes":  # either name may hold " by " itself
-        return next(
-            (known[x], known[g]) for x in known for g in known if f"{x} by {g}" == row.along
-        )
-    return known.get(row.along) if row.along else None, None
+def _axes(stored: StoredTables, check: Any, cause: int = 0) -> list[pd.Series]:
+    """Return what a picture runs along, and anything that splits it."""
+    for role in (f"fix axes {cause}", f"axes {check.Index}"):
+        if role in stored.tables:
+            return [column for _, column in stored.tables[role].items()]
+    covariates = stored.covariates() if "values" in stored.tables else {}
+    return [covariates[check.along]] if check.along in covariates else []

@@ -9,6 +9,7 @@ from arviz_plots import PlotCollection
 
 from pymc_chi2gof.report.diagnosis import Diagnosis, parts_named, read_diagnosis, whole_table
 from pymc_chi2gof.report.display import label_text, p_text, subject
+from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.report.plots import choice, patterns
 from pymc_chi2gof.report.plots.figure import Filter, Look, Names, documented, draw
 from pymc_chi2gof.report.plots.panel import Panel
@@ -36,9 +37,8 @@ dt : InferenceData, DataTree or Diagnosis
     A trace on which :func:`diagnose` has run, or its report.
 var_names, filter_vars
     The variables to show, as in arviz-plots."""
-# With no findings, the figure shows the least ordinary check of each of these kinds.
-_MAIN = ("shape", "trend", "groups", "serial", "spatial")
-_MOST_MAIN, _MOST_SPLITS = 6, 24
+_MOST_OVERVIEW = 6  # panels of a clean report, unless it has more variables
+_MOST_SPLITS = 24
 _LEVEL = 0.05
 
 
@@ -56,9 +56,9 @@ def plot_diagnosis(
     visuals: Mapping[str, Any] | None = None,
     **pc_kwargs: Any,
 ) -> PlotCollection:
-    """Plot each cause with its mend, in the report's order; or the main checks, if there is none.
+    """Plot each cause with its fix, in the report's order; or the main checks, if there is none.
 
-    Where the family is known, a panel is in the data's units. Its "model" includes the mends of
+    Where the family is known, a panel is in the data's units. Its "model" includes the fixes of
     the causes before it. With no cause, a true model stays in the bands in about 95% of figures.
     For a cause or a finding, the bins are chosen to show it and the band does not allow for that
     choice, so judge it by its p-value.
@@ -89,19 +89,19 @@ def plot_diagnosis(
     if panels == "causes" and len(causes):
         for cause in causes.itertuples():
             [row] = checks.loc[[cause.row]].itertuples()
-            # A mend that only a hint proposed goes by the findings that it accounts for.
+            # A fix that only a hint proposed goes by the findings that it accounts for.
             own = checks["p_adjusted"][checks["cause"] == cause.Index + 1]
             row = row._replace(p_adjusted=min([row.p_adjusted, *own]))
             panel = add(row, cause.cause, cause.along, cause.Index + 1, cause.reading)
-            scanned = StoredTables.of(report, row.variable, _LEVEL)._replace(is_finding=True)
-            choice.of_cause(panel, scanned, cause.cause, row)
+            stored = StoredTables.of(report, row.variable, _LEVEL)._replace(is_finding=True)
+            choice.of_cause(panel, stored, cause.Index + 1, cause.picture, row)
         return draw(drawn, _VISUALS, look)
     findings = checks[checks["rank"] > 0].sort_values("rank")
-    rows = findings if len(findings) else _main_checks(checks)
+    rows = findings if len(findings) else _overview(checks)
     for row in rows.itertuples():
-        scanned = StoredTables.of(report, row.variable, _LEVEL / (1 if row.rank else len(rows)))
+        stored = StoredTables.of(report, row.variable, _LEVEL / (1 if row.rank else len(rows)))
         panel = add(row, row.check, row.along, row.rank, row.seen)
-        choice.of_check(panel, scanned._replace(is_finding=bool(row.rank)), row)
+        choice.of_check(panel, stored._replace(is_finding=bool(row.rank)), row)
     return draw(drawn, _VISUALS, look)
 
 
@@ -143,40 +143,40 @@ def plot_residuals(
     wanted = [along] if along is None or isinstance(along, str) else list(along)
     pairs = []
     for name in wanted:
-        found = [(scanned, own) for scanned in variables if (own := _resolved(scanned, name))]
+        found = [(stored, own) for stored in variables if (own := _resolved(stored, name))]
         if not found:
-            known = {scanned.name: list(scanned.covariates()) for scanned in variables}
+            known = {stored.name: list(stored.covariates()) for stored in variables}
             raise ValueError(
                 f"along={name!r} was not scanned. Choose among {known}, or give it to diagnose "
                 "with data= or time=."
             )
         pairs += found
     parts = [
-        (part, name, f"{scanned.name}{f' along {name}' if len(wanted) > 1 else ''}{label}")
-        for scanned, name in pairs
-        for label, part in _split(scanned, by).items()
+        (part, name, f"{stored.name}{f' along {name}' if len(wanted) > 1 else ''}{label}")
+        for stored, name in pairs
+        for label, part in _split(stored, by).items()
     ]
     if not parts:
-        known = {scanned.name: list(scanned.covariates()) for scanned in variables}
+        known = {stored.name: list(stored.covariates()) for stored in variables}
         raise ValueError(
             f"by={by!r} is no scanned factor of at most {_MOST_SPLITS} groups. Choose among "
             f"{known}."
         )
     panels = [Panel(title) for *_, title in parts]
-    for panel, (scanned, name, _) in zip(panels, parts, strict=True):
-        values = scanned.covariates()[name]
-        patterns.along(panel, scanned._replace(level=_LEVEL / len(parts)), values)
+    for panel, (stored, name, _) in zip(panels, parts, strict=True):
+        values = stored.covariates()[name]
+        patterns.along(panel, stored._replace(level=_LEVEL / len(parts)), values)
     return draw(panels, _VISUALS, look)
 
 
-def _split(scanned: StoredTables, by: str | None) -> dict[str, StoredTables]:
+def _split(stored: StoredTables, by: str | None) -> dict[str, StoredTables]:
     """Return the values of each group, by the words for it."""
     if by is None:
-        return {"": scanned}
-    factor = pd.Categorical(scanned.covariates().get(by, []))
+        return {"": stored}
+    factor = pd.Categorical(stored.covariates().get(by, []))
     codes = np.unique(factor.codes[factor.codes >= 0])
     return {
-        f", {by} = {label_text(factor.categories[code])}": scanned.within(factor.codes == code)
+        f", {by} = {label_text(factor.categories[code])}": stored.within(factor.codes == code)
         for code in (codes if codes.size <= _MOST_SPLITS else [])
     }
 
@@ -193,18 +193,19 @@ def _selected(report: Diagnosis, var_names: Names, filter_vars: Filter) -> list[
     return matching(list(report.checks["variable"].unique()), var_names, filter_vars, "diagnose")
 
 
-def _resolved(scanned: StoredTables, along: str | None) -> str | None:
-    known, time = scanned.covariates(), list(scanned.tables.get("time", []))
+def _resolved(stored: StoredTables, along: str | None) -> str | None:
+    known, time = stored.covariates(), list(stored.tables.get("time", []))
     choices = {None: ["fitted", *time, *known], "time": ["time", *time]}.get(along, [along])
     return next((name for name in choices if name in known), None)
 
 
-def _main_checks(checks: pd.DataFrame) -> pd.DataFrame:
-    main = checks[checks["check"].isin(_MAIN)]
+def _overview(checks: pd.DataFrame) -> pd.DataFrame:
+    """Return the least ordinary check of each main kind. Every variable keeps its QQ plot."""
+    main = checks[checks["overview"] > 0]
     if main.empty:
         raise ValueError(
             f"{list(checks['variable'])} have only a prior check, and it found nothing to plot."
         )
     main = main.loc[main.groupby(["variable", "check"], sort=False)["p"].idxmin()]
-    shapes_first = main.sort_values("check", key=lambda check: check != "shape", kind="stable")
-    return shapes_first.head(max(_MOST_MAIN, main["variable"].nunique())).sort_index()
+    main = main.sort_values("picture", key=lambda picture: picture != Picture.QQ, kind="stable")
+    return main.head(max(_MOST_OVERVIEW, main["variable"].nunique())).sort_index()

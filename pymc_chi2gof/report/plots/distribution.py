@@ -11,41 +11,41 @@ from pymc_chi2gof.report.plots.scanned import StoredTables, against_band
 _MOST_LABELS = 4
 
 
-def normal_qq(panel: Panel, scanned: StoredTables) -> None:
+def normal_qq(panel: Panel, stored: StoredTables) -> None:
     """Draw the scores against normal quantiles, with any outliers labelled."""
-    scores = scanned.column("residual")
+    scores = stored.column("residual")
     n, order = scores.size, np.argsort(scores, kind="stable")
     # Ranks that are evenly spread on the normal scale keep every value far out.
     ranks = np.unique((n * special.ndtr(np.linspace(-5.5, 5.5, 700))).astype(int).clip(0, n - 1))
     ranks = np.arange(n) if n <= 500 else ranks
     x, y = special.ndtri((ranks + 0.5) / n), scores[order[ranks]]
-    low, high = scanned.sorted_limits(n, ranks)
+    low, high = stored.sorted_limits(n, ranks)
     panel.xlabel, panel.ylabel = "Normal quantile", "Score"
     panel.band("band", x, low, high)
     panel.line("reference", x[[0, -1]], x[[0, -1]], **REFERENCE)
     against_band(panel, "scores", x, y, low, high, size=12)
     bottom, top = min(y[0], low[0]), max(y[-1], high[-1])
-    far, written = bonferroni_p(scanned.column("score"))[order[ranks]] <= 0.05, [np.inf]
+    far, written = bonferroni_p(stored.column("score"))[order[ranks]] <= 0.05, [np.inf]
     for at in sorted(np.flatnonzero(far), key=lambda at: -abs(y[at]))[:_MOST_LABELS]:
         if np.abs(y[at] - np.array(written)).min() > 0.06 * (top - bottom):  # or they would overlap
-            label = shortened(label_text(scanned.tables["values"].index[order[ranks[at]]]))
+            label = shortened(label_text(stored.tables["values"].index[order[ranks[at]]]))
             side = "right" if x[at] > 0 else "left"
             panel.text("labels", x[at] - 0.12 * np.sign(x[at]), y[at], label, side, "middle")
             written.append(y[at])
     panel.headline(x[0], bottom, top, KEY)
 
 
-def count(panel: Panel, scanned: StoredTables, role: str) -> None:
+def count(panel: Panel, stored: StoredTables, role: str, what: str) -> None:
     """Draw the number of zeros, or of other such values, against those that the model gives."""
-    seen, expected, sd = scanned.tables[role].iloc[0]
+    seen, expected, sd = stored.tables[role].iloc[0]
     expected, sd = max(expected, 1e-3), max(sd, 0.03)
     # A Poisson count, scaled about its mean, has the right spread and about the right skew.
     law, scale = stats.poisson(expected), sd / np.sqrt(expected)
-    low, high = expected + scale * (law.ppf([scanned.level / 2, 1 - scanned.level / 2]) - expected)
+    low, high = expected + scale * (law.ppf([stored.level / 2, 1 - stored.level / 2]) - expected)
     counts = np.unique(np.linspace(law.ppf(1e-5), law.isf(1e-5), 200).round())
     x, chance = expected + scale * (counts - expected), law.pmf(counts) / law.pmf(counts).max()
     panel.xlabel, panel.ylabel = (
-        f"Number of {'zeros' if role == 'zeros' else 'such values'}",
+        f"Number of {what}",
         "Relative chance",
     )
     panel.band("band", [low - 0.3, high + 0.3], 0, 1)
@@ -55,10 +55,10 @@ def count(panel: Panel, scanned: StoredTables, role: str) -> None:
     panel.headline(min(x[0], seen), 0, 1, key)
 
 
-def categories(panel: Panel, scanned: StoredTables, role: str) -> None:
+def categories(panel: Panel, stored: StoredTables, role: str) -> None:
     """Draw the score of each category or cutpoint."""
-    [(kind, z)] = scanned.tables[role].items()
-    x, (low, high) = np.arange(z.size), scanned.limits(np.ones(z.size), z.size)
+    [(kind, z)] = stored.tables[role].items()
+    x, (low, high) = np.arange(z.size), stored.limits(np.ones(z.size), z.size)
     panel.xlabel, panel.ylabel = str(kind).capitalize(), "Its own effect, in standard errors"
     panel.band("band", [-0.5, x[-1] + 0.5], low[0], high[0])
     panel.line("reference", [-0.5, x[-1] + 0.5], 0, **REFERENCE)
@@ -67,11 +67,11 @@ def categories(panel: Panel, scanned: StoredTables, role: str) -> None:
     panel.headline(-0.5, min(z.min(), low[0]), max(z.max(), high[0]), KEY)
 
 
-def prior(panel: Panel, scanned: StoredTables) -> None:
+def prior(panel: Panel, stored: StoredTables) -> None:
     """Draw a prior beside its posterior, each at the same height."""
-    table = scanned.tables["prior"]
+    table = stored.tables["prior"]
     x, mass = table["x"].to_numpy(), np.cumsum(table["prior"]) / (table["prior"].sum() or 1)
-    panel.xlabel, panel.ylabel = scanned.name, "Relative density"
+    panel.xlabel, panel.ylabel = stored.name, "Relative density"
     panel.band("band", x[np.minimum(np.searchsorted(mass, [0.025, 0.975]), x.size - 1)], 0, 1)
     panel.line(
         "reference",

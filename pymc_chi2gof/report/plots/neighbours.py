@@ -12,10 +12,10 @@ _STEPS = (-1.3, -0.45, 0.45, 1.3)
 _CELLS = 22
 
 
-def autocorrelation(panel: Panel, scanned: StoredTables, along: str, of_sizes: bool) -> None:
+def autocorrelation(panel: Panel, stored: StoredTables, along: str, of_sizes: bool) -> None:
     """Draw the autocorrelation of the scores, or of their sizes, at each lag."""
-    lag, r, error = scanned.tables["lags of sizes" if of_sizes else "lags"].to_numpy().T
-    low, high = scanned.limits(error, lag.size)
+    lag, r, error = stored.tables["lags of sizes" if of_sizes else "lags"].to_numpy().T
+    low, high = stored.limits(error, lag.size)
     panel.xlabel, panel.ylabel = (
         f"Lag, in steps of {along}",
         f"Autocorrelation of the {'sizes' if of_sizes else 'scores'}",
@@ -29,20 +29,20 @@ def autocorrelation(panel: Panel, scanned: StoredTables, along: str, of_sizes: b
 
 
 def spatial(
-    panel: Panel, scanned: StoredTables, time: str = "", region: pd.Series | None = None
+    panel: Panel, stored: StoredTables, time: str = "", region: pd.Series | None = None
 ) -> None:
     """Draw a map where there are coordinates, and else each site against its neighbours."""
-    if "places" in scanned.tables and not time:
-        return _map(panel, scanned, region)
-    roles = {role: scanned.tables[f"{role} {time}".strip()] for role in ("sites", "links", "moran")}
-    _moran(panel, scanned._replace(tables=scanned.tables | roles))
+    if "places" in stored.tables and not time:
+        return _map(panel, stored, region)
+    roles = {role: stored.tables[f"{role} {time}".strip()] for role in ("sites", "links", "moran")}
+    _moran(panel, stored._replace(tables=stored.tables | roles))
 
 
-def _map(panel: Panel, scanned: StoredTables, region: pd.Series | None) -> None:
-    places = scanned.tables["places"]
+def _map(panel: Panel, stored: StoredTables, region: pd.Series | None) -> None:
+    places = stored.tables["places"]
     x = places.iloc[:, 0].to_numpy()
-    y = places.iloc[:, 1].to_numpy() if places.shape[1] > 1 else scanned.column("residual")
-    table = pd.DataFrame({"x": x, "y": y, "score": scanned.column("score")})
+    y = places.iloc[:, 1].to_numpy() if places.shape[1] > 1 else stored.column("residual")
+    table = pd.DataFrame({"x": x, "y": y, "score": stored.column("score")})
     table = table.assign(inside=0 if region is None else region == "inside").dropna()
     cells = [table["x"], table["y"]]
     if len(table) > 600:  # too many to draw singly
@@ -54,11 +54,11 @@ def _map(panel: Panel, scanned: StoredTables, region: pd.Series | None) -> None:
     panel.xlabel, panel.ylabel = [*places.columns, "Score"][:2]
     for number, color in enumerate(_SHADES):
         panel.points("scores", x[shade == number], y[shade == number], color=color, size=70)
-    outside = np.abs(z) > scanned.limits(1.0, z.size)[1]
+    outside = np.abs(z) > stored.limits(1.0, z.size)[1]
     outside = outside if region is None else sites["inside"].to_numpy() > 0.5
     panel.points("outside", x[outside], y[outside], color=INK, size=12)
-    moran = scanned.tables["moran"].iloc[0]
-    low, high = scanned.limits(moran["error"], 1, moran["skewness"])
+    moran = stored.tables["moran"].iloc[0]
+    low, high = stored.limits(moran["error"], 1, moran["skewness"])
     key = (
         "red: above the prediction; blue: below; dotted: by far\n"
         f"Moran's I = {moran['I']:.2f}; a true model stays in {low:.2f} to {high:.2f}"
@@ -68,17 +68,17 @@ def _map(panel: Panel, scanned: StoredTables, region: pd.Series | None) -> None:
     panel.headline(x.min(), y.min() - 0.02 * np.ptp(y), y.max(), key)
 
 
-def _moran(panel: Panel, scanned: StoredTables) -> None:
-    site, (a, b) = scanned.tables["sites"]["site"].to_numpy(), scanned.tables["links"].to_numpy().T
+def _moran(panel: Panel, stored: StoredTables) -> None:
+    site, (a, b) = stored.tables["sites"]["site"].to_numpy(), stored.tables["links"].to_numpy().T
     known = site >= 0
-    z = np.bincount(site[known], scanned.column("score")[known]) / np.bincount(site[known]) ** 0.5
+    z = np.bincount(site[known], stored.column("score")[known]) / np.bincount(site[known]) ** 0.5
     z, ends, others = z - z.mean(), np.append(a, b), np.append(b, a)
     degrees = np.bincount(ends, minlength=z.size)
     linked = np.flatnonzero(degrees)
     linked = linked[some_of(linked.size)]
     x, y = z[linked], np.bincount(ends, z[others], z.size)[linked] / degrees[linked]
-    moran, span = scanned.tables["moran"].iloc[0], np.array([x.min(), 0, x.max()])
-    slopes = np.outer(scanned.limits(moran["error"], 1, moran["skewness"]), span)
+    moran, span = stored.tables["moran"].iloc[0], np.array([x.min(), 0, x.max()])
+    slopes = np.outer(stored.limits(moran["error"], 1, moran["skewness"]), span)
     panel.xlabel, panel.ylabel = "Score", "Mean score of the neighbours"
     panel.band("band", span, slopes.min(axis=0), slopes.max(axis=0))
     panel.add("scores", "cloud", {"color": FAINT, "alpha": 0.6, "size": 16, "width": 0}, x=x, y=y)

@@ -12,7 +12,7 @@ from pymc_chi2gof.core import Array
 DATA, FAULT, INK, FAINT = "C0", "C1", "B1", "B2"
 BAND = {"color": INK, "alpha": 0.13}
 REFERENCE = {"color": FAINT, "width": 1.2}
-MEND = {"color": "C2", "width": 2.5}
+FIX = {"color": "C2", "width": 2.5}
 LIMIT = {"color": INK, "linestyle": "C1", "width": 1.5}
 KEY = "band: where a true model stays; large dots lie outside it"
 _LONGEST_LABEL = 22

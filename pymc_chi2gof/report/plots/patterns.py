@@ -18,21 +18,21 @@ _NARROW = 0.12
 _MOST_SERIES = 40
 
 
-def along(panel: Panel, scanned: StoredTables, values: pd.Series, only: str = "") -> None:
+def along(panel: Panel, stored: StoredTables, values: pd.Series, only: str = "") -> None:
     """Draw the scores along a covariate, with their "mean" and their "spread" in bins, or only one.
 
     One alone, in many values, is drawn close up.
     """
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return groups(panel, scanned, values, only or "mean")
+        return groups(panel, stored, values, only or "mean")
     x, keys = on_axis(panel, values), [only] if only else ["mean", "spread"]
-    curves = {key: curve_of(scanned, values, key, len(keys)) for key in keys}
+    curves = {key: curve_of(stored, values, key, len(keys)) for key in keys}
     panel.ylabel = "Size of the score" if only == "spread" else "Score"
     shown, key, left = list[Array](), list[str](), curves[keys[0]]["x"].min()
     if not only or curves[only]["high"].median() > _NARROW:
-        y, left = scanned.column("residual"), np.nanmin(x)
-        if not only and "series" in scanned.tables and values.name in scanned.tables["time"]:
-            shown, key = _each_series(panel, x, y, scanned.tables["series"]["series"].to_numpy())
+        y, left = stored.column("residual"), np.nanmin(x)
+        if not only and "series" in stored.tables and values.name in stored.tables["time"]:
+            shown, key = _each_series(panel, x, y, stored.tables["series"]["series"].to_numpy())
         else:
             shown, key = cloud(panel, x, np.abs(y) if only == "spread" else y)
     for name, curve in curves.items():
@@ -49,21 +49,21 @@ def along(panel: Panel, scanned: StoredTables, values: pd.Series, only: str = ""
     panel.headline(left, heights.min(), heights.max(), f"{'; '.join(key)}\n{KEY}")
 
 
-def curve_of(scanned: StoredTables, values: pd.Series, key: str, curves: int = 1) -> pd.DataFrame:
+def curve_of(stored: StoredTables, values: pd.Series, key: str, curves: int = 1) -> pd.DataFrame:
     """Return the "mean" or "spread" of the scores in bins, with a band for one of some curves."""
-    if values.name == "fitted" and "fitted" in scanned.tables:
+    if values.name == "fitted" and "fitted" in stored.tables:
         # This one is taken draw by draw, and so is normal.
-        table = scanned.tables["fitted"].rename(columns={key: "y", f"{key}_error": "error"})
+        table = stored.tables["fitted"].rename(columns={key: "y", f"{key}_error": "error"})
         in_bins, skewness = partial(merged, table), 0.0
     else:
-        columns = as_numbers(values), scanned.column(key), scanned.column(f"{key}_variance")
-        in_bins, skewness = partial(binned, *columns), scanned.skewness(key)
+        columns = as_numbers(values), stored.column(key), stored.column(f"{key}_variance")
+        in_bins, skewness = partial(binned, *columns), stored.skewness(key)
 
     def limits(curve: pd.DataFrame) -> tuple[Array, Array]:
         error, size = curve["error"].to_numpy(), curve["size"].to_numpy()
-        return scanned.limits(error, len(curve) * curves, skewness / size**0.5)
+        return stored.limits(error, len(curve) * curves, skewness / size**0.5)
 
-    return telling(in_bins, limits, scanned.is_finding)
+    return telling(in_bins, limits, stored.is_finding)
 
 
 def _each_series(panel: Panel, x: Array, y: Array, series: Array) -> tuple[list[Array], list[str]]:
@@ -79,13 +79,13 @@ def _each_series(panel: Panel, x: Array, y: Array, series: Array) -> tuple[list[
 
 def groups(
     panel: Panel,
-    scanned: StoredTables,
+    stored: StoredTables,
     values: pd.Series,
     key: str,
     slopes: pd.Series | None = None,
 ) -> None:
     """Draw each group's "mean" score or its "spread", or its slope, in rising order."""
-    y, variance = scanned.column(key), scanned.column(f"{key}_variance")
+    y, variance = stored.column(key), stored.column(f"{key}_variance")
     factor, name, weights = pd.Categorical(values), str(values.name), np.ones(y.size)
     if slopes is not None:
         weights = centred_within(as_numbers(slopes), factor.codes)
@@ -101,11 +101,11 @@ def groups(
         / noise[kept] ** 0.5
     )
     z = wilson_hilferty(
-        z, np.clip(scanned.skewness(key) * cubes[kept] / squares[kept] ** 1.5, -0.8, 0.8)
+        z, np.clip(stored.skewness(key) * cubes[kept] / squares[kept] ** 1.5, -0.8, 0.8)
     )
     kept, estimates = kept[np.argsort(z)], np.sort(z)
     # Groups that the model has fitted lie nearer to zero, which is no fault.
-    low, high = scanned.sorted_limits(kept.size, np.arange(kept.size))
+    low, high = stored.sorted_limits(kept.size, np.arange(kept.size))
     low, high = np.minimum(low, 0), np.maximum(high, 0)
     what = {"mean": "Mean score", "spread": "Spread"}[key] if slopes is None else "Slope"
     panel.xlabel, panel.ylabel = (

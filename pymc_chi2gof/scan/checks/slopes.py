@@ -91,8 +91,6 @@ class Slopes(OneWayAnova):
         )
 
     def axes(self, result: CheckResult) -> dict[str, Any]:
-        if not self.has_few_groups:
-            return {}
         return {
             self._covariate.name: self._covariate.values,
             self.factor.name: self.factor.categories,

@@ -1,4 +1,4 @@
-"""Pictures of a cause: the values, the model's prediction, and the prediction with the mend."""
+"""Pictures of a cause: the values, the model's prediction, and the prediction with the fix."""
 
 from functools import partial
 
@@ -9,32 +9,32 @@ from scipy import ndimage, special
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.plots.binned import as_ratio, binned, on_axis, telling
-from pymc_chi2gof.report.plots.panel import INK, KEY, LIMIT, MEND, Panel, shortened
+from pymc_chi2gof.report.plots.panel import FIX, INK, KEY, LIMIT, Panel, shortened
 from pymc_chi2gof.report.plots.patterns import curve_of, label_groups
 from pymc_chi2gof.report.plots.scanned import StoredTables, against_band, cloud
 
 # Along x, a function of x changes by less than this share of its variance from value to value.
 _SMOOTH = 0.04
 _MOST_POINTS, _BINS = 600, 30
-# Beside single values, a mend that moves them by less than this many sd cannot be seen.
-_FAINT_MEND = 0.4
-_LINES = "dashed: the model; solid: with the mend"
+# Beside single values, a fix that moves them by less than this many sd cannot be seen.
+_FAINT_FIX = 0.4
+_LINES = "dashed: the model; solid: with the fix"
 
 
 def mean(
     panel: Panel,
-    scanned: StoredTables,
+    stored: StoredTables,
     table: pd.DataFrame,
     values: pd.Series,
-    by: pd.Series | None,
+    by: pd.Series | None = None,
 ) -> None:
     """Draw the values' means along a covariate, perhaps apart for the groups of a factor."""
-    x, (y, model, sd, mended, _) = on_axis(panel, values), table.to_numpy(float).T
-    base = _baseline(panel, scanned, table, x)
+    x, (y, model, sd, fixed, _) = on_axis(panel, values), table.to_numpy(float).T
+    base = _baseline(panel, stored, table, x)
     at, level = _thinned(x, base)
     shown = []
     few = np.unique(y).size  # small counts are shown as they are
-    if np.ptp((mended - model) / sd) > _FAINT_MEND and few > 2:
+    if np.ptp((fixed - model) / sd) > _FAINT_FIX and few > 2:
         shown += cloud(panel, x, y if few <= _BINS else y - model + base)[0]
     parts = {"": np.isfinite(x)}
     if by is not None:
@@ -43,16 +43,16 @@ def mean(
             for own in by.dropna().unique()
         }
     for label, rows in ((label, rows) for label, rows in parts.items() if rows.sum() > 1):
-        own, limits = x[rows], lambda c: scanned.limits(c["error"].to_numpy(), len(c) * len(parts))
+        own, limits = x[rows], lambda c: stored.limits(c["error"].to_numpy(), len(c) * len(parts))
         curve = telling(partial(binned, own, (y - model)[rows], sd[rows] ** 2), limits, True)
         points, low, high = curve[["y", "low", "high"]].to_numpy().T + np.interp(
             curve["x"], at, level
         )
         panel.band("band", curve["x"], low, high, alpha=0.13 / len(parts) ** 0.5)
         against_band(panel, "mean_points", curve["x"].to_numpy(), points, low, high)
-        along, change = _followed(own, (mended - model)[rows])
+        along, change = _followed(own, (fixed - model)[rows])
         line = np.interp(along, at, level) + change
-        panel.line("mend", along, line, **MEND)
+        panel.line("mend", along, line, **FIX)
         if label:
             panel.text("labels", along[-1], line[-1], shortened(label), "right")
         shown += [points, low, high, line, level]
@@ -61,19 +61,19 @@ def mean(
     panel.headline(np.nanmin(x), heights.min(), heights.max(), f"{_LINES}; dots: means\n{KEY}")
 
 
-def spread(panel: Panel, scanned: StoredTables, table: pd.DataFrame, values: pd.Series) -> None:
+def spread(panel: Panel, stored: StoredTables, table: pd.DataFrame, values: pd.Series) -> None:
     """Draw the values between the lines that lie 2 sd from their prediction."""
-    x, (y, model, sd, _, mended_sd) = on_axis(panel, values), table.to_numpy(float).T
-    base = _baseline(panel, scanned, table, x)
+    x, (y, model, sd, _, fixed_sd) = on_axis(panel, values), table.to_numpy(float).T
+    base = _baseline(panel, stored, table, x)
     at, level = _thinned(x, base)
     shown = cloud(panel, x, y - model + base)[0]
     floor = 0 if y.min() >= 0 and not (y % 1).any() else -np.inf
-    before, after = _followed(x, sd), _followed(x, mended_sd)
-    for visual, (along, width), style in (("reference", before, LIMIT), ("mend", after, MEND)):
+    before, after = _followed(x, sd), _followed(x, fixed_sd)
+    for visual, (along, width), style in (("reference", before, LIMIT), ("mend", after, FIX)):
         for side in (-2, 2):
             shown.append(np.maximum(np.interp(along, at, level) + side * width, floor))
             panel.line(visual, along, shown[-1], **style)
-    curve = curve_of(scanned, values, "spread")
+    curve = curve_of(stored, values, "spread")
     middles = curve["x"].to_numpy()
     widths = 2 * np.interp(middles, *before) * as_ratio(curve[["y", "low", "high"]].to_numpy().T)
     points, low, high = np.interp(middles, at, level) + widths
@@ -83,25 +83,25 @@ def spread(panel: Panel, scanned: StoredTables, table: pd.DataFrame, values: pd.
     panel.headline(at[0], heights.min(), heights.max(), f"± 2 sd; {_LINES}\n{KEY}")
 
 
-def groups(panel: Panel, scanned: StoredTables, table: pd.DataFrame, values: pd.Series) -> None:
+def groups(panel: Panel, stored: StoredTables, table: pd.DataFrame, values: pd.Series) -> None:
     """Draw how far each group lies from its prediction; in rising order, if they have none."""
-    y, model, sd, mended, _ = table.to_numpy(float).T
+    y, model, sd, fixed, _ = table.to_numpy(float).T
     factor = pd.Categorical(values)
-    columns = pd.DataFrame({"y": y - model, "variance": sd**2, "mend": mended - model})
+    columns = pd.DataFrame({"y": y - model, "variance": sd**2, "mend": fixed - model})
     grouped = columns.groupby(factor, observed=True)
     means = grouped.mean()
     sizes = grouped.size()
     means["error"] = np.sqrt(means["variance"] / sizes * (1 - sizes / sizes.sum()))
-    low, high = scanned.limits(1.0, len(means))
+    low, high = stored.limits(1.0, len(means))
     if not factor.ordered:
         means = means.iloc[np.argsort((means["y"] / means["error"]).to_numpy())]
-        low, high = scanned.sorted_limits(len(means), np.arange(len(means)))
-    x, (points, mend, error) = np.arange(len(means)), means[["y", "mend", "error"]].to_numpy().T
+        low, high = stored.sorted_limits(len(means), np.arange(len(means)))
+    x, (points, fix, error) = np.arange(len(means)), means[["y", "mend", "error"]].to_numpy().T
     low, high = np.minimum(low, 0) * error, np.maximum(high, 0) * error
     edges = np.add.outer(x, [-0.5, 0.5]).ravel()
     panel.band("band", edges, low.repeat(2), high.repeat(2))
     panel.line("reference", edges[[0, -1]], 0, **LIMIT)
-    panel.line("mend", edges, mend.repeat(2), **MEND | {"width": 2.5 if x.size < 40 else 1})
+    panel.line("mend", edges, fix.repeat(2), **FIX | {"width": 2.5 if x.size < 40 else 1})
     against_band(panel, "mean_points", x, points, low, high, size=24 if x.size < 80 else 8)
     labels = [label_text(label) for label in means.index]
     if factor.ordered:
@@ -109,7 +109,7 @@ def groups(panel: Panel, scanned: StoredTables, table: pd.DataFrame, values: pd.
     else:
         label_groups(panel, labels, points)
     panel.xlabel = str(values.name)
-    panel.ylabel = f"{shortened(scanned.name)} less its prediction" if "y" in table else "Score"
+    panel.ylabel = f"{shortened(stored.name)} less its prediction" if "y" in table else "Score"
     heights = np.concatenate([points, low, high])
     room = 0.07 * np.ptp(heights)
     panel.headline(
@@ -117,25 +117,25 @@ def groups(panel: Panel, scanned: StoredTables, table: pd.DataFrame, values: pd.
     )
 
 
-def quantiles(panel: Panel, scanned: StoredTables, table: pd.DataFrame) -> None:
-    """Add the mended law to a QQ plot, at the scores' own level and scale."""
-    scores, (x, y) = scanned.column("residual"), table.to_numpy(float).T
+def quantiles(panel: Panel, stored: StoredTables, table: pd.DataFrame) -> None:
+    """Add the fixed law to a QQ plot, at the scores' own level and scale."""
+    scores, (x, y) = stored.column("residual"), table.to_numpy(float).T
     shares = np.array([0.1, 0.5, 0.9])
     seen, own = np.quantile(scores, shares), np.interp(special.ndtri(shares), x, y)
     y = seen[1] + (y - own[1]) * np.ptp(seen) / np.ptp(own)
     kept = (
         (np.abs(x) <= -special.ndtri(0.5 / scores.size)) & (scores.min() <= y) & (y <= scores.max())
     )
-    panel.line("mend", x[kept], y[kept], **MEND)
+    panel.line("mend", x[kept], y[kept], **FIX)
     panel.text(
-        "key", x[kept].max(initial=0), scores.min(), "thick line: with the mend", "right", color=INK
+        "key", x[kept].max(initial=0), scores.min(), "thick line: with the fix", "right", color=INK
     )
 
 
-def _baseline(panel: Panel, scanned: StoredTables, table: pd.DataFrame, x: Array) -> Array:
+def _baseline(panel: Panel, stored: StoredTables, table: pd.DataFrame, x: Array) -> Array:
     """Return the prediction as a function of x alone, and label the y axis."""
     model, known = table["mean"].to_numpy(), np.isfinite(x)
-    panel.ylabel = shortened(scanned.name) if "y" in table else "Score"
+    panel.ylabel = shortened(stored.name) if "y" in table else "Score"
     if _is_function(x[known], model[known]):
         return model
     panel.ylabel += ", adjusted for other terms"
