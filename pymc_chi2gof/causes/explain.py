@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from pymc_chi2gof.causes.cause import Cause, CheckRow
 from pymc_chi2gof.causes.pictures import table_of
 from pymc_chi2gof.causes.stepwise import Candidate, Chosen, ForwardSelection
 from pymc_chi2gof.engine.parallel import one_blas_thread
+from pymc_chi2gof.report.display import subject
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, Recoding
 from pymc_chi2gof.scan.results import ScannedVariable
 
@@ -21,12 +23,19 @@ _MOST_CHECKS = 20
 _MOST_OF_A_NAME = 5
 
 
-def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -> list[Cause]:
-    """Return the causes of a variable's findings, in the order in which to fix them."""
+class Explanation(NamedTuple):
+    """A variable's causes, in the order in which to fix them, and why to read them with care."""
+
+    causes: list[Cause]
+    notes: list[str]
+
+
+def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -> Explanation:
+    """Find the causes of a variable's findings."""
     rows = sorted(rows, key=lambda row: row.weighted_p)
     findings = [row for row in rows if row.is_finding]
     if not findings:
-        return []
+        return Explanation([], [])
     if variable.response.family.out_of_sample:
         # Only the ranks allow for the error that predictions share, so nothing else proposes.
         rows = findings
@@ -61,7 +70,18 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
             [*unplaced, *causes, *recoded][0].rows.append(row.number)
         else:
             causes.append(_without_fix(variable.name, row, rows))
-    return sorted([*recoded, *causes], key=lambda cause: (not cause.urgent, np.isnan(cause.gain)))
+    causes = sorted([*recoded, *causes], key=lambda cause: (not cause.urgent, np.isnan(cause.gain)))
+    return Explanation(causes, _unfitted(candidates, stepwise.unfitted))
+
+
+def _unfitted(candidates: Sequence[Candidate], failed: set[Fix]) -> list[str]:
+    """Return a note on the findings for which no fix has converged."""
+    fitted = {row.number for fix, row in candidates if fix not in failed}
+    rows = [row for _, row in candidates if row.is_finding and row.number not in fitted]
+    names = dict.fromkeys(subject(row.check.kind.label, row.check.along) for row in rows)
+    if not names:
+        return []
+    return [f"no fix converged for {', '.join(names)}, so a cause or its gain may be missing"]
 
 
 def _along_the_same(causes: Sequence[Cause], row: CheckRow) -> list[Cause]:

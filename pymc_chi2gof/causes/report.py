@@ -42,7 +42,9 @@ def diagnosis_of(results: ScanResults, attrs: Mapping[str, Any]) -> Diagnosis:
         rows += its_rows
         records += [_check_record(results, variable.name, row, adjusted) for row in its_rows]
         results.tables |= _tables(variable)
-        causes += explain(variable, its_rows, alpha)
+        explanation = explain(variable, its_rows, alpha)
+        causes += explanation.causes
+        results.notes += [(variable.name, note) for note in explanation.notes]
     for name, conflict in results.priors.items():
         p_adjusted = min(1, conflict.p * len(results.priors) / weights.PRIOR_SHARE)
         if p_adjusted <= alpha:

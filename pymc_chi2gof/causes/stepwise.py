@@ -68,9 +68,13 @@ class ForwardSelection:
         self._history: list[tuple[Fix | None, dict[int, float]]] = []
         self.chosen: list[Chosen] = []
         self.absorbed: dict[int, Fix] = {}
+        #: The fixes that did not converge when they were last tried.
+        self.unfitted = set(self._candidates)
+        #: The fits of the sequences of fixes that have been taken.
+        self._fits: dict[tuple[Fix, ...], NewtonFit] = {}
         base = self._fit([], None)
         if base is not None:
-            self._base = base
+            self._base = self._fits[()] = base
             self._report(*self._select())
 
     def _select(self) -> tuple[list[Fix], NewtonFit]:
@@ -83,7 +87,9 @@ class ForwardSelection:
             if not best:
                 break
             left.remove(best[0])
+            self._fits[*taken, best[0]] = best[1]
             taken, fit = self._pruned([*taken, best[0]], best[1])
+            self._fits[*taken,] = fit
         return taken, fit
 
     def _best(
@@ -100,7 +106,9 @@ class ForwardSelection:
             hurdle = max(most - self._log_share(fix) - 2, _LEAST_GAIN[bool(taken)])
             wider = self._fit([*taken, fix], fit, fit.log_likelihood + hurdle)
             if wider is None:
+                self.unfitted.add(fix)
                 continue
+            self.unfitted.discard(fix)
             gain = wider.log_likelihood - fit.log_likelihood
             if fix.sign and fix.sign * wider.coefficients[self._terms[fix][0]][0] < 0:
                 gain = 0.0
@@ -117,7 +125,7 @@ class ForwardSelection:
         """Drop the earlier fixes that are no longer needed, or put simpler ones in their place."""
         for fix in taken[:-1]:
             rest = [other for other in taken if other is not fix]
-            without = self._fit(rest, fit)
+            without = self._refit(rest)
             if without is None:
                 continue
             gain = fit.log_likelihood - without.log_likelihood
@@ -154,13 +162,13 @@ class ForwardSelection:
         steps = [step for step, _ in self._history if step]
         topics = list(dict.fromkeys(fix.topic for fix in (*steps, *taken)))
         taken = sorted(taken, key=lambda fix: topics.index(fix.topic))
-        before = self._base
+        before = self._base.log_likelihood
         for count, fix in enumerate(taken, 1):
-            after = fit if count == len(taken) else self._fit(taken[:count], fit) or fit
-            predictors = self._model.moved_by(after.coefficients)
-            fitted = FittedFix(self._model, self._terms[fix], after, predictors)
-            gain = max(after.log_likelihood - before.log_likelihood, 0.0)
-            self.chosen.append(Chosen(self._candidates[fix], gain, fitted))
+            so_far = self._refit(taken[:count])
+            after = so_far.log_likelihood if so_far else np.nan
+            predictors = self._model.moved_by((so_far or fit).coefficients)
+            fitted = FittedFix(self._model, self._terms[fix], so_far or fit, predictors)
+            self.chosen.append(Chosen(self._candidates[fix], after - before, fitted))
             before = after
         falls: dict[int, float] = {}
         for (step, gains), (_, later) in zip(self._history, self._history[1:], strict=False):
@@ -171,6 +179,12 @@ class ForwardSelection:
                     falls[row] = fall
                     self.absorbed[row] = (heirs or taken)[0]
         self.absorbed |= {self._candidates[fix].row.number: fix for fix in reversed(taken)}
+
+    def _refit(self, fixes: list[Fix]) -> NewtonFit | None:
+        """Fit some fixes, starting from the longest run of the first ones that has been fitted."""
+        count = max(count for count in range(len(fixes) + 1) if (*fixes[:count],) in self._fits)
+        start = self._fits[*fixes[:count],]
+        return start if count == len(fixes) else self._fit(fixes, start)
 
     def _fit(
         self, fixes: list[Fix], start: NewtonFit | None, needed: float = -np.inf

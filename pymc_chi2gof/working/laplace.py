@@ -62,8 +62,8 @@ class LaplaceStep:
         )
         self._reml_dof = sum(self._dof.values()) if has_noise else 0.0
         for term in terms:
-            if term.predictor is LOG_SCALE and term.groups is None:
-                equations.gradient(term)[:] += self._reml_dof * term.columns.mean(axis=0)
+            if term.predictor is LOG_SCALE:
+                equations.gradient(term)[:] += self._reml_dof * term.column_means()
 
         self._step, self.predicted_gain = equations.solve()
 

@@ -13,7 +13,7 @@ from pymc_chi2gof.working.predictors import LOCATION, Predictor, Predictors
 from pymc_chi2gof.working.terms import Coefficients, Term
 
 _TOLERANCE = 0.05  # of the log likelihood, whose gains are printed to one decimal
-_MOST_STEPS = 25
+_MOST_STEPS = 60  # most fits take under 10, and one that goes on has no maximum
 _LARGEST_CHANGE = 1.5  # of a log scale or a shape in one step: further off, it is not quadratic
 _BACKTRACKING = 3.0 ** -np.arange(12)  # the shares of a step that are tried in turn
 _MOST_UNDERRATED = 3.0  # the factor by which a step's predicted gain may fall short of the final
@@ -44,9 +44,10 @@ class NewtonFitter:
         start: NewtonFit | None = None,
         needed: float = -np.inf,
     ) -> NewtonFit | None:
-        """Fit the terms, with a mean shift for each row of `outliers`; None if that fails.
+        """Fit the terms, with a mean shift for each row of `outliers`; None without convergence.
 
-        A fit that is plainly not going to reach the log likelihood `needed` ends early.
+        `start` must be the fit of some of these terms: the coefficients of a larger model can lie
+        anywhere. A fit that is plainly not going to reach the log likelihood `needed` ends early.
         """
         terms = self._with_implied(terms)
         varied = _predictors_of(terms)
@@ -69,17 +70,18 @@ class NewtonFitter:
             rise = step.predicted_gain
             if step.sds:  # while they move, the likelihood rises by more than a step predicts
                 rise += abs(predicted - previous)
-            if rise < _TOLERANCE or step.log_likelihood + _MOST_UNDERRATED * rise < needed:
+            if step.log_likelihood + _MOST_UNDERRATED * rise < needed:
                 return NewtonFit(predicted, step.moved(1.0), step.next_sds())
 
-            reached = NewtonFit(step.log_likelihood, coefficients, step.sds)
             better = self._line_search(step, predictors, derivatives, outliers)
-            if better is None:
-                break
-            coefficients = better
+            if rise < _TOLERANCE:
+                return NewtonFit(predicted, better or coefficients, step.next_sds())
+            if better is None and step.predicted_gain > _TOLERANCE:
+                return None
+            coefficients = better or coefficients
             sds = step.next_sds()
             previous = predicted
-        return reached
+        return None
 
     def _with_implied(self, terms: Sequence[Term]) -> list[Term]:
         """Add the nuisance directions, and one constant for each predictor that the model lacks."""

@@ -16,7 +16,7 @@ from pymc_chi2gof.working.predictors import Parameter, Predictors
 SHAPES = (Parameter.LOG_SD_OF_Z, Parameter.SKEW, Parameter.LOG_TAIL_POWER, Parameter.LOG_NU)
 _NU_RANGE = (0.8, 1e4)  # from a little heavier than a Cauchy, to as good as normal
 # Beyond these the distribution has an edge, against which a flexible mean can gain without limit.
-MOST_SKEW = 1.5
+_MOST_SKEW = 1.5
 _MOST_LOG_POWER = 1.0
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 
@@ -60,6 +60,17 @@ def degrees_of_freedom(predictors: Predictors) -> Array:
     return np.exp(np.clip(predictors[Parameter.LOG_NU], *np.log(_NU_RANGE)))
 
 
+def skew(predictors: Predictors) -> Array:
+    """Return ε. It nears its bounds smoothly, since Newton's method sticks at a corner."""
+    return _MOST_SKEW * np.tanh(predictors.get(Parameter.SKEW, 0.0) / _MOST_SKEW)
+
+
+def log_tail_power(predictors: Predictors) -> Array:
+    """Return log δ, which is bounded in the same way."""
+    unbounded = predictors.get(Parameter.LOG_TAIL_POWER, 0.0)
+    return _MOST_LOG_POWER * np.tanh(unbounded / _MOST_LOG_POWER)
+
+
 def _log_difference(log_a: Array, log_b: Array) -> Array:
     """Return log(a − b)."""
     return log_a + np.log(-np.expm1(np.fmin(log_b - log_a, -1e-300)))
@@ -73,8 +84,6 @@ def _symmetrised(z: Array, predictors: Predictors) -> tuple[Array, Array | float
         z = z * np.exp(log_jacobian)
     if Parameter.SKEW not in predictors and Parameter.LOG_TAIL_POWER not in predictors:
         return z, log_jacobian
-    skew = np.clip(predictors.get(Parameter.SKEW, 0.0), -MOST_SKEW, MOST_SKEW)
-    log_power = predictors.get(Parameter.LOG_TAIL_POWER, 0.0)
-    log_power = np.clip(log_power, -_MOST_LOG_POWER, _MOST_LOG_POWER)
-    w = np.sinh(np.exp(log_power) * np.arcsinh(z) - skew)
+    log_power = log_tail_power(predictors)
+    w = np.sinh(np.exp(log_power) * np.arcsinh(z) - skew(predictors))
     return w, log_jacobian + log_power + (np.log1p(w * w) - np.log1p(z * z)) / 2

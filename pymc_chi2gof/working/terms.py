@@ -47,6 +47,16 @@ class Term:
             return self.columns[rows] * (self.groups[rows, None] == np.arange(self.size))
         return self.columns[rows]
 
+    def column_means(self) -> Array:
+        """Return the means of the design matrix's columns."""
+        if self.groups is not None:
+            sums = np.bincount(self.groups + 1, self.columns[:, 0])[1:]
+            return sums / self.groups.size
+        if self.lookup is not None:
+            counts = np.bincount(self.lookup, minlength=len(self.columns))
+            return counts @ self.columns / self.lookup.size
+        return self.columns.mean(axis=0)
+
     def times(self, coefficients: Array) -> Array:
         """Return what the term adds to its predictor."""
         if self.groups is not None:

@@ -4,21 +4,27 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy import stats
 from statsmodels.api import OLS
 
+from pymc_chi2gof.working import newton
 from tests.benchmarks.posteriors import linear
 from tests.traces import diagnose, trace
 
 N = 500
 
 
-def causes_of(y, columns, rng):
-    """Return the causes for a model that has only a mean."""
+def report_of(y, columns, rng):
+    """Return the report on a model that has only a mean."""
     with pm.Model() as model:
         pm.Normal("y", pm.Flat("b", shape=1), pm.HalfFlat("sigma"), observed=y)
     draws = linear(np.ones((N, 1)), y, rng, 400)
     idata = trace(model, **{name: value[None] for name, value in draws.items()})
-    return diagnose(idata, model, data=columns).causes
+    return diagnose(idata, model, data=columns)
+
+
+def causes_of(y, columns, rng):
+    return report_of(y, columns, rng).causes
 
 
 def maximum(y, columns):
@@ -61,3 +67,22 @@ def test_of_two_near_copies_only_one_is_a_cause(columns, rng):
 def test_a_large_fault_does_not_hide_a_smaller_one(columns, rng):
     y = rng.normal(3 * columns["a"] + 0.45 * columns["c"])
     assert list(causes_of(y, columns, rng)["along"]) == ["a", "c"]
+
+
+def test_a_fit_that_has_not_converged_gives_a_note_and_no_gain(columns, rng, monkeypatch):
+    monkeypatch.setattr(newton, "_MOST_STEPS", 1)
+    report = report_of(rng.normal(columns["a"]), columns, rng)
+    assert report.causes["gain"].isna().all()
+    assert "no fix converged for trend along a" in report.notes["note"].item()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_faults_at_once_gain_no_more_than_the_true_model(seed):
+    rng = np.random.default_rng(seed)
+    columns = pd.DataFrame(rng.uniform(size=(N, 3)), columns=list("abc"))
+    truth = stats.lognorm(0.7, scale=np.exp(columns @ [2, 1.5, 0]))
+    y = truth.rvs(random_state=rng)
+    gains = causes_of(y, columns, rng)["gain"].dropna()
+    possible = truth.logpdf(y).sum() - maximum(y, columns[[]])
+    assert gains.min() > 1
+    assert 0.7 * possible < gains.sum() < possible + 20

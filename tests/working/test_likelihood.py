@@ -185,9 +185,11 @@ def test_skewed_by_the_sinh_arcsinh_transform(family, rng):
         expected = (cdf(y + 1e-6) - cdf(y - 1e-6)) / 2e-6 * (y if family == "LogNormal" else 1)
     else:
         expected = cdf(y) - cdf(y - 1)
-    found = log_likelihood(
-        working_of(build, y), {Parameter.SKEW: 0.4, Parameter.LOG_TAIL_POWER: -0.2}
-    )
+    unbounded = {
+        Parameter.SKEW: 1.5 * np.arctanh(0.4 / 1.5),
+        Parameter.LOG_TAIL_POWER: np.arctanh(-0.2),
+    }
+    found = log_likelihood(working_of(build, y), unbounded)
     np.testing.assert_allclose(found, np.log(expected), atol=1e-4)
 
 

@@ -178,3 +178,10 @@ def test_rows_set_aside_against_a_regression_without_them(design, rng):
     np.testing.assert_allclose(
         fitted.coefficients[term], sm.OLS(y[2:], design[2:]).fit().params, atol=1e-3
     )
+
+
+def test_a_fit_that_runs_out_of_steps_is_no_fit(design, rng, monkeypatch):
+    fitter = fitter_of("Poisson", rng.poisson(np.exp(design @ [2, 0.5, 0])))
+    assert fitter.fit([Term(LOCATION, design)], NO_ROWS) is not None
+    monkeypatch.setattr(newton, "_MOST_STEPS", 2)
+    assert fitter.fit([Term(LOCATION, design)], NO_ROWS) is None

@@ -187,9 +187,9 @@ def describe_dispersion(family: ResponseFamily, fitted: FittedFix) -> FixDescrip
 
 
 def _describe_skew(family: ResponseFamily, fitted: FittedFix) -> FixDescription:
-    skew = float(fitted.predictors[Parameter.SKEW].mean())
+    skew = float(shapes.skew(fitted.predictors).mean())
     # The sinh-arcsinh transform stretches one tail by e^skew, and shrinks the other as much.
-    ratio = np.exp(2 * min(abs(skew), shapes.MOST_SKEW))
+    ratio = np.exp(2 * abs(skew))
     reading = f"the noise is skewed: {_longer_tail(skew > 0)}, by {ratio_text(ratio)}"
     return FixDescription(reading, distributions.for_skew(family, skew > 0), abs(skew) < _SLIGHT)
 
@@ -205,7 +205,7 @@ def _describe_student_t(family: ResponseFamily, fitted: FittedFix) -> FixDescrip
 
 
 def _describe_tail_power(family: ResponseFamily, fitted: FittedFix) -> FixDescription:
-    log_power = float(fitted.predictors[Parameter.LOG_TAIL_POWER].mean())
+    log_power = float(shapes.log_tail_power(fitted.predictors).mean())
     reading = _LIGHT if log_power > 0 else "heavy tails: too many values lie far out"
     advice = distributions.for_tails(family, log_power < 0)
     return FixDescription(reading, advice, abs(log_power) < _SLIGHT)
