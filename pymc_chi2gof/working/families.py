@@ -44,6 +44,11 @@ class WorkingFamily(NamedTuple):
     #: Whether the first parameter of PyMC's Op is a number of trials.
     has_trials: bool = False
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether its values are counts."""
+        return self.in_scipy in (_counts, _successes)
+
     def distribution(
         self, predictors: Predictors, trials: Array | None
     ) -> tuple[Any, tuple[Array, ...]]:

@@ -26,9 +26,8 @@ from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Parameter, Pred
 
 _MOST_DRAWS = 300  # their Gram matrix is decomposed
 _MOST_HELD = 8_000_000  # draws × values of one predictor, which take 32 MB
-_LATENT_SHARE = (
-    1 / 3
-)  # of the values' degrees of freedom: a fit that uses more has made them latent
+# A fit that uses more than this share of the values' degrees of freedom has made them latent.
+_LATENT_SHARE = 1 / 3
 _LEAST_CHANCE = 1e-12  # of a zero or of none, whose logit must be finite
 _LEAST_WIDTH = 0.01  # between the z of two points, which a draw far off can bring together
 _FAR_Z = 6  # beyond it, a count's z has too few digits to show a change of scale
@@ -140,7 +139,7 @@ def _model_in_family(
     likelihood: Likelihood, form: Form, probe: Block, means: _Tables
 ) -> WorkingModel:
     family = FAMILIES[form.family]
-    discrete = likelihood.discrete or form.family in ("Poisson", "NegativeBinomial")
+    discrete = likelihood.discrete or family.is_discrete  # censoring makes the type a float
     y = likelihood.values(probe)[0]
     predictors: Predictors = {
         key: mean for key, mean in means.items() if not isinstance(key, _Bound)

@@ -88,8 +88,6 @@ def test_as_fitted_and_with_its_location_moved(family, rng):
 
 @pytest.mark.parametrize("family", BOUNDED)
 def test_censored_on_both_sides(family, rng):
-    if family == "Binomial":
-        pytest.xfail("it is taken for continuous")
     build, law = LAWS[family][0], LAWS[family][1](X)
     lower, upper = LAWS[family][1](0).ppf([0.25, 0.8])
     y = law.rvs(random_state=rng).clip(lower, upper)
