@@ -168,19 +168,27 @@ def bonferroni_p(score: Array, n: int | None = None) -> Array:
 
 
 def count_score(chance: Array, seen: Array, uniform: Array) -> tuple[Array, Array, Array]:
-    """Score how many events were seen, against the binomial with the same mean and variance.
+    """Score how many events were seen, against a shifted binomial with the same three moments.
 
     Return the score, which `uniform` makes continuous, and the count's mean and sd.
     """
-    expected = np.maximum(chance.sum(axis=1), 1e-100)
-    p = np.clip(np.einsum("ij,ij->i", chance, chance) / expected, 1e-12, 1 - 1e-12)
-    # The matching binomial may have too few trials for the events that are possible.
-    trials = np.maximum(expected / p, seen + 1e-6)
-    p = expected / trials
+    mean = np.maximum(chance.sum(axis=1), 1e-100)
+    variances = chance * (1 - chance)
+    variance = np.clip(variances.sum(axis=1), 1e-12 * mean, (1 - 1e-12) * mean)
+    # The third cumulant of a binomial is its variance times 1 − 2p.
+    p = np.einsum("ij,ij->i", variances, chance) / variance
+    shift = mean - variance / np.maximum(1 - p, 1e-12)
+
+    # Its support must hold what was seen, which can cost the match of the higher moments.
+    shift = np.clip(shift, 0, seen)
+    events = seen - shift
+    p = np.clip(1 - variance / (mean - shift), 1e-12, 1 - 1e-12)
+    trials = np.maximum((mean - shift) / p, events + 1e-6)
+    p = (mean - shift) / trials
 
     def at_least(k: Array) -> Array:
         return np.where(k <= 0, 1.0, np.nan_to_num(special.betainc(k, trials - k + 1, p)))
 
-    more = at_least(seen + 1)
-    score = -special.ndtri(more + uniform * (at_least(seen) - more))
-    return np.clip(score, -LARGEST_Z, _UNDERFLOW), expected, np.sqrt(expected * (1 - p))
+    more = at_least(events + 1)
+    score = -special.ndtri(more + uniform * (at_least(events) - more))
+    return np.clip(score, -LARGEST_Z, _UNDERFLOW), mean, np.sqrt(variance)

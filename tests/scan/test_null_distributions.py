@@ -130,9 +130,12 @@ def test_groups_of_very_unequal_size(kind, sizes, rng):
     [
         np.full(50, 0.3),
         np.geomspace(1e-4, 0.05, 200),
-        pytest.param(special.expit(np.linspace(-6, 6, 60)), marks=pytest.mark.xfail(reason="skew")),
+        special.expit(np.linspace(-6, 6, 60)),
+        np.exp(-np.exp(np.linspace(-4, 3, 200))),
+        np.append(np.full(5, 0.99), np.full(200, 0.01)),
+        np.append(0.9, np.full(90, 0.001)),
     ],
-    ids=["equal", "rare", "from 0 to 1"],
+    ids=["equal", "rare", "from 0 to 1", "Poisson zeros", "sure and rare", "one likely"],
 )
 def test_a_count_of_unlike_events_holds_its_level_on_both_sides(chances, rng):
     seen = (rng.random((SETS, chances.size)) < chances).sum(axis=1)
