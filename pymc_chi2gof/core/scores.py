@@ -95,7 +95,7 @@ def inverse_wilson_hilferty(t: Array | float, skewness: Array | float) -> Array:
     return 2 / gamma * ((1 + gamma / 6 * (t - gamma / 6)) ** 3 - 1)
 
 
-def anova_score(share: Array, dof: Array, total: int) -> Array:
+def anova_score(share: Array, dof: Array, total: float) -> Array:
     """Score the share of a sum of `total` squares that `dof` of them hold, by the F test."""
     share = np.clip(share, 1e-12, 1 - 1e-12)
     rest = total - dof

@@ -13,8 +13,9 @@ from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block
 
 _WINSORISED_AT = 3.0  # one wild value must not pass for a pattern
-#: The skewness of `QuantileResiduals.magnitudes` under a true model.
-MAGNITUDE_SKEWNESS = 1.64
+#: The skewness and excess kurtosis of `QuantileResiduals.magnitudes` under a true model.
+MAGNITUDE_SKEWNESS = 1.72
+MAGNITUDE_KURTOSIS = 3.39
 
 
 class QuantileResiduals(ABC):

@@ -11,7 +11,7 @@ import pytest
 from scipy import special, stats
 
 from pymc_chi2gof.core.scores import Pooled, count_score
-from pymc_chi2gof.scan.residuals import QuantileResiduals
+from pymc_chi2gof.scan.residuals import MAGNITUDE_KURTOSIS, MAGNITUDE_SKEWNESS, QuantileResiduals
 from pymc_chi2gof.scan.statistic import Scan
 from tests.benchmarks.regressions import rows_of
 from tests.traces import at, diagnose
@@ -110,14 +110,7 @@ SIZES = {
 
 
 @pytest.mark.parametrize("sizes", SIZES)
-@pytest.mark.parametrize(
-    "kind",
-    [
-        "GroupMeans",
-        "Slopes",
-        pytest.param("SpreadByGroup", marks=pytest.mark.xfail(reason="it ignores kurtosis")),
-    ],
-)
+@pytest.mark.parametrize("kind", ["GroupMeans", "Slopes", "SpreadByGroup"])
 def test_groups_of_very_unequal_size(kind, sizes, rng):
     groups = pd.Categorical(np.repeat(np.arange(len(SIZES[sizes])), SIZES[sizes]))
     checks = checks_of(data={"group": groups, "x": rng.normal(size=N)})
@@ -142,3 +135,11 @@ def test_a_count_of_unlike_events_holds_its_level_on_both_sides(chances, rng):
     score = count_score(chances[None], seen, rng.random(SETS))[0]
     assert_level(special.ndtr(-score), 0.5)
     assert_level(special.ndtr(score), 0.5)
+
+
+def test_the_moments_of_the_magnitudes():
+    magnitudes = values().magnitudes.ravel()
+    cut = np.abs(values().z.clip(-3, 3)).ravel() ** 1.5
+    assert np.corrcoef(magnitudes, cut)[0, 1] > 0.99
+    assert stats.skew(cut) == pytest.approx(MAGNITUDE_SKEWNESS, abs=0.02)
+    assert stats.kurtosis(cut) == pytest.approx(MAGNITUDE_KURTOSIS, abs=0.05)

@@ -165,7 +165,7 @@ class Cells(Anova):
     def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
         components = (self._indicators @ residuals.by_value()).T @ self._contrasts
         contrast = components[:, 0] if self.dof == 1 else None
-        return self.anova((components**2).sum(axis=1), contrast, self._codes.size)
+        return self.anova((components**2).sum(axis=1), contrast, self._codes.size - 1)
 
     def describe(self, result: CheckResult) -> CheckDescription:
         advice = self._advice(result.response.family)

@@ -20,7 +20,7 @@ from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skippe
 from pymc_chi2gof.scan.checks.shape import describe_dispersion
 from pymc_chi2gof.scan.curves import VALUES_PER_COLUMN
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
-from pymc_chi2gof.scan.residuals import MAGNITUDE_SKEWNESS, QuantileResiduals
+from pymc_chi2gof.scan.residuals import MAGNITUDE_KURTOSIS, MAGNITUDE_SKEWNESS, QuantileResiduals
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.contrasts import PolynomialContrasts
 from pymc_chi2gof.scan.statistics.one_way import OneWayAnova
@@ -159,11 +159,25 @@ class SpreadByGroup(OneWayAnova):
     """Null hypothesis: z has the same scale in all the groups of a factor.
 
     Statistic: the analysis of variance of |z|^1.5.
-    Source: Levene's test, with the model's predictions as the centres.
+    Source: Levene's test, with the model's predictions as the centres. Groups of unequal size get
+    fewer degrees of freedom, as in Box and Watson's correction for values that are not normal.
     """
 
     kind = Kind.SPREAD
     picture = Picture.SPREAD
+
+    def __init__(self, factor: Covariate) -> None:
+        n = len(factor.values)
+        super().__init__(factor, np.ones(n))
+        sizes = factor.categories.value_counts().to_numpy()
+        # The mean of a small group is far from normal, which matters if others are large.
+        leverages = 1 / sizes - 1 / n
+        imbalance = sizes @ (leverages - self.dof / n) ** 2 / (self.dof * (1 - self.dof / n))
+        # A χ² that is scaled by s has the third cumulant 8 s² for each degree of freedom.
+        excess = 12 * MAGNITUDE_KURTOSIS + 10 * MAGNITUDE_SKEWNESS**2
+        self._scale = np.sqrt(1 + excess * imbalance / 8)
+        if self.dof == 1:
+            self._skewness = MAGNITUDE_SKEWNESS * (sizes[0] - sizes[1]) / np.sqrt(sizes.prod() * n)
 
     @classmethod
     def of(cls, response: Response) -> Iterator[Check | Skipped]:
@@ -172,10 +186,14 @@ class SpreadByGroup(OneWayAnova):
         ordered = {covariate.name for covariate in response.covariates}
         for factor in response.factors:
             if factor.name not in ordered:  # or the noise is checked along it
-                yield cls(factor, np.ones(response.n))
+                yield cls(factor)
 
     def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
-        return self.between_groups(residuals.magnitudes.T)
+        by_value = residuals.magnitudes.T
+        scores = self.between_groups(self.components(by_value), len(by_value) - 1)
+        if self.dof == 1:
+            scores["anova"] = wilson_hilferty(scores["anova"], self._skewness)
+        return scores
 
     def describe(self, result: CheckResult) -> CheckDescription:
         advice = self._advice(result.response.family)

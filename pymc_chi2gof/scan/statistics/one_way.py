@@ -22,15 +22,19 @@ class Anova(Check):
     """The F test of `dof` directions, as a normal score. One alone keeps its sign."""
 
     dof: int
+    #: Values that are not normal act as if they had so many times fewer degrees of freedom.
+    _scale = 1.0
 
-    def anova(self, squares: Array, contrast: Array | None, n: int) -> dict[str, Array]:
-        """Score the sum of squares in those directions, of n standardised values.
+    def anova(self, squares: Array, contrast: Array | None, total: int) -> dict[str, Array]:
+        """Score the sum of squares in those directions, of values that are standardised.
 
-        `contrast` is the component along the only one. "excess" is the effect size ε².
+        All the values have `total` degrees of freedom, and that sum of squares. `contrast` is the
+        component along the only direction. "excess" is the effect size ε².
         """
-        total = n - 1
         if contrast is None:
-            score = anova_score(squares / total, np.array(self.dof), total)
+            score = anova_score(
+                squares / total, np.array(self.dof / self._scale), total / self._scale
+            )
         else:
             score = contrast
         return {"anova": score, "excess": (squares - self.dof) / (total - self.dof)}
@@ -67,16 +71,20 @@ class OneWayAnova(Anova):
         self._common = norms[self.groups] / (np.linalg.norm(norms) or 1.0)
 
     def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
-        return self.between_groups(residuals.by_value())
+        by_value = residuals.by_value()
+        return self.between_groups(self.components(by_value), len(by_value) - 1)
 
-    def between_groups(self, by_value: Array) -> dict[str, Array]:
-        """Score standardised values, given as (n, rows)."""
-        components = (self.indicators @ by_value).T.astype(float)
+    def components(self, by_value: Array) -> Array:
+        """Turn values that are given as (n, rows) into (rows, groups)."""
+        return (self.indicators @ by_value).T.astype(float)
+
+    def between_groups(self, components: Array, total: int) -> dict[str, Array]:
+        """Score those of standardised values with `total` degrees of freedom."""
         squares = (components**2).sum(axis=1) - (components @ self._common) ** 2
         contrast = None
         if self.dof == 1:
             contrast = components @ [-self._common[1], self._common[0]]
-        return self.anova(squares, contrast, len(by_value))
+        return self.anova(squares, contrast, total)
 
     @property
     def has_few_groups(self) -> bool:
