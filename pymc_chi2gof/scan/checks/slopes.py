@@ -7,13 +7,15 @@ import numpy as np
 
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.advice.numbers import on_link_scale
-from pymc_chi2gof.core.scores import centred_within
+from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.scores import centred_within, group_indicators
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, pair_of
+from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.one_way import OneWayAnova
 from pymc_chi2gof.scan.weights import Kind
@@ -21,12 +23,30 @@ from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.predictors import LOCATION
 
 _MOST_SLOPES = 250  # their number grows with the covariates times the factors
+_ROUNDING = 1e-5  # of a sum of squares in single precision
+
+
+class _WithinGroups:
+    """The sum of squares within a factor's groups, which all its checks of slopes share."""
+
+    def __init__(self, factor: Covariate) -> None:
+        self.factor = factor
+        self._indicators = group_indicators(factor.categories.codes)[0]
+        self.dof = len(factor.values) - factor.distinct
+
+    def sd(self, residuals: QuantileResiduals) -> Array:
+        """Return the root of its mean square, for each row of standardised values."""
+        by_value = residuals.by_value()
+        between = ((self._indicators @ by_value).astype(float) ** 2).sum(axis=0)
+        within = np.maximum(len(by_value) - 1 - between, _ROUNDING * len(by_value))
+        return np.sqrt(within / self.dof)
 
 
 class Slopes(OneWayAnova):
     """Null hypothesis: z has the same slope along a covariate in all the groups of a factor.
 
-    Statistic: the share of z's sum of squares that lies between the groups' slopes.
+    Statistic: the share of z's sum of squares within the groups that lies between their slopes.
+    Any differences between the groups' means thus stay out of it, and cannot hide the slopes.
     Source: the F test for the homogeneity of slopes in an analysis of covariance.
     """
 
@@ -34,7 +54,9 @@ class Slopes(OneWayAnova):
     picture = Picture.GROUP_SLOPES
     about_mean = True
 
-    def __init__(self, factor: Covariate, covariate: Covariate) -> None:
+    def __init__(self, within: _WithinGroups, covariate: Covariate) -> None:
+        factor = within.factor
+        self._within = within
         super().__init__(factor, centred_within(covariate.numbers, factor.categories.codes))
         self._covariate = covariate
         self.along = f"{covariate.name} by {factor.name}"
@@ -52,8 +74,14 @@ class Slopes(OneWayAnova):
                 yield cls.skipped(f"more than {_MOST_SLOPES} slopes", factor.name)
                 continue
             room -= len(others)
-            checks = (cls(factor, covariate) for covariate in others)
+            within = _WithinGroups(factor)
+            checks = (cls(within, covariate) for covariate in others)
             yield from (check for check in checks if check.dof > 0)
+
+    def scores(self, residuals: QuantileResiduals) -> dict[str, Array]:
+        components = self.components(residuals.by_value())
+        sd = residuals.shared(self._within.sd)
+        return self.between_groups(components / sd[:, None], self._within.dof)
 
     def describe(self, result: CheckResult) -> CheckDescription:
         return self.described(
