@@ -42,6 +42,11 @@ class Covariate:
     codes: Array | None = None
     indexes: dict[str, int] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        # No term can be fitted along an infinite entry, so it counts as missing.
+        if count_infinite(self.values):
+            object.__setattr__(self, "values", self.values.mask(np.isinf(self.values)))
+
     @property
     def is_ordered(self) -> bool:
         """Whether it holds numbers or dates that mean something as such."""
@@ -139,6 +144,11 @@ class Covariate:
         """Return it with mean 0 and sd 1, and at its mean where it is missing."""
         return standardised_column(self.numbers)
 
+    def indicator(self, group: int) -> Array:
+        """Return 1 in one of its groups, 0 in the others, and NaN where it is missing."""
+        codes = self.categories.codes
+        return np.where(codes < 0, np.nan, codes == group)
+
     def winsorised(self) -> Array:
         """Return it standardised, and cut off so that no value dominates a column."""
         return np.clip(self.standardised(), -_WINSORISED_AT, _WINSORISED_AT)
@@ -167,6 +177,11 @@ class Covariate:
         """Tell whether the two order, or group, the values in the same way."""
         kind = "order" if self.is_ordered and other.is_ordered else "groups"
         return kind in self.marks and self.marks[kind] == other.marks.get(kind)
+
+
+def count_infinite(values: pd.Series) -> int:
+    """Count the infinite entries of a plain column."""
+    return int(np.isinf(values).sum()) if values.dtype.kind == "f" else 0
 
 
 def is_time_word(name: str) -> bool:

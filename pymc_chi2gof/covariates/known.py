@@ -12,7 +12,7 @@ import xarray as xr
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.bases import without_bases, without_dummies
-from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.covariate import Covariate, count_infinite
 from pymc_chi2gof.covariates.lining import AmbiguousError, Lining
 from pymc_chi2gof.covariates.plain import UnusableError, plain, with_text_as_dates
 from pymc_chi2gof.fit.layout import Layout
@@ -83,6 +83,7 @@ class Covariates:
         self.left_out: dict[str, str] = {}
         #: Why some are not scanned as factors, though they may be as numbers.
         self.not_factors: dict[str, str] = {}
+        self.notes: list[str] = []
         #: The names in `data` that fit this variable, and the names of all that are outcomes.
         self.given: set[str] = set()
         self.outcomes: set[str] = set()
@@ -209,6 +210,8 @@ class Covariates:
                 continue
             if values is not None:
                 self.given.add(name)
+                if count := count_infinite(values):
+                    self.notes.append(f"{name} is infinite in {count} rows, and taken as missing")
                 if name not in below:
                     yield Covariate(name, with_text_as_dates(values))
 

@@ -41,7 +41,7 @@ class TimeAndPlace:
     ) -> None:
         self.known, self._latent = covariates, latent
         self.ordered, self.factors, self._counters, self.skipped = usable(covariates)
-        self.notes: list[str] = []
+        self.notes = list(covariates.notes)
         #: The options that fit this variable.
         self.used: set[str] = set()
         self.time = self._time(where, is_series, timeless)

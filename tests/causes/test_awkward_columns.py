@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytest
 
+import pymc_chi2gof as gof
 from tests.benchmarks.posteriors import linear
 from tests.traces import diagnose, trace
 
@@ -24,3 +26,37 @@ def test_missing_intercepts_do_not_hide_missing_slopes(rng):
     y = rng.normal(x + rng.normal(0, 1.5, 300)[group] + rng.normal(0, 0.6, 300)[group] * x)
     causes = report_of(y, rng, x, data={"id": pd.Categorical(group)}).causes
     assert list(causes["cause"]) == ["groups", "slopes"]
+
+
+T = np.arange(600)
+SHIFTS = {
+    "groups": lambda x: (np.where(x > 0.8, "b", "a"), 1.5 * (x > 0.8)),
+    "odd group": lambda x: ((T % 8).astype(str), 2.0 * (T % 8 == 5)),
+    "curve": lambda x: (x, x**2),
+    "step": lambda x: (T, 2.0 * (T > 150)),
+    "cycle": lambda x: (T, 2 * np.cos(2 * np.pi * T / 20)),
+}
+
+
+@pytest.mark.parametrize("cause", SHIFTS)
+def test_a_fix_says_nothing_of_the_rows_where_its_column_is_missing(cause, rng):
+    column, shift = SHIFTS[cause](rng.normal(size=T.size))
+    y, missing = rng.normal(shift), rng.random(T.size) < 0.35
+    name = "day" if column is T else "x"
+    causes = report_of(y, rng, data={name: pd.Series(column).mask(missing)}).causes
+    best = np.where(missing, shift[~missing].mean(), shift)
+    expected = -T.size / 2 * np.log(1 - np.corrcoef(y, best)[0, 1] ** 2)
+    assert causes["cause"][0] == cause
+    assert causes["gain"][0] == pytest.approx(expected, rel=0.04)
+
+
+def test_an_infinite_entry_counts_as_missing_with_a_note(rng):
+    x = rng.normal(size=300)
+    y = rng.normal(x**2)
+    infinite, missing = (
+        report_of(y, np.random.default_rng(0), data={"x": np.where(x < -1.3, entry, x)})
+        for entry in (-np.inf, np.nan)
+    )
+    pd.testing.assert_frame_equal(infinite.causes, missing.causes)
+    assert f"x is infinite in {np.sum(x < -1.3)} rows" in infinite.notes["note"].item()
+    assert len(gof.plot_diagnosis(infinite, backend="none").viz["plot"].data_vars)

@@ -59,12 +59,12 @@ class Categories(MaximumStatistic):
             x = covariate.winsorised()
             # With no order there is no check of a trend, to which a curve could be left.
             if covariate.distinct > 2 and not self._ordered:
-                return np.column_stack([x, standardised_column(x * x)])
+                square = np.where(np.isnan(covariate.numbers), np.nan, x * x)
+                return np.column_stack([x, standardised_column(square)])
             return x[:, None]
         # Of two groups, either dummy says what the other does.
         groups = [1] if covariate.distinct == 2 else range(covariate.distinct)
-        dummies = (covariate.categories.codes == group for group in groups)
-        return np.column_stack([standardised_column(dummy * 1.0) for dummy in dummies])
+        return np.column_stack([standardised_column(covariate.indicator(g)) for g in groups])
 
     @classmethod
     def of(cls, response: Response) -> Iterator[Check | Skipped]:

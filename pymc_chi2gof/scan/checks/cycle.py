@@ -19,9 +19,8 @@ from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import correlation_likelihood_ratio
 from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working import bases
 from pymc_chi2gof.working.fitted_terms import FittedFix
-from pymc_chi2gof.working.predictors import LOCATION
-from pymc_chi2gof.working.terms import Term
 
 _FEWEST_TIMES = 16
 _FEWEST_ROUNDS = 2  # a cycle that comes round less often is a curve
@@ -143,8 +142,9 @@ class Periodogram(Check):
 
     def _period(self, peak: int, result: CheckResult) -> float:
         """Find a peak's top, and take a whole number of steps if that is as good."""
-        z = result.residuals.winsorised
-        steps = self._steps()
+        known = self._grid.cells >= 0
+        z = result.residuals.winsorised[known]
+        steps = self._steps()[known]
 
         def power(frequency: float) -> float:
             return np.abs(z @ np.exp(2j * np.pi * frequency * steps)) ** 2 / z.size
@@ -161,16 +161,16 @@ class Periodogram(Check):
         return self._grid.unit / top.x
 
     def _steps(self) -> Array:
-        """Return each value's time, in cells of the grid."""
+        """Return each value's time, in cells of the grid, or NaN."""
         if self._grid.even:
-            return self._grid.cells
-        return np.nan_to_num(self._time.covariate.numbers) / self._grid.unit
+            return np.where(self._grid.cells < 0, np.nan, self._grid.cells)
+        return self._time.covariate.numbers / self._grid.unit
 
     def _fix(self, result: CheckResult, period: float, harmonics: int) -> Fix:
         turns = self._steps() * self._grid.unit / period
         angles = 2 * np.pi * np.outer(turns, np.arange(1, harmonics + 1))
         columns = np.hstack([np.cos(angles), np.sin(angles)])
-        columns = columns[:, columns.std(axis=0) > 1e-6]  # a sine of two steps is always 0
+        columns = columns[:, np.nanstd(columns, axis=0) > 1e-6]  # a sine of two steps is always 0
 
         def describe(fitted: FittedFix) -> FixDescription:
             swing = amount(np.ptp(fitted.change()), fitted.model.link)
@@ -182,7 +182,7 @@ class Periodogram(Check):
         return Fix(
             Fault.CYCLE,
             self.along,
-            [Term(LOCATION, columns)],
+            [bases.linear(columns)],
             describe,
             picture=Picture.FIXED_MEAN,
             topic=cycle_of(period),

@@ -28,6 +28,7 @@ from pymc_chi2gof.scan.statistics.maximum import (
 )
 from pymc_chi2gof.scan.statistics.one_way import Anova
 from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working import bases
 from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.predictors import LOCATION
 from pymc_chi2gof.working.terms import Term
@@ -79,10 +80,12 @@ class Products(MaximumStatistic):
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         for column in self.best_few(result, 3):
             a, b = self._pairs[column]
+            missing = np.isnan(a.numbers + b.numbers)
+            product = np.where(missing, np.nan, a.standardised() * b.standardised())
             yield Fix(
                 Fault.INTERACTION,
                 _both(a, b),
-                [Term(LOCATION, (a.standardised() * b.standardised())[:, None])],
+                [bases.linear(product)],
                 partial(_describe_product, result.response.family, a, b),
                 picture=Picture.FIXED_MEAN,
                 topic=pair_of(a.name, b.name),
@@ -119,7 +122,8 @@ def _product_axes(a: Covariate, b: Covariate) -> dict[str, Any]:
     """Plot along the finer of the two, for the lower and the upper half of the other."""
     x, split = (b, a) if a.distinct < b.distinct else (a, b)
     upper = split.ranks > (split.values.count() + 1) / 2
-    return {x.name: x.values, split.name: pd.Categorical.from_codes(upper * 1, ["low", "high"])}
+    halves = np.where(np.isnan(split.ranks), -1, upper)
+    return {x.name: x.values, split.name: pd.Categorical.from_codes(halves, ["low", "high"])}
 
 
 class Cells(Anova):

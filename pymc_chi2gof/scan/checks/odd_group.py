@@ -16,9 +16,8 @@ from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import MaximumStatistic
 from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working import bases
 from pymc_chi2gof.working.fitted_terms import FittedFix
-from pymc_chi2gof.working.predictors import LOCATION
-from pymc_chi2gof.working.terms import Term
 
 _FEWEST_GROUPS = 5  # among fewer, any difference is one of the groups as a whole
 
@@ -66,7 +65,7 @@ class OddGroup(MaximumStatistic):
         yield Fix(
             Fault.ODD_GROUP,
             self.along,
-            [Term(LOCATION, (self._factor.categories.codes == group)[:, None] * 1.0)],
+            [bases.linear(self._factor.indicator(group))],
             describe,
             picture=Picture.FIXED_GROUPS,
             effective_tests=self.effective_tests(result),

@@ -22,9 +22,8 @@ from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import MaximumStatistic, residualised
 from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working import bases
 from pymc_chi2gof.working.fitted_terms import FittedFix
-from pymc_chi2gof.working.predictors import LOCATION
-from pymc_chi2gof.working.terms import Term
 
 _SHARES = (0.04, 0.08, 0.16, 0.3)  # of the values, that a region holds
 _COVER = 12  # times that the regions of each size cover the map, so that one fits any disc well
@@ -96,7 +95,7 @@ class Region(MaximumStatistic):
             reading = f"{self._seen(region, fitted.coefficient)} {size}"
             return FixDescription(reading, _advice(result.response.family), fitted.is_small())
 
-        terms = [Term(LOCATION, self._inside(region)[:, None] * 1.0)]
+        terms = [bases.linear(np.where(self._codes < 0, np.nan, self._inside(region)))]
         yield Fix(Fault.SPATIAL, "", terms, describe, effective_tests=self.effective_tests(result))
 
     def axes(self, result: CheckResult) -> dict[str, Any]:

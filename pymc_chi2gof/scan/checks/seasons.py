@@ -74,9 +74,9 @@ class Calendar(OneWayAnova):
             factor = Covariate(name, pd.Series(pd.Categorical.from_codes(codes, season.labels)))
             if not factor.is_shared or any(map(factor.repeats, response.factors)):
                 continue
-            weekend = codes >= _SATURDAY
-            if season is _WEEK and 0 < weekend.mean() < 1:
-                yield cls(time, factor, standardised_column(weekend * 1.0))
+            weekend = np.where(codes < 0, np.nan, codes >= _SATURDAY)
+            if season is _WEEK and 0 < np.nanmean(weekend) < 1:
+                yield cls(time, factor, standardised_column(weekend))
             else:
                 yield cls(time, factor, None)
 

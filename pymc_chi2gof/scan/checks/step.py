@@ -17,8 +17,8 @@ from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import MaximumStatistic
 from pymc_chi2gof.scan.weights import Kind
+from pymc_chi2gof.working import bases
 from pymc_chi2gof.working.fitted_terms import FittedFix
-from pymc_chi2gof.working.predictors import LOCATION
 from pymc_chi2gof.working.terms import Term
 
 _FEWEST_BESIDE = 4  # values on each side of a step: fewer are outliers
@@ -77,7 +77,7 @@ class Step(MaximumStatistic):
         def terms(residuals: Array) -> list[Term]:
             scores = self._rises(residuals) / result.scores["columns"].error
             after = self._after(self._cuts[np.abs(scores).argmax()], residuals)
-            return [Term(LOCATION, after[:, None] * 1.0)]
+            return [bases.linear(np.where(self._stretch < 0, np.nan, after))]
 
         def describe(fitted: FittedFix) -> FixDescription:
             rise = fitted.coefficient

@@ -102,5 +102,6 @@ class OneWayAnova(Anova):
             column = np.ones(codes.size)
         if not self.has_few_groups:
             return Term(predictor, column[:, None], groups=codes)
-        dummies = codes[:, None] == np.arange(1, self.factor.distinct)
-        return Term(predictor, column[:, None] * (dummies - dummies.mean(axis=0)))
+        dummies = np.column_stack([*map(self.factor.indicator, range(1, self.factor.distinct))])
+        centred = np.nan_to_num(dummies - np.nanmean(dummies, axis=0))
+        return Term(predictor, column[:, None] * centred)
