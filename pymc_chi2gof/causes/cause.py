@@ -1,6 +1,6 @@
 """A check as explaining sees it, and the cause that it may be laid to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,8 +38,10 @@ class Cause:
     along: str
     description: FixDescription
     gain: float = np.nan
-    #: The first is the check that found it.
-    rows: list[int]
+    #: The check that found it, which may have found another cause too.
+    found_by: int
+    #: The checks that it accounts for. No two causes share one.
+    rows: list[int] = field(default_factory=list)
     #: Whether a prior that holds a parameter back would show as this.
     within_model: bool = False
     #: Whether it distorts the fit so that it must be fixed first, whatever its gain.

@@ -110,6 +110,7 @@ def _recoded(variable: str, recoding: Recoding, row: CheckRow) -> Cause:
         fault=recoding.fault,
         along="",
         description=recoding.description,
+        found_by=row.number,
         rows=[row.number],
         urgent=not recoding.description.small,
     )
@@ -130,7 +131,7 @@ def _by_topic(variable: str, chosen: Sequence[Chosen]) -> dict[Hashable, Cause]:
             along=fix.along,
             description=fix.describe(fitted),
             gain=sum(member.gain for member in members),
-            rows=[row.number],
+            found_by=row.number,
             within_model=fix.within_model,
             picture=fix.picture,
             table=fix.picture and table_of(fix.picture, row.result, before, last),
@@ -156,6 +157,7 @@ def _without_fix(variable: str, row: CheckRow, rows: Sequence[CheckRow]) -> Caus
         fault=description.fault,
         along=description.along or row.check.along,
         description=FixDescription(description.seen, description.advice),
+        found_by=row.number,
         rows=[row.number],
         within_model=description.fault in (Fault.BIAS, Fault.DISPERSION),
     )

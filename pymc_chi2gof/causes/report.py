@@ -52,13 +52,13 @@ def diagnosis_of(results: ScanResults, attrs: Mapping[str, Any]) -> Diagnosis:
         records.append(_prior_record(name, conflict, p_adjusted, alpha))
 
     causes = list(in_order(merged(causes, results.above)))
-    _rank_findings(records, causes, alpha)
+    _rank_findings(records, causes)
     for number, cause in enumerate(causes, 1):
         if cause.table is not None:
             results.tables[cause.variable, f"fix {number}"] = cause.table
         if cause.axes:
             results.tables[cause.variable, f"fix axes {number}"] = pd.DataFrame(cause.axes)
-    explained = {number for cause in causes for number in cause.rows}
+    explained = {number for cause in causes for number in (cause.found_by, *cause.rows)}
     for row in rows:
         if row.number in explained and (axes := row.check.axes(row.result)):
             name = records[row.number]["variable"]
@@ -158,23 +158,22 @@ def _prior_cause(variable: str, conflict: Conflict, row: int) -> Cause:
         fault=Fault.PRIOR,
         along="",
         description=FixDescription(conflict.description.seen, conflict.description.advice),
+        found_by=row,
         rows=[row],
         urgent=conflict.distorts,
     )
 
 
-def _rank_findings(records: list[Record], causes: Sequence[Cause], alpha: float) -> None:
+def _rank_findings(records: list[Record], causes: Sequence[Cause]) -> None:
     """Order the findings by their causes, and give each the advice of its own."""
     for record in records:
         record |= {"rank": 0, "cause": 0}
     rank = 0
     for number, cause in enumerate(causes, 1):
-        for row in cause.rows:
+        for row in sorted(cause.rows, key=lambda row: row != cause.found_by):
             record = records[row]
-            if record["p_adjusted"] > alpha:
-                continue
             sentences = [record["seen"]]
-            if row != cause.rows[0]:
+            if row != cause.found_by:
                 sentences.append(f"It follows from cause {number}.")
             if cause.description.small:
                 sentences.append(_SMALL)
@@ -192,7 +191,7 @@ def _cause_record(cause: Cause) -> Record:
         "gain": float(cause.gain),
         "reading": f"{reading} {_SMALL}" if cause.description.small else reading,
         "advice": cause.description.advice,
-        "row": cause.rows[0],
+        "row": cause.found_by,
         "picture": cause.picture.value if cause.picture else "",
     }
 

@@ -178,7 +178,10 @@ class ForwardSelection:
                     heirs = [fix for fix in taken if step and fix.topic == step.topic]
                     falls[row] = fall
                     self.absorbed[row] = (heirs or taken)[0]
-        self.absorbed |= {self._candidates[fix].row.number: fix for fix in reversed(taken)}
+        # A check proposes first the fix that it describes, so that one keeps it.
+        for fix, row in reversed(self._candidates.values()):
+            if fix in taken:
+                self.absorbed[row.number] = fix
 
     def _refit(self, fixes: list[Fix]) -> NewtonFit | None:
         """Fit some fixes, starting from the longest run of the first ones that has been fitted."""

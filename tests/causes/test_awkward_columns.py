@@ -60,3 +60,13 @@ def test_an_infinite_entry_counts_as_missing_with_a_note(rng):
     pd.testing.assert_frame_equal(infinite.causes, missing.causes)
     assert f"x is infinite in {np.sum(x < -1.3)} rows" in infinite.notes["note"].item()
     assert len(gof.plot_diagnosis(infinite, backend="none").viz["plot"].data_vars)
+
+
+def test_two_causes_of_one_check_each_keep_their_advice_and_picture(rng):
+    y = rng.normal(np.sin(2 * np.pi * T / 7) + 0.6 * np.sin(2 * np.pi * T / 30))
+    report = report_of(y, rng, data={"day": T})
+    [reading] = report.findings.query("check == 'cycle'")["reading"]
+    assert "cycle of 7 " in reading
+    assert "/ 7 " in reading
+    labels = gof.plot_diagnosis(report, backend="none").viz["xlabel"].data_vars.values()
+    assert [label.item()["string"].split()[5] for label in labels] == ["7", "30"]

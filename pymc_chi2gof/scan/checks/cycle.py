@@ -1,6 +1,7 @@
 """Whether the values follow a cycle of any period."""
 
 from collections.abc import Hashable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -185,6 +186,7 @@ class Periodogram(Check):
             [bases.linear(columns)],
             describe,
             picture=Picture.FIXED_MEAN,
+            axes=partial(self._phase, period),
             topic=cycle_of(period),
             effective_tests=float(self._peaks(3.5)),
         )

@@ -93,6 +93,7 @@ class Delay(MaximumStatistic):
                 [Term(LOCATION, lagged[column][:, None])],
                 partial(describe, column),
                 picture=Picture.FIXED_MEAN,
+                axes=partial(self._axes_of, column),
                 effective_tests=self.effective_tests(result),
             )
 

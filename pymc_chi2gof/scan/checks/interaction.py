@@ -88,6 +88,7 @@ class Products(MaximumStatistic):
                 [bases.linear(product)],
                 partial(_describe_product, result.response.family, a, b),
                 picture=Picture.FIXED_MEAN,
+                axes=partial(_product_axes, a, b),
                 topic=pair_of(a.name, b.name),
                 effective_tests=len(self._pairs),
             )
