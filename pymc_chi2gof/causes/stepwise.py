@@ -179,9 +179,9 @@ class ForwardSelection:
                     falls[row] = fall
                     self.absorbed[row] = (heirs or taken)[0]
         # A check proposes first the fix that it describes, so that one keeps it.
-        for fix, row in reversed(self._candidates.values()):
+        for fix in reversed(self._candidates):
             if fix in taken:
-                self.absorbed[row.number] = fix
+                self.absorbed[self._candidates[fix].row.number] = fix
 
     def _refit(self, fixes: list[Fix]) -> NewtonFit | None:
         """Fit some fixes, starting from the longest run of the first ones that has been fitted."""

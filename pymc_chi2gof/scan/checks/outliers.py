@@ -49,7 +49,7 @@ class Outliers(Check):
     def describe(self, result: CheckResult) -> CheckDescription:
         score = result.residuals.score
         worst = int(np.abs(score).argmax())
-        others = int((bonferroni_p(score) <= 0.05).sum()) - 1
+        others = int((bonferroni_p(score) <= result.alpha).sum()) - 1
         seen = _where_it_lies(result, worst)
         if others > 0:
             seen += f", and {others} more {'are' if others > 1 else 'is'} too far out"
@@ -63,7 +63,7 @@ class Outliers(Check):
         score = result.residuals.score
         spread = np.subtract(*np.quantile(score, [0.75, 0.25])) / _NORMAL_IQR
         robust = (score - np.median(score)) / np.clip(spread, _LEAST_SPREAD, 1)
-        far = int((bonferroni_p(robust) <= 0.05).sum())
+        far = int((bonferroni_p(robust) <= result.alpha).sum())
         if far > 2 * _MOST_OUTLIERS:  # among so many, only the worst can stand alone
             far = 1
 
