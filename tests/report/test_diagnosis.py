@@ -11,6 +11,9 @@ import pytest
 from scipy import signal, stats
 
 import pymc_chi2gof as gof
+from pymc_chi2gof.report.plots import distribution, fixed
+from pymc_chi2gof.report.plots.panel import Panel
+from pymc_chi2gof.report.plots.scanned import StoredTables
 from tests.benchmarks import designs
 from tests.benchmarks.posteriors import linear
 from tests.benchmarks.scan import scanned
@@ -156,16 +159,40 @@ def test_a_cause_is_drawn_in_the_units_of_the_data_with_the_refit_as_its_line(rn
 
 
 @pytest.mark.parametrize("panels", ["causes", "findings"])
-def test_a_faint_pattern_that_is_a_finding_leaves_its_band(panels, rng):
-    x, w, left = rng.normal(size=1000), rng.normal(size=1000), []
-    for _ in range(5):
-        report = fitted_line(x, rng.normal(x + 0.15 * w, np.exp(0.11 * x)), data={"w": w})
+def test_the_bins_do_not_depend_on_the_values(panels, rng):
+    x, w = rng.normal(size=(2, 1000))
+    middles = []
+    for slope in (0.16, 0.18, 0.2, 1.0):
+        report = fitted_line(x, rng.normal(x + slope * w), data={"w": w})
         collection = gof.plot_diagnosis(report, backend="none", panels=panels)
-        left += [
-            name in collection.viz["outside"] for name in collection.viz["plot"] if "along" in name
-        ]
-    assert len(left) >= 5
-    assert all(left)
+        middles.append(first(collection, "mean_points")["x"])
+    np.testing.assert_allclose(middles, [middles[0]] * 4)
+
+
+def test_a_true_model_leaves_the_band_of_a_cause_as_often_as_alpha_says(rng):
+    x, mean = rng.normal(size=300), np.full(300, 0.7)
+    table = pd.DataFrame({"y": 0, "mean": mean, "sd": mean**0.5, "fixed": mean, "fixed sd": 1})
+    stored, left = StoredTables("y", {}, alpha=0.1), []
+    for _ in range(300):
+        table["y"] = rng.poisson(mean)
+        panels = [Panel("along"), Panel("groups")]
+        fixed.mean(panels[0], stored, table, pd.Series(x))
+        fixed.groups(panels[1], stored, table, pd.Series(np.arange(300) % 30))
+        left.append([any(mark.visual == "outside" for mark in panel.marks) for panel in panels])
+    assert (np.sum(left, axis=0) <= stats.binom.isf(0.01, 300, 0.1)).all()
+    assert (np.mean(left, axis=0) > 0.015).all()
+
+
+def test_outliers_are_counted_and_labelled_at_the_level_alpha(rng):
+    x, y = rng.normal(size=400), stats.norm.ppf(np.linspace(0.005, 0.995, 400))
+    y[:2] = 7.5, -4.4  # the second has an adjusted p-value of about 0.02
+    for alpha, count in ((0.05, 2), (0.001, 1)):
+        report = fitted_line(x, y, alpha=alpha)
+        [reading] = report.findings.query("check == 'outliers'")["reading"]
+        assert ("1 more" in reading) == (count == 2)
+        panel = Panel("qq")
+        distribution.normal_qq(panel, StoredTables.of(report, "y"))
+        assert sum(mark.visual == "labels" for mark in panel.marks) == count
 
 
 @pytest.mark.parametrize(("memory", "xlabel"), [(0.97, "year"), (-0.5, "Lag")])

@@ -1,7 +1,5 @@
 """Means in stretches of an axis, and the axis itself."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from scipy import special, stats
@@ -10,9 +8,9 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.report.frames import as_numbers
 from pymc_chi2gof.report.plots.panel import Panel
 
-_MOST_BINS, _USUAL_BIN, _END_BIN = 14, 28, 10
-# A broad pattern shows best in a few wide bins, and a local one in many.
-_OTHER_COUNTS = (8, 5, 24, 3, 40, 2)
+_MOST_BINS = 14
+_USUAL_BIN = 28  # values, where there are too few for so many bins
+_END_BIN = 10  # values in the first and the last, where a curve bends the most
 
 
 def binned(x: Array, y: Array, variance: Array, count: int | None = None) -> pd.DataFrame:
@@ -30,36 +28,6 @@ def binned(x: Array, y: Array, variance: Array, count: int | None = None) -> pd.
     bins = table.groupby(stretches)
     curve = bins.mean().assign(size=bins.size())
     return curve.assign(error=np.sqrt(curve["variance"] / curve["size"]))
-
-
-def merged(curve: pd.DataFrame, count: int | None) -> pd.DataFrame:
-    """Join neighbouring bins into about `count`."""
-    if not count:
-        return curve
-    size = curve["size"]
-    sums = pd.DataFrame({"x": curve["x"] * size, "y": curve["y"] * size, "size": size})
-    sums["error"] = (curve["error"] * size) ** 2
-    sums = sums.groupby(((size.cumsum() - size / 2) * count // size.sum()).to_numpy()).sum()
-    sums["error"] **= 0.5
-    return sums.div(sums["size"], axis=0).assign(size=sums["size"])
-
-
-def telling(
-    in_bins: Callable[[int | None], pd.DataFrame],
-    limits: Callable[[pd.DataFrame], tuple[Array, Array]],
-    is_finding: bool,
-) -> pd.DataFrame:
-    """Return the means with their band. A finding gets bins in which it leaves the band."""
-    curves = []
-    for count in (None, *_OTHER_COUNTS) if is_finding else (None,):
-        curve = in_bins(count)
-        if is_finding:  # a pattern is judged about the overall mean, of which each bin is a part
-            curve["error"] *= np.sqrt(1 - curve["size"] / curve["size"].sum()).clip(0.5)
-        curve["low"], curve["high"] = limits(curve)
-        if not curve["y"].between(curve["low"], curve["high"]).all():
-            return curve
-        curves.append(curve)
-    return curves[0]
 
 
 def as_ratio(spread: Array) -> Array:

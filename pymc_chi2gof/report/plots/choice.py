@@ -9,6 +9,8 @@ from pymc_chi2gof.report.plots import distribution, fixed, neighbours, patterns
 from pymc_chi2gof.report.plots.panel import Panel
 from pymc_chi2gof.report.plots.scanned import StoredTables
 
+_LASTING = 0.2  # a mean autocorrelation over the lags from which the values visibly drift
+
 
 def of_check(panel: Panel, stored: StoredTables, check: Any) -> None:
     """Draw a row of the checks, in scores."""
@@ -69,8 +71,7 @@ def _drifts(stored: StoredTables, time: pd.Series) -> bool:
     """Tell whether dependence is slow enough to show in the means along time."""
     if isinstance(time.dtype, pd.CategoricalDtype):
         return False
-    curve = patterns.curve_of(stored._replace(is_finding=False), time, "mean")
-    return not curve["y"].between(curve["low"], curve["high"]).all()
+    return bool(stored.tables["lags"]["r"].mean() > _LASTING)
 
 
 def _axes(stored: StoredTables, check: Any, cause: int = 0) -> list[pd.Series]:

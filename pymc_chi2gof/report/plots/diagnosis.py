@@ -39,7 +39,6 @@ var_names, filter_vars
     The variables to show, as in arviz-plots."""
 _MOST_OVERVIEW = 6  # panels of a clean report, unless it has more variables
 _MOST_SPLITS = 24
-_LEVEL = 0.05
 
 
 @documented(_VISUALS, selection=_SELECTION)
@@ -59,9 +58,9 @@ def plot_diagnosis(
     """Plot each cause with its fix, in the report's order; or the main checks, if there is none.
 
     Where the family is known, a panel is in the data's units. Its "model" includes the fixes of
-    the causes before it. With no cause, a true model stays in the bands in about 95% of figures.
-    For a cause or a finding, the bins are chosen to show it and the band does not allow for that
-    choice, so judge it by its p-value.
+    the causes before it. A true model leaves a panel's band with a chance of about `alpha`; with no
+    cause, that holds for the whole figure. The bins depend only on where the values lie along the
+    axis, so a faint pattern may be a finding and yet stay in the band.
 
     {selection}
     panels : {{"causes", "findings"}}, default "causes"
@@ -93,15 +92,15 @@ def plot_diagnosis(
             own = checks["p_adjusted"][checks["cause"] == cause.Index + 1]
             row = row._replace(p_adjusted=min([row.p_adjusted, *own]))
             panel = add(row, cause.cause, cause.along, cause.Index + 1, cause.reading)
-            stored = StoredTables.of(report, row.variable, _LEVEL)._replace(is_finding=True)
+            stored = StoredTables.of(report, row.variable)
             choice.of_cause(panel, stored, cause.Index + 1, cause.picture, row)
         return draw(drawn, _VISUALS, look)
     findings = checks[checks["rank"] > 0].sort_values("rank")
     rows = findings if len(findings) else _overview(checks)
     for row in rows.itertuples():
-        stored = StoredTables.of(report, row.variable, _LEVEL / (1 if row.rank else len(rows)))
+        stored = StoredTables.of(report, row.variable)._replace(panels=1 if row.rank else len(rows))
         panel = add(row, row.check, row.along, row.rank, row.seen)
-        choice.of_check(panel, stored._replace(is_finding=bool(row.rank)), row)
+        choice.of_check(panel, stored, row)
     return draw(drawn, _VISUALS, look)
 
 
@@ -136,7 +135,7 @@ def plot_residuals(
     look = Look(plot_collection, backend, labeller, aes_by_visuals, visuals, pc_kwargs)
     report = dt if isinstance(dt, Diagnosis) else read_diagnosis(dt)
     variables = [
-        StoredTables.of(report, name, _LEVEL)
+        StoredTables.of(report, name)
         for name in _selected(report, var_names, filter_vars)
         if parts_named(report, name)
     ]
@@ -165,7 +164,7 @@ def plot_residuals(
     panels = [Panel(title) for *_, title in parts]
     for panel, (stored, name, _) in zip(panels, parts, strict=True):
         values = stored.covariates()[name]
-        patterns.along(panel, stored._replace(level=_LEVEL / len(parts)), values)
+        patterns.along(panel, stored._replace(panels=len(parts)), values)
     return draw(panels, _VISUALS, look)
 
 

@@ -25,7 +25,8 @@ def normal_qq(panel: Panel, stored: StoredTables) -> None:
     panel.line("reference", x[[0, -1]], x[[0, -1]], **REFERENCE)
     against_band(panel, "scores", x, y, low, high, size=12)
     bottom, top = min(y[0], low[0]), max(y[-1], high[-1])
-    far, written = bonferroni_p(stored.column("score"))[order[ranks]] <= 0.05, [np.inf]
+    far = bonferroni_p(stored.column("score"))[order[ranks]] <= stored.alpha
+    written = [np.inf]
     for at in sorted(np.flatnonzero(far), key=lambda at: -abs(y[at]))[:_MOST_LABELS]:
         if np.abs(y[at] - np.array(written)).min() > 0.06 * (top - bottom):  # or they would overlap
             label = shortened(label_text(stored.tables["values"].index[order[ranks[at]]]))

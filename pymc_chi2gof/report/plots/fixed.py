@@ -1,23 +1,23 @@
 """Pictures of a cause: the values, the model's prediction, and the prediction with the fix."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 from scipy import ndimage, special
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.core.scores import inverse_wilson_hilferty, wilson_hilferty
 from pymc_chi2gof.report.display import label_text
-from pymc_chi2gof.report.plots.binned import as_ratio, binned, on_axis, telling
+from pymc_chi2gof.report.plots.binned import as_ratio, binned, on_axis
 from pymc_chi2gof.report.plots.panel import FIX, INK, KEY, LIMIT, Panel, shortened
 from pymc_chi2gof.report.plots.patterns import curve_of, label_groups
-from pymc_chi2gof.report.plots.scanned import StoredTables, against_band, cloud
+from pymc_chi2gof.report.plots.scanned import StoredTables, against_band, cloud, skewness
 
 # Along x, a function of x changes by less than this share of its variance from value to value.
 _SMOOTH = 0.04
 _MOST_POINTS, _BINS = 600, 30
 # Beside single values, a fix that moves them by less than this many sd cannot be seen.
 _FAINT_FIX = 0.4
+_MOST_SKEW = 0.8  # of a group's mean: beyond it, Wilson and Hilferty's root folds over
 _LINES = "dashed: the model; solid: with the fix"
 
 
@@ -43,14 +43,14 @@ def mean(
             for own in by.dropna().unique()
         }
     for label, rows in ((label, rows) for label, rows in parts.items() if rows.sum() > 1):
-        own, limits = x[rows], lambda c: stored.limits(c["error"].to_numpy(), len(c) * len(parts))
-        curve = telling(partial(binned, own, (y - model)[rows], sd[rows] ** 2), limits, True)
+        curve = binned(x[rows], (y - model)[rows], sd[rows] ** 2)
+        curve = stored.with_band(curve, len(parts), skewness(y - model, sd**2))
         points, low, high = curve[["y", "low", "high"]].to_numpy().T + np.interp(
             curve["x"], at, level
         )
         panel.band("band", curve["x"], low, high, alpha=0.13 / len(parts) ** 0.5)
         against_band(panel, "mean_points", curve["x"].to_numpy(), points, low, high)
-        along, change = _followed(own, (fixed - model)[rows])
+        along, change = _followed(x[rows], (fixed - model)[rows])
         line = np.interp(along, at, level) + change
         panel.line("mend", along, line, **FIX)
         if label:
@@ -91,13 +91,18 @@ def groups(panel: Panel, stored: StoredTables, table: pd.DataFrame, values: pd.S
     grouped = columns.groupby(factor, observed=True)
     means = grouped.mean()
     sizes = grouped.size()
-    means["error"] = np.sqrt(means["variance"] / sizes * (1 - sizes / sizes.sum()))
+    means["error"] = np.sqrt(means["variance"] / sizes)
+    means["skewness"] = np.clip(
+        skewness(y - model, sd**2) / np.sqrt(sizes), -_MOST_SKEW, _MOST_SKEW
+    )
     low, high = stored.limits(1.0, len(means))
     if not factor.ordered:
-        means = means.iloc[np.argsort((means["y"] / means["error"]).to_numpy())]
+        z = wilson_hilferty(means["y"] / means["error"], means["skewness"].to_numpy())
+        means = means.iloc[np.argsort(np.asarray(z))]
         low, high = stored.sorted_limits(len(means), np.arange(len(means)))
     x, (points, fix, error) = np.arange(len(means)), means[["y", "mend", "error"]].to_numpy().T
-    low, high = np.minimum(low, 0) * error, np.maximum(high, 0) * error
+    low = np.minimum(inverse_wilson_hilferty(low, means["skewness"].to_numpy()), 0) * error
+    high = np.maximum(inverse_wilson_hilferty(high, means["skewness"].to_numpy()), 0) * error
     edges = np.add.outer(x, [-0.5, 0.5]).ravel()
     panel.band("band", edges, low.repeat(2), high.repeat(2))
     panel.line("reference", edges[[0, -1]], 0, **LIMIT)

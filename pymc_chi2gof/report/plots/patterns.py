@@ -1,7 +1,5 @@
 """Pictures of the scores along a covariate, and by group."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -9,7 +7,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import centred_within, wilson_hilferty
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.frames import as_numbers
-from pymc_chi2gof.report.plots.binned import as_ratio, binned, merged, on_axis, telling
+from pymc_chi2gof.report.plots.binned import as_ratio, binned, on_axis
 from pymc_chi2gof.report.plots.panel import DATA, FAINT, KEY, REFERENCE, Panel, shortened
 from pymc_chi2gof.report.plots.scanned import StoredTables, against_band, cloud, some_of
 
@@ -53,17 +51,12 @@ def curve_of(stored: StoredTables, values: pd.Series, key: str, curves: int = 1)
     """Return the "mean" or "spread" of the scores in bins, with a band for one of some curves."""
     if values.name == "fitted" and "fitted" in stored.tables:
         # This one is taken draw by draw, and so is normal.
-        table = stored.tables["fitted"].rename(columns={key: "y", f"{key}_error": "error"})
-        in_bins, skewness = partial(merged, table), 0.0
+        curve = stored.tables["fitted"].rename(columns={key: "y", f"{key}_error": "error"})
+        skewness = 0.0
     else:
-        columns = as_numbers(values), stored.column(key), stored.column(f"{key}_variance")
-        in_bins, skewness = partial(binned, *columns), stored.skewness(key)
-
-    def limits(curve: pd.DataFrame) -> tuple[Array, Array]:
-        error, size = curve["error"].to_numpy(), curve["size"].to_numpy()
-        return stored.limits(error, len(curve) * curves, skewness / size**0.5)
-
-    return telling(in_bins, limits, stored.is_finding)
+        curve = binned(as_numbers(values), stored.column(key), stored.column(f"{key}_variance"))
+        skewness = stored.skewness(key)
+    return stored.with_band(curve, curves, skewness)
 
 
 def _each_series(panel: Panel, x: Array, y: Array, series: Array) -> tuple[list[Array], list[str]]:

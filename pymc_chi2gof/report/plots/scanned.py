@@ -12,20 +12,28 @@ from pymc_chi2gof.report.diagnosis import Diagnosis, tables_of
 from pymc_chi2gof.report.plots.panel import DATA, FAINT, FAULT, Panel
 
 _MOST_POINTS = 1500
+_WINSORISED_AT = 5  # one wild value must not widen a band
 
 
 class StoredTables(NamedTuple):
-    """One variable's tables by role, and the chance that a true model may leave a panel's bands."""
+    """One variable's tables by role, and the level of what is drawn from them."""
 
     name: str
     tables: dict[str, pd.DataFrame]
-    level: float
-    is_finding: bool = False
+    alpha: float
+    #: The panels that share α, so that a true model stays in the bands of them all.
+    panels: int = 1
 
     @classmethod
-    def of(cls, diagnosis: Diagnosis, name: str, level: float) -> "StoredTables":
+    def of(cls, diagnosis: Diagnosis, name: str) -> "StoredTables":
         tables = tables_of(diagnosis).items()
-        return cls(name, {role: table for (owner, role), table in tables if owner == name}, level)
+        its_tables = {role: table for (owner, role), table in tables if owner == name}
+        return cls(name, its_tables, diagnosis.alpha)
+
+    @property
+    def level(self) -> float:
+        """The chance that a true model may leave this panel's bands."""
+        return self.alpha / self.panels
 
     def within(self, rows: Array) -> "StoredTables":
         """Keep some of the values, and only the tables with a row for each."""
@@ -40,8 +48,7 @@ class StoredTables(NamedTuple):
 
     def skewness(self, key: str) -> float:
         """Return the third moment of the values' "mean" or "spread", in their own usual unit."""
-        standard = self.column(key) / np.sqrt(self.column(f"{key}_variance").mean())
-        return float(np.mean(np.clip(standard, -5, 5) ** 3))
+        return skewness(self.column(key), self.column(f"{key}_variance"))
 
     def covariates(self) -> dict[str, pd.Series]:
         """Return all that the scores can be shown along, by name."""
@@ -63,12 +70,24 @@ class StoredTables(NamedTuple):
         )
         return errors * low, errors * high
 
+    def with_band(self, curve: pd.DataFrame, curves: int, skewness: float) -> pd.DataFrame:
+        """Add "low" and "high" to one of some curves of binned means, of values so skewed."""
+        of_means = skewness / np.sqrt(curve["size"].to_numpy())
+        low, high = self.limits(curve["error"].to_numpy(), len(curve) * curves, of_means)
+        return curve.assign(low=low, high=high)
+
     def sorted_limits(self, n: int, ranks: Array) -> tuple[Array, Array]:
         """Return the band for these ranks among n sorted standard normal values."""
         # Each rank gets the same level. Neighbouring ranks move together, so fewer than n count.
         tail = self.level / max(2 * min(n, 8), 8 * np.log(n) * np.log(np.log(max(n, 3))))
         low, high = (special.betaincinv(ranks + 1, n - ranks, q) for q in (tail, 1 - tail))
         return special.ndtri(low), special.ndtri(high)
+
+
+def skewness(residuals: Array, variances: Array) -> float:
+    """Return the third moment of some residuals, in their usual unit."""
+    standard = residuals / np.sqrt(variances.mean())
+    return float(np.mean(np.clip(standard, -_WINSORISED_AT, _WINSORISED_AT) ** 3))
 
 
 def some_of(n: int, most: int = _MOST_POINTS) -> Array:
