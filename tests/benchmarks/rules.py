@@ -1,0 +1,134 @@
+"""What each rule that chooses a cause buys.
+
+python -m tests.benchmarks.rules judged|held [data sets [first seed [part of a rule's name]]]
+python -m tests.benchmarks.rules real
+
+Each data set is scanned once, and explained with each rule switched off in turn. A report is right
+if its causes are exactly the planted ones. For real data it prints the reports that change.
+"""
+
+import logging
+import sys
+import warnings
+from contextlib import ExitStack
+from copy import copy
+from dataclasses import replace
+from functools import cache
+from itertools import permutations
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+import pymc_chi2gof as gof
+from pymc_chi2gof.causes import explain, levels, stepwise
+from pymc_chi2gof.causes.report import diagnosis_of
+from pymc_chi2gof.causes.stepwise import ForwardSelection
+from pymc_chi2gof.scan.checks import cycle, serial, shape, spread, trend
+from pymc_chi2gof.scan.statistics import maximum
+from pymc_chi2gof.scan.statistics.contrasts import PolynomialContrasts
+from tests.benchmarks.rivals import HELD_BACK, JUDGED
+
+patch = mock.patch.object
+
+
+def changed(check, **fields):
+    """Change the fixes of a check."""
+    fixes = check.fixes
+    return patch(check, "fixes", lambda *given: (replace(f, **fields) for f in fixes(*given)))
+
+
+WITHOUT = {
+    "credit: serial in panels": [patch(serial, "_IN_PANELS", 1)],
+    "credit: a long lag": [patch(serial, "_LONG_LAG", 1)],
+    "credit: groups' scales": [patch(spread, "_WITH_SCALE", 1)],
+    "level: the first fix": [patch(stepwise, "_FIRST_LEVEL", 0)],
+    "level: a finding that keeps its gain": [patch(stepwise, "_KEPT", np.inf)],
+    "level: stricter if unasked": [patch(stepwise, "_UNASKED", 1)],
+    "level: hints": [patch(explain, "_HINT", 0)],
+    "level: standing alone at all": [patch(explain, "_BEYOND_DOUBT", np.inf)],
+    "level: standing alone beyond doubt": [patch(explain, "_BEYOND_DOUBT", 1)],
+    "the kept share": [patch(stepwise, "_KEPT", 0)],
+    "the left-over share": [patch(stepwise, "_LEFT_OVER", 0)],
+    "Bartlett's factor": [patch(ForwardSelection, "_bartlett", lambda *_: 1)],
+    "the fitted value only first": [patch(ForwardSelection, "_is_stale", lambda *_: False)],
+    "swaps": [patch(ForwardSelection, "_is_within", lambda *_: False)],
+    "backward elimination": [patch(ForwardSelection, "_pruned", lambda _, *given: given)],
+    "findings along a cause join it": [patch(explain, "_along_the_same", lambda *_: [])],
+    "the finest fix names a cause": [patch(explain, "_detail", lambda _: 0)],
+    "joining across levels": [patch(levels, "_is_same_fault", lambda *_: False)],
+    "precedence of bias and dispersion": [patch(shape, "_PRECEDENCE", {})],
+    "price of a shape": [changed(shape.Shape, effective_tests=1)],
+    "price of a curve": [changed(trend.Trend, effective_tests=1)],
+    "price of a curved spread": [changed(spread.Spread, effective_tests=1)],
+    "the sign of a dependence": [changed(serial.Serial, sign=0)],
+    "runners-up": [patch(maximum, "_RUNNER_UP", np.inf), patch(cycle, "_RUNNER_UP", np.inf)],
+    "no fix along an echo": [patch(PolynomialContrasts, "echoes", lambda *_: False)],
+}
+
+
+def built_once(variable):
+    build = cache(variable.working_model)
+    return variable._replace(working_model=lambda: copy(build()))
+
+
+def explained(idata, options, part=""):
+    """Return the causes with all the rules, and without each."""
+    with mock.patch.dict(gof.diagnose.__globals__, diagnosis_of=mock.Mock()) as names:
+        quiet = {"progressbar": False, "cores": 1, "extend_inferencedata": False}
+        gof.diagnose(idata, random_seed=1, **quiet, **options)
+        results, attrs = names["diagnosis_of"].call_args.args
+    results.variables = [built_once(variable) for variable in results.variables]
+    found = {}
+    for name, patches in {"": [], **WITHOUT}.items():
+        if name and not any(word in name for word in part.split("|")):
+            continue
+        with ExitStack() as stack:
+            for one in patches:
+                stack.enter_context(one)
+            causes = diagnosis_of(results, attrs).causes
+        found[name] = [f"{row.cause} {row.along}" for row in causes.itertuples()]
+    return found
+
+
+def is_right(found, planted):
+    return len(found) == len(planted) and any(
+        all(map(str.startswith, found, order))
+        for order in permutations(tuple(names.split("|")) for names in planted)
+    )
+
+
+def study(cases, seeds, part):
+    right = {}
+    for name, case in cases.items():
+        for seed in seeds:
+            idata, model, options = case.fit(np.random.default_rng([seed, 27]))
+            found = explained(idata, {"model": model, **options}, part)
+            right[name, seed] = {rule: is_right(found[rule], case.causes) for rule in found}
+            for rule in (rule for rule in found if found[rule] != found[""]):
+                print(rule, name, seed, found[""], found[rule], sep=" ~ ", file=sys.stderr)
+    right = pd.DataFrame(right).T
+    change = right.astype(int).sub(right[""].astype(int), axis=0)
+    table = {"right": right.mean(), "worse": (change < 0).sum(), "better": (change > 0).sum()}
+    return pd.DataFrame(table).rename({"": f"with all the rules, in {len(right)} reports"})
+
+
+def on_real_data(part):
+    from tests.benchmarks import real
+
+    for name in [*real.MODELS, *real.FORMULAS]:
+        found = explained(*real.fitted(name), part)
+        print(f"{name}: {found['']}", flush=True)
+        for rule in (rule for rule in found if found[rule] != found[""]):
+            print(f"    without {rule}: {found[rule]}")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    kind, count, first, part = [*sys.argv[1:], *["held", 20, 0, ""][len(sys.argv) - 1 :]]
+    if kind == "real":
+        on_real_data(part)
+    else:
+        seeds = range(int(first), int(first) + int(count))
+        print(study({"judged": JUDGED, "held": HELD_BACK}[kind], seeds, part).round(3).to_string())
