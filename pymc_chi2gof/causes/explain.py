@@ -15,9 +15,8 @@ from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, Recoding
 from pymc_chi2gof.scan.results import ScannedVariable
 
 # One fault can hide another, so the checks below this adjusted p-value propose their fixes too.
+# Any value near 1 would do: it only saves fitting the fixes of checks that saw nothing.
 _HINT = 0.7
-# A pattern that no fix has seen is a cause of its own, if its p-value is this many times below α.
-_BEYOND_DOUBT = 10
 # No more checks than this propose fixes, and no more than that of one name, which bounds the time.
 _MOST_CHECKS = 20
 _MOST_OF_A_NAME = 5
@@ -56,18 +55,14 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
         by_topic = _by_topic(variable.name, stepwise.chosen)
 
     causes = list(by_topic.values())
-    proposing = {candidate.row.number for candidate in candidates}
     for row in findings:
         if any(row.number in cause.rows for cause in (*recoded, *causes)):
             continue
-        unseen = row.number in proposing and row.weighted_p * _BEYOND_DOUBT < alpha
-        stands_alone = unseen and row.check.about_mean and not row.check.along_fitted
-        alike = _along_the_same(causes, row)
         if row.number in stepwise.absorbed:
             by_topic[stepwise.absorbed[row.number].topic].rows.append(row.number)
-        elif alike or ((causes or recoded) and not stands_alone):
-            unplaced = [cause for cause in causes if cause.along == row.check.along]
-            [*unplaced, *causes, *recoded][0].rows.append(row.number)
+        elif causes or recoded:
+            alike = [cause for cause in causes if cause.along == row.check.along]
+            [*alike, *causes, *recoded][0].rows.append(row.number)
         else:
             causes.append(_without_fix(variable.name, row, rows))
     causes = sorted([*recoded, *causes], key=lambda cause: (not cause.urgent, np.isnan(cause.gain)))
@@ -82,11 +77,6 @@ def _unfitted(candidates: Sequence[Candidate], failed: set[Fix]) -> list[str]:
     if not names:
         return []
     return [f"no fix converged for {', '.join(names)}, so a cause or its gain may be missing"]
-
-
-def _along_the_same(causes: Sequence[Cause], row: CheckRow) -> list[Cause]:
-    """Changing noise moves the median of skewed values, which shows as a curve along the same x."""
-    return [cause for cause in causes if cause.along and cause.along == row.check.along]
 
 
 def _proposing(rows: Sequence[CheckRow]) -> list[CheckRow]:
@@ -122,8 +112,7 @@ def _by_topic(variable: str, chosen: Sequence[Chosen]) -> dict[Hashable, Cause]:
     before = None
     for topic, group in groupby(chosen, lambda member: member.candidate.fix.topic):
         members = list(group)
-        # A later fix refines an earlier one, and names the cause if it says more.
-        (fix, row), _, fitted = max(members, key=_detail)
+        (fix, row), _, fitted = members[0]
         last = members[-1].fitted
         causes[topic] = Cause(
             variable=variable,
@@ -139,13 +128,6 @@ def _by_topic(variable: str, chosen: Sequence[Chosen]) -> dict[Hashable, Cause]:
         )
         before = last.predictors
     return causes
-
-
-def _detail(chosen: Chosen) -> int:
-    fix = chosen.candidate.fix
-    if not fix.along:
-        return 0
-    return sum(term.size for term in chosen.fitted.terms) + (fix.fault is not Fault.TERM)
 
 
 def _without_fix(variable: str, row: CheckRow, rows: Sequence[CheckRow]) -> Cause:

@@ -3,10 +3,14 @@
 A fix's evidence is minus the log of its likelihood ratio's p-value, adjusted as the scan's are:
 
     evidence = −log P(χ² on its degrees of freedom > 2 gain) + log(share of α / effective tests)
+
+The fix with the most evidence is taken, for as long as one is significant. docs/study.md shows
+what each further rule here buys.
 """
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +18,7 @@ from scipy import special
 
 from pymc_chi2gof.causes.cause import CheckRow
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.fix import Fix
+from pymc_chi2gof.scan.fix import Fault, Fix
 from pymc_chi2gof.working.derivatives import differentiate
 from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.model import WorkingModel
@@ -22,19 +26,14 @@ from pymc_chi2gof.working.newton import NewtonFit, NewtonFitter
 from pymc_chi2gof.working.predictors import LOCATION
 from pymc_chi2gof.working.terms import Term
 
-_MOST_STEPS = 8
-# The scan has said that something is wrong, so a finding's fix may come first at this p-value.
-_FIRST_LEVEL = 0.05
-# A fix that no finding points to needs a p-value this many times smaller than a finding does.
+_MOST_STEPS = 8  # no report prints more causes
+# A fix that no finding points to needs a p-value this many times smaller than a finding does. It
+# gets a new chance at each step, and chance alone would add one to a report too often.
 _UNASKED = 5
-# A finding that keeps this share of its gain beside the other causes is one of its own, at this
-# p-value: the scan has already allowed for the number of checks.
-_KEPT = 0.7
-_KEPT_LEVEL = 0.01
-# No fix is exact, and it may leave this share of its gain for others to pick up.
+# No fix is exact: a spline leaves about this share of a large gain for other fixes to pick up.
 _LEFT_OVER = 0.03
-# No gain below these is significant: for the first fix, and for a later one.
-_LEAST_GAIN = (1.9, 3.3)
+# −log P(χ²₁ > 2 gain) exceeds the gain by ½ log(π gain): about this, where candidates are close.
+_EVIDENCE_SLACK = 2
 _WINSORISED_AT = 4  # one wild residual must not decide a term that is made of lagged ones
 _LEAST_INFORMATION = 0.1  # of a discrete value, as a share of the mean: a sure one has next to none
 
@@ -60,7 +59,9 @@ class ForwardSelection:
     def __init__(self, model: WorkingModel, candidates: Sequence[Candidate], alpha: float) -> None:
         self._model = model
         self._fitter = NewtonFitter(model)
-        self._bar = -np.log(alpha)
+        self._alpha = alpha
+        #: No smaller gain is significant.
+        self._least_gain = special.chdtri(1, alpha) / 2
         self._candidates = {candidate.fix: candidate for candidate in candidates}
         self._terms: dict[Fix, Sequence[Term]] = {}
         self._first_gains: dict[Fix, float] = {}
@@ -102,8 +103,8 @@ class ForwardSelection:
         residuals = cache(lambda: self._residuals(fit))
         for fix in left:
             self._terms[fix] = fix.terms(residuals()) if callable(fix.terms) else fix.terms
-            # Evidence is never much more than the gain, plus the log of the candidate's share.
-            hurdle = max(most - self._log_share(fix) - 2, _LEAST_GAIN[bool(taken)])
+            # It need not be fitted to the end once it plainly cannot win.
+            hurdle = max(most - self._log_share(fix) - _EVIDENCE_SLACK, self._least_gain)
             wider = self._fit([*taken, fix], fit, fit.log_likelihood + hurdle)
             if wider is None:
                 self.unfitted.add(fix)
@@ -157,7 +158,7 @@ class ForwardSelection:
         return max(1, fix.outliers.size + columns - fix.free_columns)
 
     def _report(self, taken: list[Fix], fit: NewtonFit) -> None:
-        """Order the fixes, find what each adds to those before it, and what it accounts for."""
+        """Order the fixes, and find what each adds to those before it."""
         # A topic keeps its place when a finer fix has replaced its first one.
         steps = [step for step, _ in self._history if step]
         topics = list(dict.fromkeys(fix.topic for fix in (*steps, *taken)))
@@ -170,14 +171,20 @@ class ForwardSelection:
             fitted = FittedFix(self._model, self._terms[fix], so_far or fit, predictors)
             self.chosen.append(Chosen(self._candidates[fix], after - before, fitted))
             before = after
-        falls: dict[int, float] = {}
-        for (step, gains), (_, later) in zip(self._history, self._history[1:], strict=False):
-            for row, gain in gains.items() if step else ():
-                if (fall := gain - later.get(row, 0)) > falls.get(row, _LEAST_GAIN[0]):
-                    # What a fix that was dropped had taken, the first one takes now.
-                    heirs = [fix for fix in taken if step and fix.topic == step.topic]
-                    falls[row] = fall
-                    self.absorbed[row] = (heirs or taken)[0]
+        self._absorb(taken)
+
+    def _absorb(self, taken: list[Fix]) -> None:
+        """Lay each check to the fix after which the gain of its own fixes fell the most."""
+        largest_falls: dict[int, float] = {}
+        for (step, gains), (_, later) in pairwise(self._history):
+            assert step
+            # What a fix that was dropped had taken, the first one takes now.
+            heir = next((fix for fix in taken if fix.topic == step.topic), taken[0])
+            for row, gain in gains.items():
+                fall = gain - later.get(row, 0)
+                if fall > largest_falls.get(row, self._least_gain):
+                    largest_falls[row] = fall
+                    self.absorbed[row] = heir
         # A check proposes first the fix that it describes, so that one keeps it.
         for fix in reversed(self._candidates):
             if fix in taken:
@@ -214,31 +221,36 @@ class ForwardSelection:
         return self._log_share(fix) - _log_chi2_tail(gain, self._dof(fix))
 
     def _is_significant(self, fix: Fix, gain: float, taken: list[Fix], fit: NewtonFit) -> bool:
+        """Judge what a fix gains beside those `taken`, of which `fit` is the fit."""
         row = self._candidates[fix].row
-        # As Bartlett found, a likelihood ratio is too large where many parameters are fitted.
-        gain *= self._bartlett([*taken, fix])
-        plain = self._evidence(fix, gain) - np.log(row.share)
-        if row.is_finding and not taken and _FIRST_LEVEL:
-            return plain > -np.log(_FIRST_LEVEL)
-        kept = gain > _KEPT * self._first_gains.get(fix, np.inf)
-        if row.is_finding and kept and plain > -np.log(_KEPT_LEVEL):
-            return True
         if taken and self._is_stale(fix):
             return False
-        # Outliers are set aside whole, and a fix of the noise leaves no pattern in the mean.
-        inexact = [other for other in taken if not other.outliers.size]
-        if self._moves_location(fix):
-            inexact = [other for other in inexact if self._moves_location(other)]
-        gains = sum(self._first_gains.get(other, 0) for other in inexact)
-        gain -= _LEFT_OVER * min(gains, fit.log_likelihood - self._base.log_likelihood)
-        return self._evidence(fix, gain) > self._bar + (0 if row.is_finding else np.log(_UNASKED))
+        gain = gain * self._bartlett([*taken, fix]) - _LEFT_OVER * self._inexact(fix, taken, fit)
+        p_adjusted = np.exp(-self._evidence(fix, gain))
+        if self._is_first(row, taken):
+            return p_adjusted * row.share < self._alpha
+        return p_adjusted < (self._alpha if row.is_finding else self._alpha / _UNASKED)
 
-    def _bartlett(self, fixes: list[Fix]) -> float:
-        return 1 - sum(map(self._dof, fixes)) / self._model.n
+    def _is_first(self, row: CheckRow, taken: list[Fix]) -> bool:
+        """The scan has already allowed for the number of checks, in finding a first fault."""
+        return row.is_finding and not taken
 
     def _is_stale(self, fix: Fix) -> bool:
         """The fitted value is that of the model without the other fixes."""
-        return fix.along == "fitted"
+        return self._candidates[fix].row.check.along_fitted and fix.fault is not Fault.DISPERSION
+
+    def _bartlett(self, fixes: list[Fix]) -> float:
+        """A likelihood ratio is too large where many parameters are fitted to few values."""
+        return 1 - sum(map(self._dof, fixes)) / self._model.n
+
+    def _inexact(self, fix: Fix, taken: list[Fix], fit: NewtonFit) -> float:
+        """Return the gain of the earlier fixes whose errors this one could pick up."""
+        # Outliers are set aside whole, and a fix of the noise leaves no pattern in the mean.
+        earlier = [other for other in taken if not other.outliers.size]
+        if self._moves_location(fix):
+            earlier = [other for other in earlier if self._moves_location(other)]
+        gains = sum(self._first_gains.get(other, 0) for other in earlier)
+        return min(gains, fit.log_likelihood - self._base.log_likelihood)
 
     def _moves_location(self, fix: Fix) -> bool:
         return any(term.predictor is LOCATION for term in self._terms[fix])

@@ -4,7 +4,7 @@ python -m tests.benchmarks.rules judged|held [data sets [first seed [part of a r
 python -m tests.benchmarks.rules real
 
 Each data set is scanned once, and explained with each rule switched off in turn. A report is right
-if its causes are exactly the planted ones. For real data it prints the reports that change.
+if its causes are exactly the planted ones, each with a gain. For real data it prints what changes.
 """
 
 import logging
@@ -24,9 +24,8 @@ import pymc_chi2gof as gof
 from pymc_chi2gof.causes import explain, levels, stepwise
 from pymc_chi2gof.causes.report import diagnosis_of
 from pymc_chi2gof.causes.stepwise import ForwardSelection
-from pymc_chi2gof.scan.checks import cycle, serial, shape, spread, trend
+from pymc_chi2gof.scan.checks import cycle, serial, shape, trend
 from pymc_chi2gof.scan.statistics import maximum
-from pymc_chi2gof.scan.statistics.contrasts import PolynomialContrasts
 from tests.benchmarks.rivals import HELD_BACK, JUDGED
 
 patch = mock.patch.object
@@ -41,29 +40,19 @@ def changed(check, **fields):
 WITHOUT = {
     "credit: serial in panels": [patch(serial, "_IN_PANELS", 1)],
     "credit: a long lag": [patch(serial, "_LONG_LAG", 1)],
-    "credit: groups' scales": [patch(spread, "_WITH_SCALE", 1)],
-    "level: the first fix": [patch(stepwise, "_FIRST_LEVEL", 0)],
-    "level: a finding that keeps its gain": [patch(stepwise, "_KEPT", np.inf)],
-    "level: stricter if unasked": [patch(stepwise, "_UNASKED", 1)],
-    "level: hints": [patch(explain, "_HINT", 0)],
-    "level: standing alone at all": [patch(explain, "_BEYOND_DOUBT", np.inf)],
-    "level: standing alone beyond doubt": [patch(explain, "_BEYOND_DOUBT", 1)],
-    "the kept share": [patch(stepwise, "_KEPT", 0)],
+    "the first fix at α": [patch(ForwardSelection, "_is_first", lambda *_: False)],
+    "stricter if unasked": [patch(stepwise, "_UNASKED", 1)],
+    "hints": [patch(explain, "_HINT", 0)],
     "the left-over share": [patch(stepwise, "_LEFT_OVER", 0)],
     "Bartlett's factor": [patch(ForwardSelection, "_bartlett", lambda *_: 1)],
     "the fitted value only first": [patch(ForwardSelection, "_is_stale", lambda *_: False)],
     "swaps": [patch(ForwardSelection, "_is_within", lambda *_: False)],
     "backward elimination": [patch(ForwardSelection, "_pruned", lambda _, *given: given)],
-    "findings along a cause join it": [patch(explain, "_along_the_same", lambda *_: [])],
-    "the finest fix names a cause": [patch(explain, "_detail", lambda _: 0)],
     "joining across levels": [patch(levels, "_is_same_fault", lambda *_: False)],
-    "precedence of bias and dispersion": [patch(shape, "_PRECEDENCE", {})],
     "price of a shape": [changed(shape.Shape, effective_tests=1)],
     "price of a curve": [changed(trend.Trend, effective_tests=1)],
-    "price of a curved spread": [changed(spread.Spread, effective_tests=1)],
     "the sign of a dependence": [changed(serial.Serial, sign=0)],
     "runners-up": [patch(maximum, "_RUNNER_UP", np.inf), patch(cycle, "_RUNNER_UP", np.inf)],
-    "no fix along an echo": [patch(PolynomialContrasts, "echoes", lambda *_: False)],
 }
 
 
@@ -87,7 +76,10 @@ def explained(idata, options, part=""):
             for one in patches:
                 stack.enter_context(one)
             causes = diagnosis_of(results, attrs).causes
-        found[name] = [f"{row.cause} {row.along}" for row in causes.itertuples()]
+        found[name] = [
+            f"{'no gain: ' * bool(np.isnan(row.gain))}{row.cause} {row.along}"
+            for row in causes.itertuples()
+        ]
     return found
 
 
@@ -102,7 +94,7 @@ def study(cases, seeds, part):
     right = {}
     for name, case in cases.items():
         for seed in seeds:
-            idata, model, options = case.fit(np.random.default_rng([seed, 27]))
+            idata, model, options = case.fit(np.random.default_rng([seed, *name.encode()]))
             found = explained(idata, {"model": model, **options}, part)
             right[name, seed] = {rule: is_right(found[rule], case.causes) for rule in found}
             for rule in (rule for rule in found if found[rule] != found[""]):

@@ -22,7 +22,8 @@ from pymc_chi2gof.scan.statistics.sites import autoregression
 from pymc_chi2gof.scan.weights import Kind
 
 _SLIGHT = 0.05  # a smaller correlation is too small to matter
-# A fix's credit: in many series it can mimic their own levels or slopes, and a long lag a cycle.
+# A fix's credit. A lagged residual follows any pattern a little, at one degree of freedom: in many
+# series their own levels or slopes, and at a long lag a cycle. Those say more, and win if near.
 _IN_PANELS = 0.85
 _LONG_LAG = 0.65
 

@@ -23,7 +23,8 @@ from pymc_chi2gof.working.fitted_terms import SMALL_RATIO, FittedFix
 from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Parameter, Predictor
 from pymc_chi2gof.working.terms import Term
 
-# A wrong mean or scale distorts all that comes after it, so it is named if its score is this near.
+# A wrong mean or scale distorts the higher scores, so a finding's words name it if its score is
+# this near. Plain overdispersion would read as heavy tails. It does not choose the cause.
 _PRECEDENCE = {"bias": 1.4, "dispersion": 1.4}
 _FITTED_VARIANCE = 0.5  # a score that varies more between draws has a parameter in the model
 _HINT = 1.0  # a fix is worth fitting from this score on, since another fix can bring it out

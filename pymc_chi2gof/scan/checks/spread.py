@@ -33,8 +33,6 @@ from pymc_chi2gof.working.terms import Term
 _SPLINE_DOF = (2, 5)
 _VALUES_PER_COLUMN = 2 * VALUES_PER_COLUMN  # a scale takes more values to judge than a mean
 _WITH_MEAN = 0.8  # noise that has this correlation with the mean grows with it
-# The credit of groups' scales in a family that has none, where one for all may do most of the work.
-_WITH_SCALE = 0.8
 _IN_PYMC = {
     CurveForm.LINE: "d * {}",
     CurveForm.LOG: "d * log({})",
@@ -86,8 +84,6 @@ class Spread(PolynomialContrasts):
         return CheckDescription(r, f"the noise {how}, r = {abs(r):.2f}", Fault.SPREAD, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        if self.echoes(result):
-            return
         family = result.response.family
         covariate = self.variable(result)
         x = covariate.numbers
@@ -102,14 +98,7 @@ class Spread(PolynomialContrasts):
             terms = [term, *new_scale(family)]
             if family.lacks_scale and self.along_fitted:  # how the excess grows with the mean
                 describe = partial(describe_dispersion, family)
-                yield Fix(
-                    Fault.DISPERSION,
-                    "",
-                    terms,
-                    describe,
-                    picture=Picture.FIXED_QQ,
-                    effective_tests=2,
-                )
+                yield Fix(Fault.DISPERSION, "", terms, describe, picture=Picture.FIXED_QQ)
             else:
                 yield Fix(
                     Fault.SPREAD,
@@ -117,7 +106,6 @@ class Spread(PolynomialContrasts):
                     terms,
                     partial(self._describe_fix, result, form),
                     picture=Picture.FIXED_SPREAD,
-                    effective_tests=1 if form is CurveForm.LINE else 3,
                 )
 
     def _describe_fix(
@@ -213,8 +201,7 @@ class SpreadByGroup(OneWayAnova):
             return FixDescription(reading, self._advice(family), ratio < SMALL_RATIO)
 
         terms = [self.effects(LOG_SCALE), *new_scale(family)]
-        credit = _WITH_SCALE if family.lacks_scale else 1
-        yield Fix(Fault.SPREAD, self.along, terms, describe, credit=credit)
+        yield Fix(Fault.SPREAD, self.along, terms, describe)
 
     def _advice(self, family: ResponseFamily) -> str:
         wider, scale = _scale_of(family)

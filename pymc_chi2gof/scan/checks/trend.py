@@ -24,7 +24,8 @@ from pymc_chi2gof.working import bases
 from pymc_chi2gof.working.fitted_terms import FittedFix
 
 _SPLINE_DOF = (4, 8)  # larger splines are for the check of local curves
-_RARER = 2  # how much rarer each step beyond the plainest form is taken to be
+# The price of each step beyond the plainest form, in tests. Without it, a line can read as a log.
+_RARER = 2
 _MOST_LABELS = 5  # so few whole numbers may be labels, and an effect for each fits any curve
 _LOG_LINKED = ("LogNormal", "Gamma", "Weibull", "Exponential")
 
@@ -76,8 +77,7 @@ class Trend(PolynomialContrasts):
         response = result.response
         covariate = self.covariate
         if not covariate:
-            if not self.echoes(result):
-                yield _link_fix(response, self.variable(result))
+            yield _link_fix(response, self.variable(result))
             return
         if not covariate.curved:
             yield _line_fix(response.family, covariate)

@@ -68,12 +68,6 @@ class PolynomialContrasts(Check):
             return self.covariate
         return Covariate(self.subject, pd.Series(result.residuals.fitted), used=True)
 
-    def echoes(self, result: CheckResult) -> bool:
-        """Tell whether the fitted value only repeats a covariate, whose own fixes say more."""
-        if self.covariate:
-            return False
-        return any(map(self.variable(result).repeats, result.response.covariates))
-
     def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
         return {"fitted": self._bins.table(scores, residuals)} if self._bins else {}
 
