@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 from pymc_chi2gof.causes.report import diagnosis_of
-from pymc_chi2gof.covariates.known import Covariates, Data
+from pymc_chi2gof.covariates.data import Data
+from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.of_predictions import new_covariates, observed_by_name
 from pymc_chi2gof.covariates.setting import TimeAndPlace, TimeAndPlaceOptions, require_used
 from pymc_chi2gof.engine.options import (

@@ -1,8 +1,7 @@
 """All the covariates of one variable: the model's, its coordinates, and those that a user adds."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,40 +12,11 @@ import xarray as xr
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.bases import without_bases, without_dummies
 from pymc_chi2gof.covariates.covariate import Covariate, count_infinite
+from pymc_chi2gof.covariates.data import Data, vector_length
 from pymc_chi2gof.covariates.lining import AmbiguousError, Lining
+from pymc_chi2gof.covariates.merging import merged
 from pymc_chi2gof.covariates.plain import UnusableError, plain, with_text_as_dates
 from pymc_chi2gof.fit.layout import Layout
-
-
-class Data:
-    """The columns of `data=`, any of which may be a key that says where its row belongs."""
-
-    def __init__(self, data: Any = None) -> None:
-        if isinstance(data, pd.Series) and data.name is not None:
-            data = data.to_frame()
-        if not isinstance(data, pd.DataFrame | Mapping | None):
-            raise TypeError(
-                f"data is a {type(data).__name__}. Pass a DataFrame, or a dict of arrays by name."
-            )
-        self.columns = {} if data is None else {str(name): own for name, own in data.items()}
-        self.index = data.index if isinstance(data, pd.DataFrame) else None
-        self._keys: dict[tuple[Any, ...], dict[str, pd.Series]] = {}
-
-    def keys(self, values: Any, dims: tuple[Any, ...]) -> dict[str, pd.Series]:
-        """Return the columns of the same length as `values` that may hold labels of `dims`."""
-        length = _length(values)
-        if (length, dims) not in self._keys:
-            same = {n: pd.Series(c) for n, c in self.columns.items() if _length(c) == length > 0}
-            self._keys[length, dims] = {
-                name: own
-                for name, own in same.items()
-                if name in dims or own.dtype.kind == "M" or isinstance(own.iloc[0], str)
-            }
-        return self._keys[length, dims]
-
-    def has_rows_of(self, values: Any) -> bool:
-        index = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
-        return index is not None and self.index is not None and index.equals(self.index)
 
 
 @dataclass(frozen=True)
@@ -93,7 +63,7 @@ class Covariates:
         """Collect the covariates. Where several say the same, the best name comes first."""
         found = [*formula, *self._columns(), *predictors, *self._coordinates(), *self._inherited()]
         found.sort(key=lambda covariate: (covariate.unnamed, covariate.numbers_the_rows))
-        self.all = without_bases(without_dummies(_merged(found)))
+        self.all = without_bases(without_dummies(merged(found)))
 
     def line_up(self, values: Any, name: str, keys: Any = None) -> pd.Series | None:
         """Line an array up with the variable, or with the rows below it if it is a level."""
@@ -179,13 +149,16 @@ class Covariates:
     def _lined_up(self, values: Any, keys: Any, lenient: bool) -> pd.Series | None:
         for link in self.links:  # a column with a row for each observation is theirs
             size = np.prod(link.below.layout.shape)
-            if link.axis is not None and self.layout.shape[link.axis] == _length(values) != size:
+            if (
+                link.axis is not None
+                and self.layout.shape[link.axis] == vector_length(values) != size
+            ):
                 continue
             if (lower := link.below._lined_up(values, keys, lenient)) is not None:
                 own = self.by_group(lower, link)
-                if own is not None or _length(values) != np.prod(self.layout.shape):
+                if own is not None or vector_length(values) != np.prod(self.layout.shape):
                     return own
-        if self._kept is not None and _length(values) == len(self._kept):
+        if self._kept is not None and vector_length(values) == len(self._kept):
             return self._fitted_rows(values)
         return self.lining(values, keys, lenient)
 
@@ -241,58 +214,3 @@ class Covariates:
                 values = self.by_group(covariate.values, link)
                 if values is not None and covariate.name not in link.below.outcomes:
                     yield replace(covariate, values=values, codes=None, indexes={})
-
-
-def _length(values: Any) -> int:
-    """Return the length of a vector, and 0 for anything else."""
-    if isinstance(values, list | tuple):
-        return len(values) if len(values) and np.ndim(values[0]) == 0 else 0
-    return len(values) if np.ndim(values) == 1 else 0
-
-
-def _merged(found: list[Covariate]) -> list[Covariate]:
-    """Join covariates that say the same, under the first one's name, and tell the rest apart."""
-    kept: list[Covariate] = []
-    alike, taken = defaultdict[Any, list[int]](list), {"fitted"}
-    for new in found:
-        candidates = sorted({at for mark in new.marks.items() for at in alike[mark]})
-        at = next((at for at in candidates if _say_the_same(kept[at], new)), None)
-        if at is not None:
-            kept[at] = _joined(kept[at], new)
-            continue
-        name, number = new.name, 1
-        while name in taken:
-            name, number = f"{new.name} ({number + 1})", number + 1
-        taken.add(name)
-        for mark in new.marks.items():
-            alike[mark].append(len(kept))
-        kept.append(new if name == new.name else replace(new, name=name))
-    return kept
-
-
-def _say_the_same(a: Covariate, b: Covariate) -> bool:
-    """Numbers that are constant within a factor's groups are its codes only if they look so."""
-    if a.is_ordered == b.is_ordered or not a.repeats(b):
-        return a.repeats(b)
-    numbers, labels = (a, b) if a.is_ordered else (b, a)
-    if numbers.values.dtype.kind == "M":
-        return False
-    texts = set(labels.categories.categories.astype(str))
-    dense = np.nanmax(numbers.numbers) - np.nanmin(numbers.numbers) < 2 * numbers.distinct
-    sorted_codes = numbers.repeats(Covariate("", pd.Series(labels.categories.codes)))
-    return dense or sorted_codes or texts == set(numbers.values.astype(str))
-
-
-def _joined(old: Covariate, new: Covariate) -> Covariate:
-    codes: Any = new.codes if old.codes is None else old.codes
-    same_codes = new.codes is not None and np.array_equal(codes, new.codes)
-    return replace(
-        old,
-        labels=old.labels or new.labels,
-        used=old.used or new.used,
-        curved=old.curved or new.curved,
-        offset=old.offset or new.offset,
-        aliases=tuple(dict.fromkeys([*old.aliases, new.name, *new.aliases])),
-        codes=codes,
-        indexes=old.indexes | (new.indexes if same_codes else {}),
-    )

@@ -6,7 +6,8 @@ from contextlib import suppress
 from pytensor.graph import ancestors
 
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.covariates.known import Covariates, Data, Membership
+from pymc_chi2gof.covariates.data import Data
+from pymc_chi2gof.covariates.known import Covariates, Membership
 from pymc_chi2gof.covariates.outcomes import mark_outcomes
 from pymc_chi2gof.covariates.predictors import MOST_COLUMNS, ModelInputs
 from pymc_chi2gof.fit.layout import Layout

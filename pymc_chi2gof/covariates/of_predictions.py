@@ -10,7 +10,8 @@ import xarray as xr
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.covariates.known import Covariates, Data
+from pymc_chi2gof.covariates.data import Data
+from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.outcomes import mark_outcomes
 from pymc_chi2gof.covariates.predictors import MOST_COLUMNS
 from pymc_chi2gof.fit.layout import Layout

@@ -18,8 +18,8 @@ from scipy import sparse
 from pymc_chi2gof.covariates.bases import spline_position
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.lining import Lining
+from pymc_chi2gof.covariates.naming import OFFSET, ArrayNames
 from pymc_chi2gof.covariates.plain import plain
-from pymc_chi2gof.covariates.roles import OFFSET, Roles
 from pymc_chi2gof.fit.data import own_graph
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.labels import model_array
@@ -50,11 +50,11 @@ class ModelInputs:
 
     def __init__(self, fit: Fit, rv: Variable, layout: Layout) -> None:
         self._fit, self._layout, self._lining = fit, layout, Lining(layout)
-        self._roles = Roles(fit.model, self._value)
+        self._names = ArrayNames(fit.model, self._value)
         self._responses = {var.name for var in ancestors([fit.model.rvs_to_values[rv]])}
         self.too_wide: list[str] = []
         roots = list(_parameters(own_graph(fit.model, rv)))
-        self._drawn = set(self._roles.parameters_in(roots))
+        self._drawn = set(self._names.parameters_in(roots))
         for node in ops.toposort(roots):
             if self._drawn & set(node.inputs) and not isinstance(node.op, ops.Shape):
                 self._drawn.update(node.outputs)
@@ -77,7 +77,7 @@ class ModelInputs:
                 elif not isinstance(node.op, ops.UPDATING):
                     yield from self._data(var, node, drawn)
         containers = self._fit.data.containers
-        for parameter in self._roles.parameters_in(roots):
+        for parameter in self._names.parameters_in(roots):
             for var in self._fit.model[parameter.name].owner.inputs:
                 if var.name in containers and var.name not in self._responses and var.ndim == 2:
                     yield _Found(var.name, containers[var.name])
@@ -99,7 +99,7 @@ class ModelInputs:
             return self._data(var.owner.inputs[0], node, beside)  # a slice of all, as of a basis
         data, role = (
             self._fit.data.containers | self._fit.data.observed,
-            self._roles.of(var, node, beside),
+            self._names.of(var, node, beside),
         )
         offset = role.name == OFFSET
         if not var.owner and var.name in data:
@@ -129,8 +129,8 @@ class ModelInputs:
             return
         length = min((size for size in indexed.shape if size > codes.max()), default=0)
         indexes, dims = {}, []
-        for parameter in self._roles.parameters_in([base]):
-            for name in dict.fromkeys([parameter.name, self._roles.shown_name(parameter.name)]):
+        for parameter in self._names.parameters_in([base]):
+            for name in dict.fromkeys([parameter.name, self._names.shown_name(parameter.name)]):
                 one = model_array(self._fit.model, name, np.asarray(self._value(parameter)))
                 if length in one.shape:
                     indexes[parameter.name] = length
@@ -140,7 +140,7 @@ class ModelInputs:
         ]
         names = [*sources[:1], *(str(dim.name) for dim in dims[:1])]
         unnamed, first = not names, next(iter(indexes), None)
-        names.append(f"group of {self._roles.shown_name(first)}" if first else "group")
+        names.append(f"group of {self._names.shown_name(first)}" if first else "group")
         labels = pd.Index(dims[0].values, tupleize_cols=False) if dims else pd.RangeIndex(length)
         aliases = (*names[1:], f"index of {first}")
         yield _Found(names[0], codes % max(length, 1), labels, indexes, aliases, unnamed)

@@ -9,7 +9,8 @@ import pandas as pd
 
 from pymc_chi2gof.covariates import time as timing
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.covariates.known import Covariates, Data
+from pymc_chi2gof.covariates.data import Data
+from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.space import Space, read_space
 from pymc_chi2gof.covariates.time import Time
 from pymc_chi2gof.covariates.usable import usable

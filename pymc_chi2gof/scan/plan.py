@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 from pymc_chi2gof.covariates.codings import Invalid
-from pymc_chi2gof.covariates.known import Covariates, Data
+from pymc_chi2gof.covariates.data import Data
+from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.of_model import covariates_of, observed_covariates
 from pymc_chi2gof.covariates.parts import parts_of
 from pymc_chi2gof.covariates.setting import TimeAndPlaceOptions, require_used

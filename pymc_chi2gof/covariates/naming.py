@@ -17,7 +17,7 @@ from pymc_chi2gof.upstream import pytensor as ops
 OFFSET = "the offset"
 
 
-class Role(NamedTuple):
+class ArrayName(NamedTuple):
     """A name for an array, and for a matrix the labels or names of its columns."""
 
     name: str
@@ -26,7 +26,7 @@ class Role(NamedTuple):
     is_label: bool = False
 
 
-class Roles:
+class ArrayNames:
     """The roles of arrays in one model. `value` evaluates a part of a graph."""
 
     def __init__(self, model: pm.Model, value: Callable[[Variable], Any]) -> None:
@@ -42,34 +42,34 @@ class Roles:
     def parameters_in(self, graphs: list[Variable]) -> list[Variable]:
         return [var for var in ancestors(graphs) if not var.owner and var.name in self._free]
 
-    def of(self, array: Variable, node: Apply | None, beside: list[Variable]) -> Role:
+    def of(self, array: Variable, node: Apply | None, beside: list[Variable]) -> ArrayName:
         """Name `array`, which meets the drawn values `beside` at `node`; with no node, nowhere."""
         for var in ancestors([array]):
             if var in self._inputs and getattr(var, "ndim", 0) == 2:
-                return Role(f"the input of {self._inputs[var]}")
+                return ArrayName(f"the input of {self._inputs[var]}")
         if node is None:
-            return Role("the trials" if array.dtype.startswith(("int", "uint")) else OFFSET)
+            return ArrayName("the trials" if array.dtype.startswith(("int", "uint")) else OFFSET)
         out, other = node.outputs[0], _unpadded(beside[0])
         if made_by(out, ps.Add) or (made_by(out, ps.Mul) and made_by(other, ps.Exp)):
-            return Role(OFFSET)
+            return ArrayName(OFFSET)
         if made_by(other, *ops.INDEXING) and not other.ndim:
             return self._element(other)
         coefficient, labels = self._coefficient(other)
         product = made_by(out, ps.Mul) or not made_by(out, ops.Elemwise)
-        return Role(f"the array {'times' if product else 'beside'} {coefficient}", labels)
+        return ArrayName(f"the array {'times' if product else 'beside'} {coefficient}", labels)
 
-    def _element(self, element: Variable) -> Role:
+    def _element(self, element: Variable) -> ArrayName:
         """Name the array that b[1] multiplies."""
         vector = element.owner.inputs[0]
         name, labels = self._coefficient(vector)
         whole = self._value(vector)
         if whole is None or whole.ndim != 1:
-            return Role(f"the array times {name}")
+            return ArrayName(f"the array times {name}")
         positions = pt.constant(np.arange(whole.size, dtype=vector.dtype))
         value = self._value(element.owner.op(positions, *element.owner.inputs[1:]))
         if value is not None and labels is not None and labels.dtype.kind in "OUT":
-            return Role(str(labels[int(value)]), is_label=True)
-        return Role(f"the array times {name}" + ("" if value is None else f"[{int(value)}]"))
+            return ArrayName(str(labels[int(value)]), is_label=True)
+        return ArrayName(f"the array times {name}" + ("" if value is None else f"[{int(value)}]"))
 
     def _coefficient(self, drawn: Variable) -> tuple[str, pd.Index | None]:
         """Return the name of the largest parameter in `drawn`, and its labels if it has any."""
