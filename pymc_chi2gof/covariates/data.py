@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_chi2gof.covariates.foreign import as_pandas
+
 
 class Data:
     """The columns of `data=`, any of which may be a key that says where its row belongs."""
 
     def __init__(self, data: Any = None) -> None:
+        data = as_pandas(data)
         if isinstance(data, pd.Series) and data.name is not None:
             data = data.to_frame()
         if not isinstance(data, pd.DataFrame | Mapping | None):

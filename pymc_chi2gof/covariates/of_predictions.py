@@ -11,6 +11,7 @@ import xarray as xr
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.data import Data
+from pymc_chi2gof.covariates.foreign import as_pandas
 from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.outcomes import mark_outcomes
 from pymc_chi2gof.covariates.predictors import MOST_COLUMNS
@@ -21,6 +22,7 @@ from pymc_chi2gof.fit.predictions import Predictions
 def observed_by_name(observed: Any, predictions: Predictions) -> dict[str, Any]:
     """Return the new values of each variable. A table may hold other columns too."""
     names = predictions.draws.names
+    observed = as_pandas(observed)
     if isinstance(observed, xr.DataTree):
         observed = observed.to_dataset()
     if isinstance(observed, pd.DataFrame | xr.Dataset) and set(names) & set(observed):

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pymc_chi2gof.covariates.foreign import as_pandas
 from pymc_chi2gof.covariates.rounding import rounded
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import DrawError, OptionError, UnsupportedLikelihoodError
@@ -21,6 +22,7 @@ def with_fitting_options(
 ) -> tuple[U, dict[str, OptionError]]:
     """Build for one variable, without any option that is meant for all and does not fit it."""
     own = {key: v.get(name) if isinstance(v, Mapping) else v for key, v in options.items()}
+    own = as_pandas(own)
     unfit: dict[str, OptionError] = {}
     while True:
         try:
