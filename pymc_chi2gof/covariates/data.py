@@ -1,6 +1,7 @@
 """The columns that a user passes as `data=`."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ class Data:
             raise TypeError(
                 f"data is a {type(data).__name__}. Pass a DataFrame, or a dict of arrays by name."
             )
-        self.columns = {} if data is None else {str(name): own for name, own in data.items()}
+        self.columns: dict[str, Any] = {}
+        for name, column in () if data is None else data.items():
+            self.columns[numbered(str(name), self.columns)] = column
         self.index = data.index if isinstance(data, pd.DataFrame) else None
         self._keys: dict[tuple[Any, ...], dict[str, pd.Series]] = {}
 
@@ -41,6 +44,12 @@ class Data:
     def has_rows_of(self, values: Any) -> bool:
         index = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
         return index is not None and self.index is not None and index.equals(self.index)
+
+
+def numbered(name: str, taken: Container[str]) -> str:
+    """Return the name, or if that is taken the first that is free of "name (2)" and so on."""
+    names = (name if number == 1 else f"{name} ({number})" for number in count(1))
+    return next(candidate for candidate in names if candidate not in taken)
 
 
 def vector_length(values: Any) -> int:

@@ -15,7 +15,8 @@ from pymc_chi2gof.covariates.covariate import Covariate, count_infinite
 from pymc_chi2gof.covariates.data import Data, vector_length
 from pymc_chi2gof.covariates.lining import AmbiguousError, Lining
 from pymc_chi2gof.covariates.merging import merged
-from pymc_chi2gof.covariates.plain import UnusableError, plain, with_text_as_dates
+from pymc_chi2gof.covariates.plain import UnusableError, plain
+from pymc_chi2gof.covariates.text import parsed, parsed_dates
 from pymc_chi2gof.fit.layout import Layout
 
 
@@ -53,7 +54,8 @@ class Covariates:
         self.left_out: dict[str, str] = {}
         #: Why some are not scanned as factors, though they may be as numbers.
         self.not_factors: dict[str, str] = {}
-        self.notes: list[str] = []
+        #: How some columns were read, where that may not be what the user meant.
+        self.doubts: dict[str, str] = {}
         #: The names in `data` that fit this variable, and the names of all that are outcomes.
         self.given: set[str] = set()
         self.outcomes: set[str] = set()
@@ -181,12 +183,18 @@ class Covariates:
                 self.given.add(name)
                 self.left_out[name] = str(error.__cause__)
                 continue
-            if values is not None:
-                self.given.add(name)
-                if count := count_infinite(values):
-                    self.notes.append(f"{name} is infinite in {count} rows, and taken as missing")
-                if name not in below:
-                    yield Covariate(name, with_text_as_dates(values))
+            if values is None:
+                continue
+            self.given.add(name)
+            # Categories are labels by the user's own word, unless they are dates.
+            is_text = not isinstance(getattr(column, "dtype", None), pd.CategoricalDtype)
+            values, doubt = parsed(values) if is_text else parsed_dates(values)
+            if count := count_infinite(values):
+                doubt = f"is infinite in {count} rows, and taken as missing"
+            if doubt:
+                self.doubts[name] = doubt
+            if name not in below:
+                yield Covariate(name, values)
 
     def _coordinate(self, name: Any) -> xr.DataArray:
         if name in self.layout.coords:
@@ -201,7 +209,7 @@ class Covariates:
             values = self.lining(array)
             if values is None:
                 continue
-            covariate = Covariate(str(name), with_text_as_dates(plain(values)))
+            covariate = Covariate(str(name), parsed_dates(plain(values)).values)
             counter = array.dtype.kind in "iu" and array[0] <= 1 and (np.diff(array) == 1).all()
             if covariate.is_ordered and not counter:
                 yield covariate

@@ -1,13 +1,9 @@
 """Every column as one of a few plain types: numbers, Booleans, dates, durations or categories."""
 
-import re
-from contextlib import suppress
-
 import numpy as np
 import pandas as pd
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
-_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d.*)?)?")
 
 
 class UnusableError(ValueError):
@@ -30,16 +26,6 @@ def plain(values: pd.Series) -> pd.Series:
     return _from_objects(values.astype(object))
 
 
-def with_text_as_dates(values: pd.Series) -> pd.Series:
-    """Read categories such as "2024-01-31", which is how dates come from a CSV file."""
-    if values.dtype == "category" and values.count():
-        labels = values.cat.categories
-        if all(isinstance(label, str) and _ISO_DATE.fullmatch(label) for label in labels):
-            with suppress(ValueError):
-                return _dates(values.astype(object), format="ISO8601")
-    return values
-
-
 def _from_objects(values: pd.Series) -> pd.Series:
     values = values.where(values.notna(), None)
     kind = pd.api.types.infer_dtype(values.dropna())
@@ -47,11 +33,11 @@ def _from_objects(values: pd.Series) -> pd.Series:
         numbers = values.infer_objects()
         return plain(numbers if numbers.dtype.kind in "biuf" else values.astype(float))
     if kind in ("date", "datetime", "datetime64"):
-        return _dates(values)
+        return as_dates(values)
     if kind in ("timedelta", "timedelta64"):
         return pd.to_timedelta(values)
     if kind == "period":
-        return _dates(values.map(lambda period: period.to_timestamp(), na_action="ignore"))
+        return as_dates(values.map(lambda period: period.to_timestamp(), na_action="ignore"))
     if kind == "complex":
         raise UnusableError("it holds complex numbers")
     try:
@@ -61,11 +47,12 @@ def _from_objects(values: pd.Series) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes, _as_text(labels)))
 
 
-def _dates(values: pd.Series, **options: str) -> pd.Series:
+def as_dates(values: pd.Series, **options: str) -> pd.Series:
+    """Convert to dates, also ones that are very early or in several zones."""
     try:
         return pd.to_datetime(values, **options)
     except pd.errors.OutOfBoundsDatetime:
-        return pd.Series(values.to_numpy("datetime64[s]"))
+        return pd.Series(values.to_numpy("datetime64[s]"), values.index)
     except ValueError:  # several zones
         return pd.to_datetime(values, utc=True, **options)
 

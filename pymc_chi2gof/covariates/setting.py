@@ -42,7 +42,7 @@ class TimeAndPlace:
     ) -> None:
         self.known, self._latent = covariates, latent
         self.ordered, self.factors, self._counters, self.skipped = usable(covariates)
-        self.notes = list(covariates.notes)
+        self.notes: list[str] = []
         #: The options that fit this variable.
         self.used: set[str] = set()
         self.time = self._time(where, is_series, timeless)
@@ -51,6 +51,7 @@ class TimeAndPlace:
             self._scan_along(self.time.covariate)
         if covariates.layout.n < FEWEST_FOR_PATTERNS:
             self.ordered, self.factors = [], []
+        self._note_doubts()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return what the plots need, by role."""
@@ -63,6 +64,17 @@ class TimeAndPlace:
                 series = np.append(self.time.series, -1)[self.time.steps]
                 tables["series"] = pd.DataFrame({"series": series})
         return tables | (self.space.tables if self.space else {})
+
+    def _note_doubts(self) -> None:
+        """Say how a column was read, unless the model or the series show that to be right."""
+        known = self.known
+        settled = {factor.name for factor in self.factors if factor.used}
+        if self.time:
+            settled.add(self.time.series_name)
+        for covariate in known.all if not known.links else []:
+            doubt = known.doubts.get(covariate.name)
+            if doubt and covariate.name not in settled | known.outcomes:
+                self.notes.append(f"{covariate.name} {doubt}")
 
     def _skip(self, check: str, reason: str, along: str = "") -> None:
         if not self._latent:  # most levels have no time or place of their own

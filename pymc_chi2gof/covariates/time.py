@@ -10,7 +10,7 @@ import pandas as pd
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate, is_time_word
 from pymc_chi2gof.covariates.known import Covariates
-from pymc_chi2gof.covariates.plain import with_text_as_dates
+from pymc_chi2gof.covariates.text import parsed, parsed_dates
 
 ROW_ORDER = "row order"
 # Fewer pairs of successive values than this show nothing.
@@ -168,13 +168,17 @@ def _positions(covariates: Covariates) -> Covariate:
 
 def _as_times(values: pd.Series) -> pd.Series:
     """Return numbers or dates. Text must be dates, and categories count in their own order."""
-    values = with_text_as_dates(values)
+    values, doubt = parsed_dates(values)
     if values.dtype != "category":
         return values
     if values.cat.categories.dtype.kind in "iufmM":
         return values.astype(object).infer_objects()
     if values.cat.ordered:
         return values.cat.codes.where(values.notna())
+    if doubt:
+        raise ValueError(f"time {doubt}.")
+    if (numbers := parsed(values).values).dtype != "category":
+        return numbers
     raise ValueError(
         f"time holds {values.iloc[0]!r}, which has no order. Pass numbers, dates, or an ordered "
         "Categorical."

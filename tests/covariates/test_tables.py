@@ -9,7 +9,7 @@ import pytest
 from scipy import signal
 
 import pymc_chi2gof as gof
-from tests.traces import at, container, counts, dataset, diagnose
+from tests.traces import along, at, container, counts, dataset, diagnose
 
 RNG = np.random.default_rng(28)
 N = 240
@@ -76,3 +76,68 @@ def test_the_types_of_polars():
     table = pd.DataFrame({"date": zoned, "store": labels, "spend": gaps})
     foreign = pl.from_pandas(table).cast({"store": pl.Enum(list("ABCDEF"))})
     assert_same(diagnose(*fit(), data=foreign.lazy()), diagnose(*fit(), data=table))
+
+
+AS_TEXT = {
+    "thousands": ("spend", lambda spend: spend.map("{:,.0f}".format)),
+    "money": ("spend", lambda spend: spend.map("$ {:,.2f}".format)),
+    "digits": ("spend", lambda spend: spend.map("{:.0f}".format)),
+    "a stray ?": ("rain", lambda rain: rain.map("{:.2f}".format).replace("nan", "?")),
+    "a ? among floats": ("rain", lambda rain: rain.astype(object).fillna("?")),
+    "decimal commas": ("rain", lambda rain: rain.map(lambda x: f"{x:.2f}".replace(".", ","))),
+    **{
+        form: ("date", lambda date, form=form: date.dt.strftime(form))
+        for form in (
+            "%Y-%m-%d",
+            "%Y-%m-%dT%H:%M:%S",
+            "%d/%m/%Y",
+            "%m/%d/%y %H:%M",
+            "%d.%m.%Y",
+            "%d-%b-%y",
+            "%B %d, %Y",
+        )
+    },
+}
+
+
+@pytest.mark.parametrize("form", AS_TEXT)
+def test_text_gives_the_report_of_clean_columns(form):
+    name, write = AS_TEXT[form]
+    as_read = TABLE.assign(**{name: write(TABLE[name])})
+    assert_same(diagnose(*fit(), data=as_read), diagnose(*fit(), data=TABLE))
+
+
+@pytest.mark.parametrize(
+    ("column", "remedy"),
+    [
+        (np.tile([f"0{1 + i % 8}/0{1 + i // 8}/2023" for i in range(40)], 6), "dayfirst="),
+        (["<5", *TABLE["spend"][1:].astype(str)], "'<5'.*to_numeric"),
+        (RNG.integers(20, 30, N).astype(str), "to_numeric if they are amounts"),
+    ],
+    ids=["day or month", "a bound", "labels or amounts"],
+)
+def test_what_can_be_read_in_two_ways_is_named_with_its_remedy(column, remedy):
+    report = diagnose(*fit(), data={"odd": column})
+    assert report.notes["note"].str.match(f"odd holds .*{remedy}").any()
+    assert "odd" not in along(report, "trend")
+
+
+def test_labels_stay_labels():
+    data = {
+        "dose": np.resize(["control", "10", "20", "40"], N),
+        "zip": np.resize(["01234", "02345", "12345"], N),
+        "rank": pd.Categorical(np.resize(["1.5", "2.5", "3.5", "4.5", "5.5"], N)),
+    }
+    report = diagnose(*fit(), data=data)
+    assert (along(report, "trend"), along(report, "groups")) == ([], list(data))
+    assert not report.notes["note"].str.contains("text").any()
+
+
+def test_a_time_that_can_be_read_in_two_ways_is_refused():
+    with pytest.raises(ValueError, match=r"time holds dates as text.*dayfirst="):
+        diagnose(*fit(), time=np.resize(["01/02/2023", "02/03/2023", "03/04/2023"], N))
+
+
+def test_two_columns_of_one_name_are_both_checked():
+    table = pd.concat([TABLE["spend"], TABLE["east"].rename("spend")], axis=1)
+    assert along(diagnose(*fit(), data=table), "trend") == ["spend", "spend (2)"]
