@@ -74,8 +74,12 @@ def diagnose(idata, model=None, **options):
 
 
 def along(report, check, variable="y"):
-    rows = report.checks
-    return list(rows["along"][(rows["check"] == check) & (rows["variable"] == variable)])
+    """Return what a check ran along, with each symbol's meaning in its place."""
+    rows = report.checks[
+        (report.checks["check"] == check) & (report.checks["variable"] == variable)
+    ]
+    meanings = dict(report.legend.itertuples(index=False))
+    return [meanings.get(name, name) for name in rows["along"]]
 
 
 def first_finding(report):

@@ -6,6 +6,7 @@ import numpy as np
 
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.roles import Entry
 
 
 class CurveForm(Enum):
@@ -25,18 +26,22 @@ def for_term(family: ResponseFamily, covariate: Covariate) -> str:
             f"Add {x} if the model lacks it. Otherwise its effect has changed: refit with the new "
             "data."
         )
-    if covariate.offset:
+    if covariate.is_offset:
         return (
             f"The model fixes the coefficient of {x}. Add a free one for it, on the link's scale."
         )
-    if covariate.used:
+    if covariate.is_term:
         return (
             f"The model has {x}, so widen the prior of its coefficient, or try another form of it."
         )
     advice = family.say(
         f"Add a term for {x} to {family.mean}.", f"Add {family.term(x)} to the formula."
     )
-    if covariate.is_factor and np.ptp(covariate.numbers) == covariate.distinct - 1:
+    if (
+        covariate.is_factor
+        and not covariate.is_date
+        and np.ptp(covariate.numbers) == covariate.distinct - 1
+    ):
         advice += " If its numbers are only labels, give each an effect of its own."
     return advice
 
@@ -53,11 +58,16 @@ def for_curve(family: ResponseFamily, covariate: Covariate, form: CurveForm, dof
     """Advise a curve. `dof` are those of a natural spline."""
     x = covariate.name
     term = family.term(x)
-    if covariate.curved:
+    if covariate.enters(Entry.FORMULA):
+        return f"The model's curve in {x} has the wrong form: try another."
+    if covariate.enters(Entry.BASIS):
         return f"Give the curve in {x} more freedom, with more knots or a shorter length scale."
     if form is CurveForm.SPLINE:
-        count = dof + 2  # a B-spline with the same knots is not straight at its two ends
+        # A B-spline with the same knots is not straight at its two ends.
+        count = min(dof + 2, covariate.distinct - 1)
         in_place = f" in place of {term}" if covariate.is_term else ""
+        if covariate.enters(Entry.FUNCTION):
+            in_place = f" in place of its terms in {term}"
         return family.say(
             f"Add a spline in {x}, with about {count} degrees of freedom, to {family.mean}.",
             f"Put bs({term}, df={count}) in the formula{in_place}.",

@@ -69,6 +69,7 @@ def diagnosis_of(results: ScanResults, attrs: Mapping[str, Any]) -> Diagnosis:
         "causes": [_cause_record(cause) for cause in causes],
         "skipped": results.skipped,
         "notes": results.notes,
+        "legend": _legend(results.variables),
         "coverage": results.coverage,
         "variables": [_variable_record(variable) for variable in results.variables],
     }
@@ -198,15 +199,21 @@ def _cause_record(cause: Cause) -> Record:
 
 def _variable_record(variable: ScannedVariable) -> Record:
     response = variable.response
-    covariates = (*response.covariates, *response.factors)
     return {
         "variable": variable.name,
         "alias": variable.alias,
         "whole": response.family.variable,
         "time": response.stated_time.name if response.stated_time else "",
         "series": response.time.series_name if response.time else "",
-        "unnamed": ", ".join(covariate.name for covariate in covariates if covariate.unnamed),
     }
+
+
+def _legend(variables: Sequence[ScannedVariable]) -> list[tuple[str, str]]:
+    """Return each symbol with its meaning. A level may name the covariates below it."""
+    known = [variable.setting.known for variable in variables]
+    known += [link.below for covariates in known for link in covariates.links]
+    meanings = {x.name: x.meaning for covariates in known for x in covariates.all if x.meaning}
+    return list(meanings.items())
 
 
 def _tables(variable: ScannedVariable) -> dict[tuple[str, str], pd.DataFrame]:

@@ -18,7 +18,7 @@ from scipy import special
 
 from pymc_chi2gof.causes.cause import CheckRow
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.fix import Fault, Fix
+from pymc_chi2gof.scan.fix import Fix
 from pymc_chi2gof.working.derivatives import differentiate
 from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.model import WorkingModel
@@ -237,7 +237,8 @@ class ForwardSelection:
 
     def _is_stale(self, fix: Fix) -> bool:
         """The fitted value is that of the model without the other fixes."""
-        return self._candidates[fix].row.check.along_fitted and fix.fault is not Fault.DISPERSION
+        check = self._candidates[fix].row.check
+        return check.along_fitted and fix.along == check.along
 
     def _bartlett(self, fixes: list[Fix]) -> float:
         """A likelihood ratio is too large where many parameters are fitted to few values."""

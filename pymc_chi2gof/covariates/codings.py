@@ -74,7 +74,7 @@ def recognise(covariates: Covariates, y: Array, mean: Array, family: str) -> Cod
 def _exposure(covariates: list[Covariate], y: Array, mean: Array) -> Covariate | None:
     """Find an offset that ends at the event: no row has two events, or events come too early."""
     never_twice = np.log(special.pdtr(1, mean)).sum() < np.log(_CHANCE)
-    for offset in (own for own in covariates if own.offset and own.distinct > 2):
+    for offset in (own for own in covariates if own.is_offset and own.distinct > 2):
         ranks = offset.ranks - np.average(offset.ranks, weights=mean)
         early = special.ndtr((y - mean) @ ranks / np.sqrt(mean @ ranks**2)) < _CHANCE
         if never_twice or early:

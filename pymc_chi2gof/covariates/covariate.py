@@ -1,8 +1,11 @@
 """A covariate: something known of each value, along which a variable can be checked."""
 
 import re
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from enum import IntEnum, auto
 from functools import cached_property
+from hashlib import blake2b
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,16 +13,44 @@ from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import polynomials, standardised_column
+from pymc_chi2gof.covariates.roles import Entry, Part, Role, Roles
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.frames import as_numbers
 
-# Whole numbers or dates are also labels if they take this many values, each this many times.
-_FEWEST_GROUPS, _FEWEST_REPEATS = 3, 3
+# Numbers or dates may also label groups if they take this many values, each this many times.
+_FEWEST_GROUPS = 3
+_FEWEST_REPEATS = 3
 _WINSORISED_AT = 3.0  # as z is
+_SPAN_FOR_LOGS = 3  # within this ratio, a logarithm is close to a line
+_ROUNDING = 1e-3  # of a column's sd, as when it was written to a file with few digits
+_HEAD = 30  # rows, which may differ by this many times as much as all do:
+_HEAD_ROOM = 10
 _TIME_WORD = re.compile(
     r"(.*[_. ])?(t|time|timestamp|date|hour|day|week|month|quarter|year|period|step|visit|wave)s?",
     re.IGNORECASE,
 )
+
+
+class Axis(NamedTuple):
+    """An axis of a parameter."""
+
+    position: int
+    length: int
+
+
+class Naming(IntEnum):
+    """Where a covariate's name is from. Of two names for one column, the lower is kept."""
+
+    #: The model's own name for the array.
+    MODEL = auto()
+    #: A column of `data=`.
+    DATA = auto()
+    #: A coordinate, or the label of its coefficient.
+    LABEL = auto()
+    #: A numbered column of a matrix, or something else that is made from a named array.
+    PART = auto()
+    #: Only words for what the model does with it, which a symbol will stand for.
+    NONE = auto()
 
 
 @dataclass(frozen=True)
@@ -31,16 +62,17 @@ class Covariate:
     _: KW_ONLY
     #: Whether its entries are labels although they may be numbers, as those of an index are.
     labels: bool = False
-    #: Whether the model uses it, has a curve in it, and has it as an offset or exposure.
-    used: bool = False
-    curved: bool = False
-    offset: bool = False
-    #: Whether the name is ours, and only says what the model does with it.
-    unnamed: bool = False
+    #: What the model does with it.
+    roles: Roles = frozenset()
+    naming: Naming = Naming.DATA
     aliases: tuple[str, ...] = ()
-    #: For an index: each value's position, and the length of the axis in each variable it indexes.
+    #: If its name is a symbol: what that stands for.
+    meaning: str = ""
+    #: False if the model holds it only in units that the user would not know.
+    in_user_units: bool = True
+    #: For an index: each value's position, and the axis that it runs along in each parameter.
     codes: Array | None = None
-    indexes: dict[str, int] = field(default_factory=dict)
+    indexes: dict[str, Axis] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # No term can be fitted along an infinite entry, so it counts as missing.
@@ -52,14 +84,21 @@ class Covariate:
         """Whether it holds numbers or dates that mean something as such."""
         return not self.labels and self.values.dtype.kind in "biufmM"
 
-    @cached_property
+    @property
     def is_factor(self) -> bool:
-        """Dates that repeat are labels too. So are whole numbers that the model does not use."""
+        """Dates that repeat label groups too. So may numbers that the model does not use."""
         if not self.is_ordered:
             return True
-        numbers = self.numbers[np.isfinite(self.numbers)]
-        whole = self.values.dtype.kind == "M" or (not self.used and (numbers % 1 == 0).all())
-        return bool(whole and self.is_shared)
+        return self.is_shared and (self.is_date or not self.used)
+
+    @property
+    def is_date(self) -> bool:
+        return self.values.dtype.kind == "M"
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it holds whole numbers, as identifiers mostly are."""
+        return self.is_ordered and not np.nan_to_num(self.numbers % 1).any()
 
     @property
     def symbol(self) -> str:
@@ -67,9 +106,33 @@ class Covariate:
         return f"({self.name})" if " " in self.name else self.name
 
     @property
+    def used(self) -> bool:
+        """Whether it reaches any parameter."""
+        return bool(self.roles)
+
+    def enters(self, *entries: Entry) -> bool:
+        """Tell whether it enters the mean in any of these ways."""
+        return any(Role(Part.MEAN, entry) in self.roles for entry in entries)
+
+    @property
     def is_term(self) -> bool:
-        """Whether the model has a coefficient for it."""
-        return self.used and not self.offset
+        """Whether the mean has a slope along it."""
+        return self.enters(Entry.LINEAR) and not self.enters(Entry.FORMULA)
+
+    @property
+    def is_offset(self) -> bool:
+        """Whether it enters the mean with a fixed coefficient, and no free one."""
+        return self.enters(Entry.OFFSET) and not self.enters(Entry.LINEAR, Entry.FUNCTION)
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether the mean has a curve in it that no single further term would fix."""
+        return self.enters(Entry.BASIS, Entry.FORMULA)
+
+    @property
+    def has_effects(self) -> bool:
+        """Whether the mean has a learned effect for each of its groups."""
+        return self.enters(Entry.EFFECTS) or (self.is_term and self.distinct == 2)
 
     @property
     def is_shared(self) -> bool:
@@ -79,7 +142,8 @@ class Covariate:
     @property
     def is_named_like_time(self) -> bool:
         """A plural, such as "hours", is mostly an amount, unless the model runs along it."""
-        return is_time_word(self.name) and (self.used or not self.name.lower().endswith("s"))
+        words = [name for name in (self.name, *self.aliases) if is_time_word(name)]
+        return any(self.used or not word.lower().endswith("s") for word in words)
 
     @cached_property
     def numbers_the_rows(self) -> bool:
@@ -118,23 +182,31 @@ class Covariate:
         return pd.Categorical(self.values).remove_unused_categories()
 
     @cached_property
-    def marks(self) -> dict[str, int]:
-        """Return digests of how it orders the values, up to a reversal, and how it groups them."""
-        marks = {}
-        if self.is_ordered:
-            centred = self.ranks - (self.values.count() + 1) / 2
-            known = np.nan_to_num(centred)
-            known *= np.sign(known[np.argmax(known != 0)])
-            marks["order"] = hash((known + 0.0).tobytes() + np.isnan(centred).tobytes())
-        if self.is_factor:
-            marks["groups"] = hash(pd.factorize(self.categories.codes)[0].tobytes())
-        return marks
+    def order_digest(self) -> int:
+        """A number that is the same for all that order the values alike, or in reverse."""
+        centred = self.ranks - (self.values.count() + 1) / 2
+        known = np.nan_to_num(centred)
+        known *= np.sign(known[np.argmax(known != 0)])
+        return _digest(known + 0.0, np.isnan(centred))  # the sum turns −0 into 0
+
+    @cached_property
+    def groups_digest(self) -> int:
+        """A number that is the same for all that group the values alike."""
+        return _digest(pd.factorize(self.values)[0])
+
+    @property
+    def priority(self) -> tuple[bool, int]:
+        """Sorts the model's own first, and the rest by nothing but their values."""
+        if self.used:
+            return False, 0
+        return True, self.order_digest if self.is_ordered else self.groups_digest
 
     @property
     def suits_logs(self) -> bool:
         """Whether it is positive, and spans enough for its logarithm to be something else."""
         least = np.nanmin(self.numbers)
-        return bool(self.distinct > 2 and 0 < 3 * least < np.nanmax(self.numbers))
+        spans = 0 < _SPAN_FOR_LOGS * least < np.nanmax(self.numbers)
+        return bool(spans and self.distinct > 2 and self.in_user_units)
 
     @property
     def sd(self) -> float:
@@ -143,6 +215,9 @@ class Covariate:
     def standardised(self) -> Array:
         """Return it with mean 0 and sd 1, and at its mean where it is missing."""
         return standardised_column(self.numbers)
+
+    def renamed(self, name: str) -> "Covariate":
+        return self if name == self.name else replace(self, name=name)
 
     def indicator(self, group: int) -> Array:
         """Return 1 in one of its groups, 0 in the others, and NaN where it is missing."""
@@ -166,6 +241,8 @@ class Covariate:
 
     def text(self, row: int) -> str:
         """Write one of its entries."""
+        if not self.in_user_units:
+            return f"its {(self.ranks[row] - 0.5) / self.values.count():.0%} quantile"
         value = self.values.iloc[row]
         if self.values.dtype.kind != "f" or not np.isfinite(value):
             return label_text(value)
@@ -175,8 +252,30 @@ class Covariate:
 
     def repeats(self, other: "Covariate") -> bool:
         """Tell whether the two order, or group, the values in the same way."""
-        kind = "order" if self.is_ordered and other.is_ordered else "groups"
-        return kind in self.marks and self.marks[kind] == other.marks.get(kind)
+        if self.is_ordered and other.is_ordered:
+            return self.order_digest == other.order_digest
+        return self.is_factor and other.is_factor and self.groups_digest == other.groups_digest
+
+    def is_rescaled(self, other: "Covariate", tolerance: float = _ROUNDING) -> bool:
+        """Tell whether it is the other in other units, to within a share of its sd."""
+        if not (self.is_ordered and other.is_ordered):
+            return False
+        # A few rows settle it for nearly every pair.
+        gaps = (np.std(self._head - sign * other._head) for sign in (1, -1))
+        if min(gaps) > _HEAD_ROOM * tolerance:
+            return False
+        x = self.standardised()
+        y = other.standardised()
+        same_gaps = np.array_equal(np.isnan(self.numbers), np.isnan(other.numbers))
+        return bool(same_gaps and np.std(x - np.sign(x @ y) * y) < tolerance)
+
+    @cached_property
+    def _head(self) -> Array:
+        return self.standardised()[:_HEAD].copy()
+
+
+def _digest(*arrays: Array) -> int:
+    return int.from_bytes(blake2b(b"".join(array.tobytes() for array in arrays)).digest()[:8])
 
 
 def count_infinite(values: pd.Series) -> int:

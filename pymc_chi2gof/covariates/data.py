@@ -8,10 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.covariates.foreign import as_pandas
+from pymc_chi2gof.covariates.symbols import Symbols
 
 
 class Data:
     """The columns of `data=`, any of which may be a key that says where its row belongs."""
+
+    #: For the arrays without a name, in a report that has a legend.
+    symbols: Symbols | None = None
 
     def __init__(self, data: Any = None) -> None:
         data = as_pandas(data)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.bases import without_bases, without_dummies
-from pymc_chi2gof.covariates.covariate import Covariate, count_infinite
+from pymc_chi2gof.covariates.covariate import Covariate, Naming, count_infinite
 from pymc_chi2gof.covariates.data import Data, vector_length
 from pymc_chi2gof.covariates.lining import AmbiguousError, Lining
 from pymc_chi2gof.covariates.merging import merged
@@ -47,11 +47,18 @@ class Covariates:
         kept: pd.Series | None = None,
     ) -> None:
         """`kept` marks the rows of a Bambi model's DataFrame that were fitted."""
-        self.name, self.layout, self.links, self.data = name, layout, list(links), data
-        self._stored, self._kept, self.lining = stored, kept, Lining(layout, unlabelled)
+        self.name = name
+        self.layout = layout
+        self.links = list(links)
+        self.data = data
+        self.lining = Lining(layout, unlabelled)
+        self._stored = stored
+        self._kept = kept
         self.all: list[Covariate] = []
         #: Why some arrays are not scanned, by name.
         self.left_out: dict[str, str] = {}
+        #: The user's columns that go by another's name, and why.
+        self.joined: dict[str, str] = {}
         #: Why some are not scanned as factors, though they may be as numbers.
         self.not_factors: dict[str, str] = {}
         #: How some columns were read, where that may not be what the user meant.
@@ -61,11 +68,20 @@ class Covariates:
         self.outcomes: set[str] = set()
         self.response = np.empty(0)
 
-    def gather(self, formula: Iterable[Covariate], predictors: Iterable[Covariate]) -> None:
-        """Collect the covariates. Where several say the same, the best name comes first."""
-        found = [*formula, *self._columns(), *predictors, *self._coordinates(), *self._inherited()]
-        found.sort(key=lambda covariate: (covariate.unnamed, covariate.numbers_the_rows))
+    def gather(self, of_model: Iterable[Covariate]) -> None:
+        """Collect the covariates, the model's own first, and say what became of the user's."""
+        columns = list(self._columns())
+        found = [*of_model, *columns, *self._coordinates(), *self._inherited()]
         self.all = without_bases(without_dummies(merged(found)))
+        if self.data.symbols:
+            self.all = [self.data.symbols.named(covariate) for covariate in self.all]
+        names = {covariate.name for covariate in self.all}
+        hosts = {alias: covariate for covariate in self.all for alias in covariate.aliases}
+        for column in columns:
+            if column.name not in names and (host := hosts.get(column.name)):
+                is_same = not host.is_ordered or column.is_rescaled(host)
+                how = "the same as" if is_same else "made from"
+                self.joined[column.name] = f"it is {how} {host.name}"
 
     def line_up(self, values: Any, name: str, keys: Any = None) -> pd.Series | None:
         """Line an array up with the variable, or with the rows below it if it is a level."""
@@ -92,7 +108,8 @@ class Covariates:
         for covariate in self.all:
             if covariate.name == name:
                 return covariate
-        stored, keys = self._stored(name), None
+        stored = self._stored(name)
+        keys = None
         if name in self.given:
             stored = self.data.columns[name]
             keys = self.data.keys(stored, self._dims())
@@ -130,7 +147,7 @@ class Covariates:
         )
 
     def _named(self) -> list[Any]:
-        return [None if re.search(r"_dim_\d+$", str(dim)) else dim for dim in self.layout.dims]
+        return [None if _is_numbered(dim) else dim for dim in self.layout.dims]
 
     def keys_among(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
         """Return the columns that are named after a dimension."""
@@ -209,7 +226,8 @@ class Covariates:
             values = self.lining(array)
             if values is None:
                 continue
-            covariate = Covariate(str(name), parsed_dates(plain(values)).values)
+            naming = Naming.NONE if _is_numbered(name) else Naming.LABEL
+            covariate = Covariate(str(name), parsed_dates(plain(values)).values, naming=naming)
             counter = array.dtype.kind in "iu" and array[0] <= 1 and (np.diff(array) == 1).all()
             if covariate.is_ordered and not counter:
                 yield covariate
@@ -222,3 +240,8 @@ class Covariates:
                 values = self.by_group(covariate.values, link)
                 if values is not None and covariate.name not in link.below.outcomes:
                     yield replace(covariate, values=values, codes=None, indexes={})
+
+
+def _is_numbered(dim: Any) -> bool:
+    """Tell whether a dimension has only the name that PyMC gives to those without one."""
+    return bool(re.search(r"_dim_\d+$", str(dim)))

@@ -1,16 +1,19 @@
 """The covariates of a variable of a model, and how a level's groups hold the observed values."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from pytensor.graph import ancestors
 
-from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.columns import MOST_COLUMNS
 from pymc_chi2gof.covariates.data import Data
 from pymc_chi2gof.covariates.known import Covariates, Membership
+from pymc_chi2gof.covariates.of_formula import formula_terms
 from pymc_chi2gof.covariates.outcomes import mark_outcomes
-from pymc_chi2gof.covariates.predictors import MOST_COLUMNS, ModelInputs
+from pymc_chi2gof.covariates.predictors import ModelInputs
 from pymc_chi2gof.fit.layout import Layout
+from pymc_chi2gof.laws.form import form_of
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.upstream import bambi
@@ -23,7 +26,9 @@ def covariates_of(
     below: Sequence[Covariates] | None = None,
 ) -> Covariates:
     """Return a variable's covariates. A level also inherits from the observed variables `below`."""
-    name, layout, data = likelihood.name, likelihood.shown, data or Data()
+    name = likelihood.name
+    layout = likelihood.shown
+    data = data or Data()
     from_model = source.from_model(name)
     if below is None:
         below = observed_covariates(source, data) if likelihood.latent else []
@@ -38,14 +43,18 @@ def covariates_of(
         unlabelled=_unlabelled(source, layout),
         kept=None if formula is None else bambi.fitted_rows(formula),
     )
-    predictors = []
+    of_model = [] if formula is None else list(formula_terms(formula, covariates))
     if source.fit and from_model:
-        graph = ModelInputs(source.fit, source.variable(name), layout)
-        # Bambi's formula names all but the indexes better.
-        predictors = [own for own in graph.covariates if own.indexes or not source.bambi_model]
-        reason = f"it has more columns than rows, or more than {MOST_COLUMNS}"
-        covariates.left_out |= dict.fromkeys([] if source.bambi_model else graph.too_wide, reason)
-    covariates.gather([] if formula is None else _formula_terms(formula, covariates), predictors)
+        family = form_of(likelihood.law).family
+        graph = ModelInputs(source.fit, source.variable(name), layout, family)
+        if source.bambi_model:  # its formulas say more of all but the indexes, and name those too
+            indexes = [covariate for covariate in graph.covariates if covariate.indexes]
+            of_model += [replace(index, roles=frozenset()) for index in indexes]
+        else:
+            of_model += graph.covariates
+            reason = f"it has more columns than rows, or more than {MOST_COLUMNS}"
+            covariates.left_out |= dict.fromkeys(graph.too_wide, reason)
+    covariates.gather(of_model)
     if not likelihood.latent:
         probe = source.draws_of(name).read(likelihood.needs, 0, 1)
         others = {own: source.stored(own) for own in source.observed_names() if own != name}
@@ -70,32 +79,19 @@ def _unlabelled(source: Source, layout: Layout) -> frozenset[str]:
     return frozenset(dim for dim in layout.counting_dims() if declared.get(dim) is None)
 
 
-def _formula_terms(model: object, covariates: Covariates) -> Iterator[Covariate]:
-    for name, column in bambi.predictor_columns(model).items():
-        if (values := covariates.spread(column, repr(name), {})) is not None:
-            yield Covariate(
-                name,
-                values,
-                used=True,
-                labels=bambi.has_role(model, name, "grouping"),
-                curved=bambi.has_role(model, name, "curve"),
-                offset=bambi.has_role(model, name, "offset"),
-            )
-
-
 def _link(source: Source, name: str, layout: Layout, below: Covariates) -> Membership | None:
     """Find the groups by the model's index, by their labels, or else by the shapes alone."""
-    rv, lower, shape = source.variable(name), below.layout, layout.shape
+    rv = source.variable(name)
+    lower = below.layout
+    shape = layout.shape
     if not source.from_model(below.name) or rv not in set(ancestors([source.variable(below.name)])):
         return None
-    indexes = [
-        own for own in below.all if own.codes is not None and own.indexes.get(rv.name) in shape
-    ]
+    indexes = [index for index in below.all if rv.name in index.indexes]
     if indexes:
-        longest = max(indexes, key=lambda own: own.indexes[rv.name])
+        longest = max(indexes, key=lambda index: index.indexes[rv.name].length)
         assert longest.codes is not None
-        name = longest.name if longest.distinct < lower.n else ""
-        return Membership(below, longest.codes, shape.index(longest.indexes[rv.name]), name)
+        grouping = longest.name if longest.distinct < lower.n else ""
+        return Membership(below, longest.codes, longest.indexes[rv.name].position, grouping)
     if lower.shape == shape:
         return Membership(below, lower.positions(None), None)
     for axis, dim in enumerate(layout.dims):

@@ -9,14 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.columns import MOST_COLUMNS
+from pymc_chi2gof.covariates.covariate import Covariate, Naming
 from pymc_chi2gof.covariates.data import Data
 from pymc_chi2gof.covariates.foreign import as_pandas
 from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.outcomes import mark_outcomes
-from pymc_chi2gof.covariates.predictors import MOST_COLUMNS
+from pymc_chi2gof.covariates.roles import Entry, Part, Role
 from pymc_chi2gof.fit.layout import Layout
 from pymc_chi2gof.fit.predictions import Predictions
+
+_SOMEHOW = frozenset([Role(Part.OTHER, Entry.LINEAR)])
 
 
 def observed_by_name(observed: Any, predictions: Predictions) -> dict[str, Any]:
@@ -58,7 +61,7 @@ def new_covariates(
             f"observed[{name!r}] has {y.size} values that are not missing. Pass at least 2."
         )
     covariates = Covariates(name, layout, data, stored, unlabelled=unlabelled)
-    covariates.gather([], _constants(predictions, covariates))
+    covariates.gather(list(_constants(predictions, covariates)))
     others = {own: values for own, values in observed.items() if own != name}
     mark_outcomes(covariates, y, np.zeros(y.size), others)
     return covariates, y
@@ -105,5 +108,9 @@ def _constants(predictions: Predictions, covariates: Covariates) -> Iterator[Cov
                 continue
         for label, column in columns.items():
             if (values := covariates.spread(_unnamed(column, layout), repr(label), {})) is not None:
-                own = Covariate(label, values)
-                yield replace(own, used=own.numbers_the_rows)
+                naming = Naming.MODEL if label == name else Naming.PART
+                covariate = Covariate(label, values, naming=naming)
+                # We do not know what the model does with it, but it holds no counter for nothing.
+                yield (
+                    replace(covariate, roles=_SOMEHOW) if covariate.numbers_the_rows else covariate
+                )

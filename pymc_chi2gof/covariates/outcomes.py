@@ -57,10 +57,10 @@ def _forms_of(y: Array, covariates: list[Covariate]) -> Iterator[Array]:
     """Yield the response, and its ratio to and difference from the model's own covariates."""
     yield y
     bases = [own for own in covariates if own.used and own.is_ordered and own.distinct > 2]
-    for base in sorted(bases, key=lambda own: not own.offset)[:_MOST_BASES]:
+    for base in sorted(bases, key=lambda own: not own.is_offset)[:_MOST_BASES]:
         x = base.numbers
         with np.errstate(all="ignore"):
-            forms = [y - x, y / x, *([y / np.exp(x)] if base.offset else [])]
+            forms = [y - x, y / x, *([y / np.exp(x)] if base.is_offset else [])]
             # Equal rates must stay equal, whatever the rounding.
             yield from (form.astype("float32") for form in forms if np.isfinite(form).all())
 

@@ -57,7 +57,13 @@ class TimeAndPlace:
         """Return what the plots need, by role."""
         columns = {own.name: own.categories for own in self.factors}
         columns |= {own.name: own.values for own in (*self.ordered, *self._counters)}
-        tables = {"covariates": pd.DataFrame(columns, copy=False)}
+        aliases = [
+            (alias, x.name) for x in self.known.all if x.name in columns for alias in x.aliases
+        ]
+        tables = {
+            "covariates": pd.DataFrame(columns, copy=False),
+            "aliases": pd.DataFrame(aliases, columns=["alias", "name"]),
+        }
         if self.time:
             tables["time"] = pd.DataFrame({self.time.name: self.time.covariate.values})
             if self.time.stated and self.time.series_name:
@@ -116,7 +122,7 @@ class TimeAndPlace:
         self.skipped = [row for row in self.skipped if row[1] != time.name]
         if not any(map(time.repeats, self.ordered)):
             self.ordered.append(time)
-        as_factor = replace(time, labels=True, used=False)
+        as_factor = replace(time, labels=True, roles=frozenset())
         if time.is_shared and not any(map(as_factor.repeats, self.factors)):
             self.factors.append(as_factor)
 

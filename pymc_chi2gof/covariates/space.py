@@ -140,7 +140,9 @@ def _linked(neighbours: Any, covariates: Covariates) -> tuple[Array, sparse.csr_
     if (own := covariates.spread(numbers, "neighbours", {})) is not None:
         return own.fillna(-1).to_numpy(np.intp), weights, note
     for covariate in covariates.all:  # or one that indexes a parameter with a value for each site
-        if covariate.codes is not None and count in covariate.indexes.values():
+        if covariate.codes is not None and any(
+            axis.length == count for axis in covariate.indexes.values()
+        ):
             return covariate.codes, weights, note
     return None
 

@@ -17,7 +17,7 @@ _ORDERS = ("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%Y/%m", 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _WORDED_DATE = rf"(\d\d?[ -]?{_MONTH}[ -]?\d\d|.*\b{_MONTH}\b.*\d{{4}}.*|\d{{4}}-{_MONTH}-\d\d?)"
 _MOSTLY = 0.8  # of the labels: if so many are numbers, the rest are probably stray entries
-_FEWEST_REPEATS = 3  # digits that repeat less often, on average, label no groups
+_FEWEST_REPEATS = 1.5  # digits that repeat less often, on average, label not even pairs
 
 
 class Parsed(NamedTuple):

@@ -52,7 +52,7 @@ def drawn_key(
     codes = [
         c.codes
         for c in covariates.all
-        if c.codes is not None and shape in [(size,) for size in c.indexes.values()]
+        if c.codes is not None and shape in [(axis.length,) for axis in c.indexes.values()]
     ]
     own = [c.codes for c in covariates.all if by in c.indexes and len(shape) == 1]
     spread = covariates.spread(model_array(fit.model, by, positions), "by") if shape else None

@@ -152,7 +152,7 @@ def _covariate(by: Any, covariates: Covariates) -> Covariate:
     # The same array may be one that the model uses, perhaps as an index.
     same = [other for other in covariates.all if other.used and other.repeats(own)]
     indexed = any(np.array_equal(other.codes, values) for other in same if other.codes is not None)
-    return replace(own, used=bool(same), labels=indexed)
+    return replace(own, roles=same[0].roles if same else frozenset(), labels=indexed)
 
 
 def _categories(covariate: Covariate, is_dimension: bool) -> pd.Categorical:

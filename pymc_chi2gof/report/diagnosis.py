@@ -28,8 +28,9 @@ COLUMNS = {
     "causes": [*_CAUSES, "row", "picture"],
     "skipped": ["variable", "check", "along", "reason"],
     "notes": ["variable", "note"],
+    "legend": ["symbol", "meaning"],
     "coverage": ["variable", "n", "50%", "90%"],
-    "variables": ["variable", "alias", "whole", "time", "series", "unnamed"],
+    "variables": ["variable", "alias", "whole", "time", "series"],
 }
 
 
@@ -55,6 +56,8 @@ class Diagnosis:
         What was not checked, and the ``reason``.
     notes : pandas.DataFrame
         Why to read a variable's checks with care.
+    legend : pandas.DataFrame
+        The ``meaning`` of each ``symbol``, such as x1, that stands for an array without a name.
     coverage : pandas.DataFrame
         From :func:`diagnose_predictions`: the shares of the ``n`` new values that the central
         ``50%`` and ``90%`` intervals held. Ties with the draws are split at random.
@@ -73,6 +76,7 @@ class Diagnosis:
         self.findings = self._findings()[[*_CHECKS, "cause"]].copy()
         self.skipped = self._report["skipped"]
         self.notes = self._report["notes"]
+        self.legend = self._report["legend"]
         self.coverage = self._report["coverage"]
 
     def _findings(self) -> pd.DataFrame:
@@ -121,6 +125,7 @@ class Diagnosis:
             self._findings(),
             self.skipped,
             self.notes,
+            self.legend,
             self.coverage,
         )
 

@@ -1,5 +1,6 @@
 """A diagnosis as text for a terminal, and as HTML for a notebook."""
 
+import re
 import textwrap
 from collections.abc import Iterable
 from html import escape
@@ -43,6 +44,7 @@ class View(NamedTuple):
     findings: pd.DataFrame
     skipped: pd.DataFrame
     notes: pd.DataFrame
+    legend: pd.DataFrame
     coverage: pd.DataFrame
 
 
@@ -74,6 +76,7 @@ def as_text(view: View) -> str:
         lines += [f"Checked: {_checked(view)}.", _CLEAN]
     lines += _not_checked(view)
     lines += _remarks(view)
+    lines += _legend(view, " ".join(lines))
     wrapped = (
         textwrap.fill(line, _WIDTH, subsequent_indent="   ", break_on_hyphens=False)
         for line in lines
@@ -95,6 +98,7 @@ def as_html(view: View) -> str:
     else:
         parts.append(f"<ol>{''.join(_cause_html(view, n) for n in range(len(view.causes)))}</ol>")
     parts += [f"<p>{_safe(text)}</p>" for text in _remarks(view)]
+    parts += [f"<p>{_safe(text)}</p>" for text in _legend(view, " ".join(view.legend["symbol"]))]
     folded = {
         "with no finding": passed[[*named, "p", "p_adjusted", "effect"]],
         "not made": view.skipped,
@@ -168,7 +172,7 @@ def _not_checked(view: View) -> list[str]:
 
 
 def _remarks(view: View) -> list[str]:
-    """Return the coverage, what was taken as time, the notes, and how to get better names."""
+    """Return the coverage, what was taken as time, and the notes."""
     lines = [
         f"The 50% and 90% intervals of {name} held {half:.0%} and {most:.0%} of its {n:,} new "
         "values."
@@ -181,9 +185,17 @@ def _remarks(view: View) -> list[str]:
         lines.append(f"Time{of}: {time}, {within}.")
     for note, rows in view.notes.groupby("note", sort=False):
         lines.append(f"Note on {_listed(rows['variable'])}: {note}.")
-    if (view.variables["unnamed"] != "").any():
-        lines.append("Plain arrays go by their roles: pm.Data or data= gives them your names.")
     return lines
+
+
+def _legend(view: View, text: str) -> list[str]:
+    """Explain the symbols that a text uses."""
+    shown = [
+        f"{symbol} is {meaning}"
+        for symbol, meaning in view.legend.itertuples(index=False)
+        if re.search(rf"\b{symbol}\b", text)
+    ]
+    return [f"{'; '.join(shown)}. pm.Data or data= gives them your names."] if shown else []
 
 
 def _listed(names: Iterable[Any], most: int = _MOST_NAMES) -> str:

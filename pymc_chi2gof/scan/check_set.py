@@ -11,19 +11,20 @@ from pymc_chi2gof.core.bins import default_edges
 from pymc_chi2gof.covariates.codings import Invalid, recognise
 from pymc_chi2gof.covariates.group_means import group_means
 from pymc_chi2gof.covariates.known import Covariates
-from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS, TimeAndPlace, TimeAndPlaceOptions
+from pymc_chi2gof.covariates.setting import TimeAndPlace, TimeAndPlaceOptions
+from pymc_chi2gof.covariates.usable import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.engine.seeds import derive
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.fit.draws import Block, Draws
 from pymc_chi2gof.laws.composite import EventTime
 from pymc_chi2gof.laws.form import form_of
-from pymc_chi2gof.laws.univariate import Leaf
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.rb.ties import find_ties
 from pymc_chi2gof.scan.choice import choose
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistic import Scan
 from pymc_chi2gof.scan.statistics.fitted_bins import FittedBins
+from pymc_chi2gof.working.of_law import trials_of
 
 _PROBES = 3  # draws at which the conditional means are looked at before the scan
 
@@ -133,10 +134,8 @@ class CheckSet:
 
 
 def _trials(likelihood: Likelihood, probe: Block) -> Array | None:
-    form = form_of(likelihood.law)
-    if not isinstance(form.core, Leaf) or form.family not in ("Binomial", "BetaBinomial"):
-        return None
-    return likelihood.layout.flatten(form.core.parameters(likelihood.given(probe))[0])[0]
+    trials = trials_of(form_of(likelihood.law), likelihood.given(probe))
+    return None if trials is None else likelihood.layout.flatten(trials)[0]
 
 
 def _is_binary(likelihood: Likelihood, probe: Block) -> bool:

@@ -3,15 +3,29 @@
 import numpy as np
 
 from pymc_chi2gof.advice.numbers import amount
+from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
+from pymc_chi2gof.covariates.roles import Entry
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, mean_along
+from pymc_chi2gof.working import bases
 from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.terms import Term
 
 #: A spline needs this many values for each of its columns, by the usual rule for regressions.
 VALUES_PER_COLUMN = 10
+_GROUPS_PER_COLUMN = 3
+_SMOOTHING_DOF = 12  # enough to follow the curves that models have
 _OUTERMOST = 0.02  # at each end, this share of the values is too few to place a curve
+
+
+def has_room(covariate: Covariate, dof: int) -> bool:
+    """Tell whether a covariate has values enough for a spline with these degrees of freedom."""
+    most = covariate.distinct
+    if covariate.is_factor and not covariate.is_date:
+        # The numbers may only label groups, whose effects a spline with many knots would mimic.
+        most //= _GROUPS_PER_COLUMN
+    return dof < min(most, len(covariate.values) / VALUES_PER_COLUMN)
 
 
 def curve_fix(
@@ -30,15 +44,19 @@ def curve_fix(
         low, high = np.nanquantile(x, [_OUTERMOST, 1 - _OUTERMOST])
         rows = np.flatnonzero((low <= x) & (x <= high))
         change = fitted.change()
+        has_curve = covariate.is_curved or covariate.enters(Entry.FUNCTION)
         # The model's own fit may have taken a line back, whether we know of such a term or not.
         taken_back = -change if covariate.is_term else fitted.nuisance_change()
         line = np.polynomial.Polynomial.fit(x[rows], taken_back[rows], 1)
         bend = change[rows] + line(x[rows])
+        if has_curve:  # then it may have taken back more than a line
+            bend = change[rows] + _along(x[rows], fitted.nuisance_change()[rows])
 
         how = "change along"
-        if covariate.is_term:
-            present = "the model's curve" if covariate.curved else "a straight line"
-            how = f"bend away from {present} in"
+        if has_curve:
+            how = "bend away from the model's curve in"
+        elif covariate.is_term:
+            how = "bend away from a straight line in"
         reading = (
             f"the values {how} {covariate.name} {amount(np.ptp(bend), fitted.model.link)}: they "
             f"lie highest near {covariate.text(rows[bend.argmax()])} and lowest near "
@@ -57,3 +75,12 @@ def curve_fix(
         effective_tests=effective_tests,
         free_columns=free_columns,
     )
+
+
+def _along(x: Array, y: Array) -> Array:
+    """Return the part of y that is a smooth function of x."""
+    dof = min(_SMOOTHING_DOF, np.unique(x).size - 1)
+    if dof < 2:
+        return np.polynomial.Polynomial.fit(x, y, 1)(x)
+    design = bases.spline(x, dof).design(slice(0, x.size))
+    return design @ (design.T @ y) / x.size  # its columns are orthonormal

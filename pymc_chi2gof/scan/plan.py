@@ -12,6 +12,7 @@ from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.of_model import covariates_of, observed_covariates
 from pymc_chi2gof.covariates.parts import parts_of
 from pymc_chi2gof.covariates.setting import TimeAndPlaceOptions, require_used
+from pymc_chi2gof.covariates.symbols import Symbols
 from pymc_chi2gof.engine.options import (
     open_stream,
     option_of,
@@ -49,6 +50,8 @@ class Plan:
         self._most_draws = most_draws
         self._seed = seed
         self._data = Data(data)
+        of_model = [*source.fit.model.named_vars, *source.fit.model.coords] if source.fit else []
+        self._data.symbols = Symbols([*self._data.columns, *map(str, of_model)])
         self.check_sets: dict[str, CheckSet] = {}
         self.priors: dict[str, PriorScan] = {}
         #: The variable, the check, what it would have run along, and why it does not.
@@ -80,6 +83,7 @@ class Plan:
             raise UnsupportedLikelihoodError(self.refusals())
         settings = [check_set.setting for check_set in self.check_sets.values()]
         require_used(self._data, options, settings, self._below.values())
+        self._list_unscanned()
 
     def draws(self, name: str) -> Draws:
         return self._source.draws_of(name).thinned(self._most_draws)
@@ -186,6 +190,17 @@ class Plan:
         else:
             self.check_sets[name] = check_set
             self.skipped += [(name, *row) for row in check_set.skipped]
+
+    def _list_unscanned(self) -> None:
+        """List the user's columns that no scanned variable has a value of."""
+        reached = {along for _, _, along, _ in self.skipped}
+        for check_set in self.check_sets.values():
+            reached |= {check.along for check in check_set.checks}
+        for name in (name for name in self._data.columns if name not in reached):
+            owners = [below.name for below in self._below.values() if name in below.given]
+            variable = (owners or list(self.check_sets) or list(self.priors))[0]
+            reason = "no variable that is scanned can be checked along it"
+            self.skipped.append((variable, "trend", name, reason))
 
     def _observed(self) -> list[Covariates]:
         """Return the covariates of all observed variables, also of those that are not scanned."""

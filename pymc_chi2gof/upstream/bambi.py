@@ -11,11 +11,19 @@ import xarray as xr
 
 from pymc_chi2gof.core import Array
 
-_ROLES = {
-    "grouping": r"(?:\||\bC\()([^()]*)",
-    "curve": r"\b(?:bs|cr|cc|poly|hsgp|I)\(([^(),]*)",
-    "offset": r"\boffset\((?:[\w.]+\()?([^()]*)",
-}
+
+class Use(NamedTuple):
+    """One place at which a formula names a column."""
+
+    column: str
+    #: The parameter that the formula is for; empty for the mean.
+    parameter: str
+    #: The function that it is an argument of, if any.
+    function: str = ""
+    #: Whether the term holds other columns too.
+    is_joint: bool = False
+    #: After a bar: whether its groups get "intercepts" or "slopes".
+    grouping: str = ""
 
 
 class Centring(NamedTuple):
@@ -69,24 +77,48 @@ def centrings(model: Any) -> list[Centring] | None:
 
 def fitted_rows(model: Any) -> pd.Series:
     """Mark the rows of the model's DataFrame that it has kept, which dropna=True may not do."""
-    columns = _columns_in(model, model.formula.get_all_formulas()) if model.dropna else []
+    names = {name for formula in _described(model) for name in formula.var_names}
+    columns = [name for name in model.data.columns if model.dropna and name in names]
     return model.data[columns].notna().all(axis=1)
 
 
-def has_role(model: Any, column: str, role: str) -> bool:
-    """Tell whether a formula uses a column as a "grouping", in a "curve" or as an "offset"."""
-    text = " ".join(model.formula.get_all_formulas())
-    return column in _columns_in(model, re.findall(_ROLES[role], text))
+def uses_of_columns(model: Any) -> list[Use]:
+    """Return what the right sides of the formulas do with the columns, in their order."""
+    uses = []
+    for number, formula in enumerate(_described(model)):
+        parameter = formula.response.term.name if number else ""
+        for term in formula.common_terms:
+            uses += _uses_in(term, parameter)
+        for term in formula.group_terms:
+            slopes = _uses_in(term.expr, parameter)
+            grouping = "slopes" if slopes else "intercepts"
+            uses += slopes
+            uses += [use._replace(grouping=grouping) for use in _uses_in(term.factor, parameter)]
+    return [use for use in uses if use.column in model.data.columns]
 
 
-def predictor_columns(model: Any) -> dict[str, pd.Series]:
-    """Return the columns that the right side of any formula names."""
-    sides = [text.partition("~")[2] for text in model.formula.get_all_formulas()]
-    return {name: model.data[name] for name in _columns_in(model, sides)}
+def trials_column(model: Any) -> str | None:
+    """Return the n of a response p(k, n), if it is a column."""
+    [response] = _described(model)[0].response.term.components
+    call = getattr(response, "call", None)
+    if call is None or call.callee not in ("p", "prop", "proportion") or len(call.args) < 2:
+        return None
+    name = getattr(call.args[1], "name", None)
+    return name if name in model.data.columns else None
 
 
-def _columns_in(model: Any, formulas: list[str]) -> list[str]:
-    # A name before a bracket is a function, and one before a single = is an option.
-    words = re.findall(r"`([^`]+)`|([\w.]+)(?![\w.]|\s*\(|\s*=[^=])", " ".join(formulas))
-    names = dict.fromkeys(quoted or plain for quoted, plain in words)
-    return [name for name in names if name in model.data.columns]
+def _described(model: Any) -> list[Any]:
+    """Parse the formulas as Bambi does, whose import has brought `formulae` with it."""
+    return [
+        sys.modules["formulae"].model_description(text) for text in model.formula.get_all_formulas()
+    ]
+
+
+def _uses_in(term: Any, parameter: str) -> list[Use]:
+    components = getattr(term, "components", [])  # an intercept has none
+    is_joint = len({name for part in components for name in part.var_names if name}) > 1
+    return [
+        Use(column, parameter, part.call.callee if hasattr(part, "call") else "", is_joint)
+        for part in components
+        for column in sorted(part.var_names)
+    ]

@@ -1,6 +1,7 @@
 """PyMC's private names, its Ops, and the differences between PyMC 5 and 6."""
 
 import copy
+import gc
 import re
 from typing import Any
 
@@ -60,9 +61,15 @@ LOCATIONS = dict.fromkeys(
         "Gumbel",
         "TruncatedNormal",
         "MvNormal",
+        "SkewNormal",
+        "ExGaussian",
+        "LogitNormal",
+        "Moyal",
+        "VonMises",
+        "Wald",
     ),
     0,
-) | {"StudentT": 1, "MvStudentT": 1}
+) | {"StudentT": 1, "MvStudentT": 1, "AsymmetricLaplace": 2, "SkewStudentT": 2}
 #: Ops of pymc-extras, which is optional, so they are known by name.
 MARGINAL_OPS = ("MarginalRV", "MarginalSubgraphBase")
 KALMAN_OPS = ("KalmanFilterRV",)
@@ -146,3 +153,20 @@ def gaussian_processes(model: pm.Model) -> dict[str, Variable]:
         if title_of(rv.owner.op) == "MvNormal":
             found[rv.name] = rv.owner.inputs[-1]
     return found
+
+
+def is_hsgp(model: pm.Model, name: str) -> bool:
+    """Tell whether one of the `gaussian_processes` is a Hilbert space approximation."""
+    return any(rv.name.startswith(f"{name}_hsgp_coeffs") for rv in model.free_RVs)
+
+
+def hsgp_centre(process: Variable) -> Any:
+    """Return what an HSGP has taken from its inputs; None if the user's object is gone.
+
+    Only that object holds it, and the model has no reference to it.
+    """
+    kinds = (pm.gp.HSGP, pm.gp.HSGPPeriodic)
+    for gp in gc.get_referrers(*kinds):
+        if issubclass(type(gp), kinds) and getattr(gp, "f", None) is process:
+            return getattr(gp, "_X_center", None)
+    return None

@@ -13,7 +13,7 @@ from pymc_chi2gof.core.scores import LARGEST_Z
 from pymc_chi2gof.fit.draws import Block, Draws
 from pymc_chi2gof.laws.composite import Censored
 from pymc_chi2gof.laws.form import Form, form_of
-from pymc_chi2gof.laws.univariate import Leaf, OrderedLogistic
+from pymc_chi2gof.laws.univariate import OrderedLogistic
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.working.derivatives import differentiate
 from pymc_chi2gof.working.families import FAMILIES
@@ -21,6 +21,7 @@ from pymc_chi2gof.working.likelihood import CensoredLikelihood
 from pymc_chi2gof.working.model import WorkingModel
 from pymc_chi2gof.working.nuisance import principal_directions
 from pymc_chi2gof.working.observations import Observations
+from pymc_chi2gof.working.of_law import predictors_of, trials_of
 from pymc_chi2gof.working.of_scores import model_of_z
 from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Parameter, Predictor, Predictors
 
@@ -28,7 +29,6 @@ _MOST_DRAWS = 300  # their Gram matrix is decomposed
 _MOST_HELD = 8_000_000  # draws × values of one predictor, which take 32 MB
 # A fit that uses more than this share of the values' degrees of freedom has made them latent.
 _LATENT_SHARE = 1 / 3
-_LEAST_CHANCE = 1e-12  # of a zero or of none, whose logit must be finite
 _LEAST_WIDTH = 0.01  # between the z of two points, which a draw far off can bring together
 _FAR_Z = 6  # beyond it, a count's z has too few digits to show a change of scale
 
@@ -109,27 +109,13 @@ def _moments(
 def _parameters(likelihood: Likelihood, form: Form, block: Block) -> _Tables:
     """Return a known family's predictors and bounds."""
     given = likelihood.given(block)
-    tables: _Tables = {}
+    tables: _Tables = dict(predictors_of(form, given).items())
     if isinstance(form.core, OrderedLogistic):
-        # The cutpoints follow a fix by their mean and their spread.
-        cutpoints = np.asarray(given.params[form.core.cutpoints], float)
-        centre = cutpoints.mean(axis=-1)
-        spread = cutpoints.std(axis=-1) if cutpoints.shape[-1] > 1 else np.ones_like(centre)
-        tables[LOCATION] = given.params[form.core.eta] - centre
-        tables[LOG_SCALE] = -np.log(spread)
+        centre = np.mean(given.params[form.core.cutpoints], axis=-1)
         tables[_Bound.LOWER] = form.core.cut(given.y - 1, given) - centre
         tables[_Bound.UPPER] = form.core.cut(given.y, given) - centre
-    else:
-        assert isinstance(form.core, Leaf)
-        family = FAMILIES[form.family]
-        parameters = list(form.core.parameters(given))
-        if family.has_trials:
-            tables[_Bound.TRIALS] = parameters.pop(0)
-        tables.update(family.predictors(*parameters).items())
-    if form.zeros:
-        chance = given.params[form.zeros.weights][..., 0]
-        chance = np.clip(chance, _LEAST_CHANCE, 1 - _LEAST_CHANCE)
-        tables[Parameter.LOGIT_INFLATION] = special.logit(chance)
+    if (trials := trials_of(form, given)) is not None:
+        tables[_Bound.TRIALS] = trials
     if form.truncated:
         tables[_Bound.LEAST], tables[_Bound.MOST] = form.truncated.bounds(given)
     return {key: likelihood.layout.table(table) for key, table in tables.items()}
@@ -206,7 +192,7 @@ def _log_scale_by_moments(
         extra = variance * (observations.trials - 1)
     # At a scale of 0 there is no gradient, and far above 1 little.
     excess = max(np.mean((observations.y - mean) ** 2 - variance), np.mean(variance) / 10)
-    return float(np.log(min(excess / max(np.mean(extra), _LEAST_CHANCE), 2.0)) / 2)
+    return float(np.log(min(excess / max(np.mean(extra), np.finfo(float).eps), 2.0)) / 2)
 
 
 def _parameters_of_z(

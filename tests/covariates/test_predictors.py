@@ -208,7 +208,7 @@ def test_imputed_values_have_no_row():
         pm.Normal("y", b() * DATA("x", X[:, 0]), observed=y, dims="obs")
     report = diagnose(jittered(model), model, data={"w": X[:, 1]})
     assert list(report.observations("y").index) == list(np.flatnonzero(~np.isnan(y)))
-    assert along(report, "trend") == ["w", "x", "fitted"]
+    assert along(report, "trend") == ["x", "w", "fitted"]
 
 
 @pytest.mark.parametrize("inputs", [1, 2])
@@ -254,7 +254,6 @@ def test_a_basis_gives_way_to_its_x_and_roles_name_the_rest():
         pm.Binomial("y", INDEX + 9, logit_p=f + bumps @ b(shape=3), observed=(Y > 0) * 4)
     report = diagnose(jittered(model), model, data={"x": X[:, 0]})
     assert set(along(report, "trend")) == {"x", "the input of f", "the trials", "fitted"}
-    assert repr(report).count("pm.Data") == 1
 
 
 def test_the_parts_of_a_level_are_checked_apart_and_read_as_one():

@@ -172,7 +172,7 @@ def _split(stored: StoredTables, by: str | None) -> dict[str, StoredTables]:
     """Return the values of each group, by the words for it."""
     if by is None:
         return {"": stored}
-    factor = pd.Categorical(stored.covariates().get(by, []))
+    factor = pd.Categorical(stored.covariates().get(stored.name_of(by), []))
     codes = np.unique(factor.codes[factor.codes >= 0])
     return {
         f", {by} = {label_text(factor.categories[code])}": stored.within(factor.codes == code)
@@ -193,8 +193,10 @@ def _selected(report: Diagnosis, var_names: Names, filter_vars: Filter) -> list[
 
 
 def _resolved(stored: StoredTables, along: str | None) -> str | None:
-    known, time = stored.covariates(), list(stored.tables.get("time", []))
-    choices = {None: ["fitted", *time, *known], "time": ["time", *time]}.get(along, [along])
+    known = stored.covariates()
+    time = list(stored.tables.get("time", []))
+    choices = {None: ["fitted", *time, *known], "time": ["time", *time]}.get(along, [])
+    choices += [stored.name_of(along)] if along else []
     return next((name for name in choices if name in known), None)
 
 

@@ -59,6 +59,13 @@ class StoredTables(NamedTuple):
             found["fitted"] = self.tables["values"]["fitted"]
         return found
 
+    def name_of(self, alias: str) -> str:
+        """Return the name under which a column is stored, if it is the same as another."""
+        aliases = self.tables.get("aliases", pd.DataFrame())
+        if alias in self.covariates() or aliases.empty:
+            return alias
+        return next(iter(aliases["name"][aliases["alias"] == alias]), alias)
+
     def limits(self, errors: Any, comparisons: int, skewness: Any = 0.0) -> tuple[Array, Array]:
         """Return the band about zero for estimates with these errors, by Bonferroni."""
         reach = -special.ndtri(self.level / (2 * comparisons))

@@ -71,7 +71,11 @@ class Categories(MaximumStatistic):
         if not response.family.categorical or response.family.latent or response.y.max() < 2:
             return
         if response.y.max() >= _MOST_CATEGORIES:
-            yield cls.skipped(f"there are more than {_MOST_CATEGORIES}")
+            names = [
+                covariate.name for covariate in response.covariates if response.family.unordered
+            ]
+            for name in ["", *names]:
+                yield cls.skipped(f"there are more than {_MOST_CATEGORIES}", name)
             return
         yield cls(response, None)
         yield from (cls(response, covariate) for covariate in response.covariates)

@@ -12,7 +12,7 @@ from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan import weights
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
-from pymc_chi2gof.scan.curves import VALUES_PER_COLUMN, curve_fix
+from pymc_chi2gof.scan.curves import curve_fix, has_room
 from pymc_chi2gof.scan.fix import Fault, Fix
 from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.response import Response
@@ -91,14 +91,15 @@ class LocalCurve(MaximumStatistic):
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         covariate = self._covariate
         best = np.append(self._curves[self.best(result)], 0)[self._stretch]
-        yield curve_fix(
-            covariate,
-            bases.powers(best, 1),
-            self._advice(result, _SPLINE_DOF[1]),
-            effective_tests=self.effective_tests(result),
-        )
+        if not covariate.is_factor or has_room(covariate, _SPLINE_DOF[0]):
+            yield curve_fix(
+                covariate,
+                bases.powers(best, 1),
+                self._advice(result, _SPLINE_DOF[1]),
+                effective_tests=self.effective_tests(result),
+            )
         for dof in _SPLINE_DOF:
-            if dof < min(covariate.distinct, result.response.n / VALUES_PER_COLUMN):
+            if has_room(covariate, dof):
                 yield curve_fix(
                     covariate,
                     bases.spline(covariate.numbers, dof),

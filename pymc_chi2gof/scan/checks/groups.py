@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.advice.numbers import amount, on_link_scale
-from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
+from pymc_chi2gof.covariates.usable import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
@@ -67,12 +67,12 @@ class GroupMeans(OneWayAnova):
             describe,
             picture=Picture.FIXED_GROUPS,
             topic=mean_along(self.along),
-            within_model=self.factor.used,
+            within_model=self.factor.has_effects,
         )
 
     def _advice(self, family: ResponseFamily) -> str:
         factor = self.along
-        if self.factor.used and not self.factor.is_ordered:
+        if self.factor.has_effects:
             return f"The model has {factor}, so let its effects differ more: widen their prior."
         if self.has_few_groups:
             return family.say(

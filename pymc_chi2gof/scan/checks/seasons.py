@@ -62,7 +62,7 @@ class Calendar(OneWayAnova):
 
     @classmethod
     def of(cls, response: Response) -> Iterator[Check | Skipped]:
-        if not response.stated_time or response.stated_time.covariate.values.dtype.kind != "M":
+        if not response.stated_time or not response.stated_time.covariate.is_date:
             return
         time = response.stated_time.covariate
         gap = np.nanmedian(np.diff(np.unique(time.numbers)))

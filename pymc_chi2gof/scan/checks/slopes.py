@@ -10,7 +10,7 @@ from pymc_chi2gof.advice.numbers import on_link_scale
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import centred_within, group_indicators
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
+from pymc_chi2gof.covariates.usable import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
@@ -68,7 +68,7 @@ class Slopes(OneWayAnova):
         if enough and not response.factors and not response.family.latent:
             yield cls.skipped("no factor was found: pass data=")
         room = _MOST_SLOPES
-        for factor in response.factors:
+        for factor in sorted(response.factors, key=lambda factor: factor.priority):
             others = [x for x in response.covariates if x.name != factor.name]
             if len(others) > room:
                 yield cls.skipped(f"more than {_MOST_SLOPES} slopes", factor.name)
@@ -130,7 +130,7 @@ class Slopes(OneWayAnova):
         in_words = f"Give each {self.factor.name} its own slope along {self._covariate.name}"
         if self.has_few_groups:
             return family.say(f"{in_words}.", f"Add {x} * C({factor}) to the formula.")
-        no_intercept = "0 + " if self.factor.used else ""
+        no_intercept = "0 + " if self.factor.has_effects else ""
         return family.say(
             f"{in_words}, from a normal with a learned mean and sd.",
             f"Add ({no_intercept}{x} | {factor}) to the formula.",

@@ -113,7 +113,7 @@ class Step(MaximumStatistic):
         return self._time.text(np.flatnonzero(after)[self._time.numbers[after].argmin()])
 
     def _advice(self, family: ResponseFamily, when: str) -> str:
-        if self._time.values.dtype.kind == "M":
+        if self._time.is_date:
             when = repr(when)
         return family.say(
             f"Add a term for {self._time.symbol} >= {when} to {family.mean}, or a change point.",

@@ -10,12 +10,12 @@ from pymc_chi2gof.advice.curves import CurveForm, for_curve, for_link, for_term
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.advice.numbers import amount, side, trend
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS
+from pymc_chi2gof.covariates.usable import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan import weights
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
 from pymc_chi2gof.scan.checks.zeros import zeros_along
-from pymc_chi2gof.scan.curves import VALUES_PER_COLUMN, curve_fix
+from pymc_chi2gof.scan.curves import curve_fix, has_room
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, mean_along
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.contrasts import PolynomialContrasts
@@ -26,7 +26,7 @@ from pymc_chi2gof.working.fitted_terms import FittedFix
 _SPLINE_DOF = (4, 8)  # larger splines are for the check of local curves
 # The price of each step beyond the plainest form, in tests. Without it, a line can read as a log.
 _RARER = 2
-_MOST_LABELS = 5  # so few whole numbers may be labels, and an effect for each fits any curve
+_MOST_LABELS = 5  # so few numbers may be labels, and an effect for each fits any curve
 _LOG_LINKED = ("LogNormal", "Gamma", "Weibull", "Exponential")
 
 
@@ -68,20 +68,22 @@ class Trend(PolynomialContrasts):
         seen = f"the values {how}, r = {abs(r):.2f}"
         if not self.covariate:
             return CheckDescription(r, seen, Fault.CURVE, for_link(family))
-        if degree == 1 and not self.covariate.used:
+        if degree == 1 and not self.covariate.is_curved and not self.covariate.is_term:
             return CheckDescription(r, seen, Fault.TERM, for_term(family, self.covariate))
         advice = for_curve(family, self.covariate, CurveForm.SPLINE)
         return CheckDescription(r, seen, Fault.CURVE, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         response = result.response
-        covariate = self.covariate
+        # Where the fitted value only repeats a covariate, a curve in that says more.
+        echoed = filter(self.variable(result).repeats, response.covariates)
+        covariate = self.covariate or next(echoed, None)
         if not covariate:
             yield _link_fix(response, self.variable(result))
             return
-        if not covariate.curved:
+        if not covariate.is_curved:
             yield _line_fix(response.family, covariate)
-        if covariate.is_factor and not covariate.used and covariate.distinct <= _MOST_LABELS:
+        if covariate.is_factor and not covariate.is_date and covariate.distinct <= _MOST_LABELS:
             return
         yield from _curve_fixes(response, covariate)
         yield from zeros_along(response, covariate)
@@ -98,7 +100,7 @@ def _line_fix(family: ResponseFamily, covariate: Covariate) -> Fix:
         )
         return FixDescription(reading, for_term(family, covariate), fitted.is_small())
 
-    is_exposure = covariate.offset and covariate.suits_logs and family.name != "Normal"
+    is_exposure = covariate.is_offset and covariate.suits_logs and family.name != "Normal"
     term = bases.logarithm(covariate.numbers) if is_exposure else bases.powers(covariate.numbers, 1)
     has_slope = covariate.is_term and covariate.distinct > 2 and not family.out_of_sample
     return Fix(
@@ -117,7 +119,7 @@ def _curve_fixes(response: Response, covariate: Covariate) -> Iterator[Fix]:
     advice = partial(for_curve, response.family, covariate)
     # The model's own linear term follows the fix, and so costs no degree of freedom.
     free = int(covariate.is_term)
-    if covariate.distinct > 2 and not covariate.offset:
+    if covariate.distinct > 2 and not covariate.is_offset:
         yield curve_fix(
             covariate,
             bases.powers(x, 2),
@@ -125,12 +127,12 @@ def _curve_fixes(response: Response, covariate: Covariate) -> Iterator[Fix]:
             free_columns=free,
             effective_tests=_RARER - free,
         )
-    if covariate.distinct > 3 and covariate.suits_logs and not covariate.offset:
+    if covariate.distinct > 3 and covariate.suits_logs and not covariate.is_offset:
         yield curve_fix(
             covariate, bases.logarithm(x), advice(CurveForm.LOG), effective_tests=_RARER
         )
     for dof in _SPLINE_DOF:
-        if dof < min(covariate.distinct, response.n / VALUES_PER_COLUMN):
+        if has_room(covariate, dof):
             yield curve_fix(
                 covariate,
                 bases.spline(x, dof),

@@ -8,7 +8,8 @@ from scipy import special
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled
-from pymc_chi2gof.covariates.setting import FEWEST_FOR_PATTERNS, TimeAndPlace
+from pymc_chi2gof.covariates.setting import TimeAndPlace
+from pymc_chi2gof.covariates.usable import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.laws.form import Form
 from pymc_chi2gof.scan.choice import choose
 from pymc_chi2gof.scan.new_data.ranks import RankResiduals, Ranks

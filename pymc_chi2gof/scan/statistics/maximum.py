@@ -119,7 +119,7 @@ class Shortlist:
     """The covariates that a search has room for, the model's own first."""
 
     def __init__(self, covariates: list[Covariate], room: int = MOST_COVARIATES) -> None:
-        ranked = sorted(covariates, key=lambda covariate: not covariate.used)
+        ranked = sorted(covariates, key=lambda covariate: covariate.priority)
         room = min(room, MOST_COVARIATES)
         self.taken = ranked[:room]
         self._left = ranked[room:]
