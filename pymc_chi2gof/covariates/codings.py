@@ -14,6 +14,7 @@ from pymc_chi2gof.covariates.outcomes import leave_out
 
 # A pattern that a true model of independent rows would give less often than this is a coding.
 _CHANCE = 1e-3
+_AT_RISK = "the time at risk is an outcome"
 # Groups that hold fewer subjects than this, on average, are as much made from the outcome.
 _FEWEST_SUBJECTS = 5
 
@@ -56,7 +57,8 @@ def recognise(covariates: Covariates, y: Array, mean: Array, family: str) -> Cod
             "observe the times with pm.Censored"
         )
         covariates.outcomes |= {exposure.name, *exposure.aliases}
-        covariates.left_out[exposure.name] = "the time at risk is an outcome"
+        covariates.left_out[exposure.name] = _AT_RISK
+        leave_out(covariates, _AT_RISK, exposure.numbers)
     if subject:
         _leave_out_subjects(covariates, subject, y, exposure)
     if exposure:
@@ -74,7 +76,7 @@ def recognise(covariates: Covariates, y: Array, mean: Array, family: str) -> Cod
 def _exposure(covariates: list[Covariate], y: Array, mean: Array) -> Covariate | None:
     """Find an offset that ends at the event: no row has two events, or events come too early."""
     never_twice = np.log(special.pdtr(1, mean)).sum() < np.log(_CHANCE)
-    for offset in (own for own in covariates if own.is_offset and own.distinct > 2):
+    for offset in (x for x in covariates if x.is_offset and x.distinct > 2):
         ranks = offset.ranks - np.average(offset.ranks, weights=mean)
         early = special.ndtr((y - mean) @ ranks / np.sqrt(mean @ ranks**2)) < _CHANCE
         if never_twice or early:
@@ -84,11 +86,12 @@ def _exposure(covariates: list[Covariate], y: Array, mean: Array) -> Covariate |
 
 def _subject(covariates: Covariates, y: Array, mean: Array) -> Covariate | None:
     """Find groups that have at most one event, in their last row, far beyond chance."""
-    for factor in covariates.all:
+    for factor in sorted(covariates.all, key=lambda x: (x.is_ordered, x.priority)):
         if not 1 < factor.distinct < y.size or factor.values.hasnans:
             continue
         codes = pd.factorize(factor.values)[0]
-        events, sizes = np.bincount(codes, y), np.bincount(codes)
+        events = np.bincount(codes, y)
+        sizes = np.bincount(codes)
         if events.max() > 1:
             continue
         last = ~pd.Series(codes).duplicated(keep="last").to_numpy()
@@ -105,8 +108,9 @@ def _leave_out_subjects(
     codes = pd.factorize(subject.values)[0]
     totals = [y, np.ones(y.size), *([exposure.numbers] if exposure else [])]
     reason = "it says how a subject's rows ended"
-    leave_out(covariates, [(reason, np.bincount(codes, own)[codes]) for own in totals])
-    for own in covariates.all:
-        small = own.distinct * _FEWEST_SUBJECTS > subject.distinct
-        if own.is_factor and small and (own.values.groupby(codes).nunique() <= 1).all():
-            covariates.not_factors[own.name] = "a subject's number of rows is an outcome"
+    for total in totals:
+        leave_out(covariates, reason, np.bincount(codes, total)[codes])
+    for factor in (covariate for covariate in covariates.all if covariate.is_factor):
+        small = factor.distinct * _FEWEST_SUBJECTS > subject.distinct
+        if small and (factor.values.groupby(codes).nunique() <= 1).all():
+            covariates.not_factors[factor.name] = "a subject's number of rows is an outcome"

@@ -4,13 +4,14 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 from pytensor.graph import ancestors
 
 from pymc_chi2gof.covariates.columns import MOST_COLUMNS
 from pymc_chi2gof.covariates.data import Data
 from pymc_chi2gof.covariates.known import Covariates, Membership
 from pymc_chi2gof.covariates.of_formula import formula_terms
-from pymc_chi2gof.covariates.outcomes import mark_outcomes
+from pymc_chi2gof.covariates.outcomes import mark_columns_of, mark_outcomes
 from pymc_chi2gof.covariates.predictors import ModelInputs
 from pymc_chi2gof.fit.layout import Layout
 from pymc_chi2gof.laws.form import form_of
@@ -59,6 +60,8 @@ def covariates_of(
         probe = source.draws_of(name).read(likelihood.needs, 0, 1)
         others = {own: source.stored(own) for own in source.observed_names() if own != name}
         mark_outcomes(covariates, likelihood.values(probe)[0], likelihood.censored(probe), others)
+        if likelihood.layout.shape == layout.shape:
+            mark_columns_of(covariates, np.reshape(likelihood.given(probe).y[0], layout.shape))
     return covariates
 
 

@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.covariates.columns import MOST_COLUMNS
 from pymc_chi2gof.covariates.covariate import Covariate, is_linear_in
 from pymc_chi2gof.covariates.known import Covariates
 
 _RESPONSE = "it is the response, or is made from it"
 # The first rows settle it for nearly every column.
 _HEAD = 60
-# Any function of so few values is a coding, if each of its labels has this many rows on average.
-_MOST_LABELS, _FEWEST_ROWS = 12, 4
+_MOST_LABELS = 12  # any function of so few values is a coding,
+_FEWEST_ROWS = 4  # if each of its labels has this many rows on average
 #: Clusters this many usual gaps apart come from a real predictor, not from a threshold.
 FAR_APART = 30
+_FEWEST_TABLE_ROWS = 8  # among fewer, two columns can be linear in each other by chance
 # A rate or a change is sought over this many of the model's own covariates, offsets first.
 _MOST_BASES = 8
 
@@ -26,43 +28,88 @@ def mark_outcomes(
 ) -> None:
     """Leave out what recodes the response, its censoring, or another observed variable."""
     covariates.response = y
-    codings = [(_RESPONSE, own) for own in _forms_of(y, covariates.all)]
+    leave_out(covariates, _RESPONSE, y)
+    predictors = [x for x in covariates.all if x.used and x.is_ordered and x.distinct > 2]
+    for base in sorted(predictors, key=lambda x: not x.is_offset)[:_MOST_BASES]:
+        for form in _rates_and_changes(y, base):
+            leave_out(covariates, _RESPONSE, form, unless_from=base)
     if censored.any():
-        codings += [("it says which values are censored", own) for own in (censored, censored != 0)]
+        for status in (censored, censored != 0):
+            leave_out(covariates, "it says which values are censored", status)
     for name, values in others.items():
         other = None if values is None else covariates.lining(np.asarray(values, float))
         if other is not None:
-            codings.append((f"it is the observed variable {name}", other.to_numpy()))
-    leave_out(covariates, codings)
+            leave_out(covariates, f"it is the observed variable {name}", other.to_numpy())
     for covariate in covariates.all:  # a predictor may order the response, but never is it
         if covariate.used and covariate.is_ordered and is_linear_in(covariate.numbers, y):
-            covariates.outcomes.add(covariate.name)
-            covariates.left_out[covariate.name] = _RESPONSE
+            _mark(covariates, covariate, _RESPONSE)
 
 
-def leave_out(covariates: Covariates, codings: list[tuple[str, Array]]) -> None:
-    """Mark as outcomes the columns that the model does not use, and that recode any of these."""
+def mark_columns_of(covariates: Covariates, table: Array) -> None:
+    """Leave out the columns of a response with several in each row, as a multinomial has."""
+    if table.ndim != 2:
+        return
+    for axis in (0, 1):
+        rows = table.shape[axis]
+        if rows < _FEWEST_TABLE_ROWS or table.shape[1 - axis] > MOST_COLUMNS:
+            continue
+        by_row = np.moveaxis(table, axis, 0).astype(float)
+        with np.errstate(all="ignore"):
+            shares = by_row / by_row.sum(axis=1, keepdims=True)
+        columns = np.hstack([by_row, shares]).T
+        row_of_value = covariates.layout.positions(axis)
+        for covariate in covariates.all:
+            if covariate.used or not covariate.is_ordered:
+                continue
+            x = np.full(rows, np.nan)
+            x[row_of_value] = covariate.numbers
+            is_by_row = np.array_equal(x[row_of_value], covariate.numbers)
+            if is_by_row and any(is_linear_in(x, column) for column in columns):
+                _mark(covariates, covariate, _RESPONSE)
+
+
+def leave_out(
+    covariates: Covariates, reason: str, outcome: Array, unless_from: Covariate | None = None
+) -> None:
+    """Mark the columns that the model does not use, and that recode an outcome.
+
+    An outcome less a predictor may be ordered as that is, so what recodes `unless_from` is spared.
+    """
     for covariate in covariates.all:
-        if covariate.used or covariate.distinct < 2:
+        if covariate.used or covariate.distinct < 2 or covariate.name in covariates.outcomes:
             continue
         x = covariate.numbers if covariate.is_ordered else _codes(covariate)
-        for reason, coding in codings:
-            if _recodes(x, coding * 1.0, covariate.is_ordered):
-                covariates.outcomes |= {covariate.name, *covariate.aliases}
-                covariates.left_out[covariate.name] = reason
-                break
+        if not _recodes(x, outcome * 1.0, covariate.is_ordered):
+            continue
+        bases = [unless_from] if unless_from else []
+        if covariate.distinct <= _MOST_LABELS or covariate.is_date:
+            # A strong trend, too, orders the response as a predictor is ordered.
+            bases = [base for base in covariates.all if base.used and base.is_ordered]
+            bases = [base for base in bases if base.name not in covariates.outcomes]
+        if is_linear_in(x, outcome * 1.0) or not any(_is_made_from(x, base) for base in bases):
+            _mark(covariates, covariate, reason)
 
 
-def _forms_of(y: Array, covariates: list[Covariate]) -> Iterator[Array]:
-    """Yield the response, and its ratio to and difference from the model's own covariates."""
-    yield y
-    bases = [own for own in covariates if own.used and own.is_ordered and own.distinct > 2]
-    for base in sorted(bases, key=lambda own: not own.is_offset)[:_MOST_BASES]:
-        x = base.numbers
-        with np.errstate(all="ignore"):
-            forms = [y - x, y / x, *([y / np.exp(x)] if base.is_offset else [])]
-            # Equal rates must stay equal, whatever the rounding.
-            yield from (form.astype("float32") for form in forms if np.isfinite(form).all())
+def _mark(covariates: Covariates, covariate: Covariate, reason: str) -> None:
+    covariates.outcomes |= {covariate.name, *covariate.aliases}
+    covariates.left_out[covariate.name] = reason
+
+
+def _is_made_from(x: Array, base: Covariate) -> bool:
+    known = np.isfinite(x) & np.isfinite(base.numbers)
+    return _is_function(base.numbers[known], x[known], ordered=True, loosely=True)
+
+
+def _rates_and_changes(y: Array, base: Covariate) -> Iterator[Array]:
+    """Yield the response's ratio to, and difference from, one of the model's own covariates."""
+    x = base.numbers
+    with np.errstate(all="ignore"):
+        forms = [y - x, y / x]
+        if base.is_offset:
+            forms.append(y / np.exp(x))
+        # Equal rates must stay equal, whatever the rounding.
+        rounded = [form.astype("float32") for form in forms if np.isfinite(form).all()]
+    yield from rounded
 
 
 def _codes(covariate: Covariate) -> Array:
@@ -73,7 +120,8 @@ def _codes(covariate: Covariate) -> Array:
 def _recodes(x: Array, y: Array, ordered: bool) -> bool:
     """Tell whether either is a function of the other, of a kind that chance does not give."""
     known = np.isfinite(x) & np.isfinite(y)
-    x, y = x[known], y[known]
+    x = x[known]
+    y = y[known]
     return any(
         _is_function(a[:_HEAD], b[:_HEAD], True, loosely=True) and _is_function(a, b, ordered)
         for a, b in ((y, x), (x, y))
@@ -83,18 +131,20 @@ def _recodes(x: Array, y: Array, ordered: bool) -> bool:
 def _is_function(a: Array, b: Array, ordered: bool, loosely: bool = False) -> bool:
     """Tell whether b follows from a: it only rises, only falls, or is a few stretches of it."""
     order = np.argsort(a, kind="stable")
-    gaps, steps = np.diff(a[order]), np.diff(b[order])
+    gaps = np.diff(a[order])
+    steps = np.diff(b[order])
     if steps[gaps == 0].any():
         return False
-    changes, labels = steps[steps != 0], pd.unique(b).size
+    changes = steps[steps != 0]
     monotone = (changes > 0).all() or (changes < 0).all()
-    stretches = changes.size < labels or np.count_nonzero(gaps) < _MOST_LABELS
-    if loosely or not changes.size:
-        return loosely and bool(monotone or stretches)
+    stretches = changes.size < pd.unique(b).size or np.count_nonzero(gaps) < _MOST_LABELS
+    if loosely:
+        return bool(monotone or stretches)
+    if not changes.size:
+        return False
     if np.count_nonzero(gaps) >= max(_MOST_LABELS, _FEWEST_ROWS * changes.size):
         usual = np.median(gaps[gaps > 0])
         if gaps[steps != 0].min() > FAR_APART * usual:
             return False
-    return bool(
-        (monotone and ordered) or (stretches and a.size >= _FEWEST_ROWS * (changes.size + 1))
-    )
+    has_rows = a.size >= _FEWEST_ROWS * (changes.size + 1)
+    return bool((monotone and ordered) or (stretches and has_rows))

@@ -102,3 +102,41 @@ def test_pairs_listed_winner_first_leave_only_the_level(rng):
     report = diagnose(at(model, s=skill, tau=1.0), model)
     assert "y" not in set(report.checks["variable"])
     assert "fixed beforehand" in " ".join(repr(report).split())
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
+@pytest.mark.parametrize("step", [0.1, 5])
+def test_a_dummy_that_is_made_from_a_predictor_is_no_outcome(unit, step, rng):
+    t = np.arange(200.0)
+    y = unit * rng.normal(0.002 * t + step * (t >= 120), 0.08)
+    with pm.Model() as model:
+        pm.Normal("y", pm.Flat("b") * pm.Data("x", t), unit, observed=y)
+    data = {"after": t >= 120, "date": pd.date_range("2020", periods=200)}
+    report = diagnose(at(model, b=0.002 * unit), model, data=data)
+    assert scanned(report) >= {"x", "after", "date"}
+
+
+def test_all_the_columns_of_a_multinomial_are_the_response(rng):
+    counts = rng.multinomial(rng.integers(20, 40, 80), [0.5, 0.3, 0.2])
+    table = pd.DataFrame(counts, columns=list("abc")).assign(x=rng.normal(size=80))
+    table["share of c"] = table["c"] / counts.sum(axis=1)
+    with pm.Model() as model:
+        pm.Multinomial("y", counts.sum(axis=1), [0.5, 0.3, 0.2], observed=counts)
+    report = diagnose(at(model), model, data=table)
+    assert set(along(report, "trend")) == {"x", "the trials"}
+
+
+@pytest.mark.parametrize("unexposed", [0, 1e-9])
+def test_survival_as_a_table_of_patients_by_intervals(unexposed, rng):
+    x, w = rng.normal(size=(2, 600))
+    time, starts = rng.exponential(40 * np.exp(-0.5 * x)), np.arange(5) * 12.0
+    exposure = np.clip(time[:, None] - starts, unexposed, 12)
+    died = (starts < time[:, None]) & (time[:, None] <= starts + 12)
+    with pm.Model() as model:
+        hazard = pm.math.exp(pm.Flat("b") * x)[:, None] * pm.HalfFlat("base", shape=5)
+        pm.Poisson("y", exposure * hazard, observed=died * 1)
+    data = {"x": x, "w": w, "time": np.minimum(time, 60), "event": time < 60}
+    true = diagnose(at(model, b=0.5, base=np.full(5, 1 / 40)), model, data=data)
+    assert (true.p_value > 0.01, along(true, "trend")) == (True, ["x", "w"])
+    wrong = diagnose(at(model, b=-0.3, base=np.full(5, 1 / 40)), model, data=data)
+    assert wrong.causes["along"][0] == "x"
