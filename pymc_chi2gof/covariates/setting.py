@@ -8,15 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.covariates import time as timing
-from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.data import Data
+from pymc_chi2gof.covariates.inferred_time import FEWEST_PAIRS, inferred_time, with_series
 from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.space import Space, read_space
 from pymc_chi2gof.covariates.time import Time
-from pymc_chi2gof.covariates.usable import usable
-
-#: With fewer values than this, no pattern can be told from chance.
-FEWEST_FOR_PATTERNS = 8
+from pymc_chi2gof.covariates.usable import FEWEST_FOR_PATTERNS, usable
 
 
 class TimeAndPlaceOptions(NamedTuple):
@@ -40,7 +37,8 @@ class TimeAndPlace:
         is_series: bool = False,
         timeless: bool = False,
     ) -> None:
-        self.known, self._latent = covariates, latent
+        self.known = covariates
+        self._latent = latent
         self.ordered, self.factors, self._counters, self.skipped = usable(covariates)
         self.notes: list[str] = []
         #: The options that fit this variable.
@@ -48,15 +46,16 @@ class TimeAndPlace:
         self.time = self._time(where, is_series, timeless)
         self.space = self._space(where)
         if self.time and self.time.stated:
-            self._scan_along(self.time.covariate)
+            self._scan_along(self.time)
         if covariates.layout.n < FEWEST_FOR_PATTERNS:
-            self.ordered, self.factors = [], []
+            self.ordered.clear()
+            self.factors.clear()
         self._note_doubts()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return what the plots need, by role."""
-        columns = {own.name: own.categories for own in self.factors}
-        columns |= {own.name: own.values for own in (*self.ordered, *self._counters)}
+        columns = {factor.name: factor.categories for factor in self.factors}
+        columns |= {x.name: x.values for x in (*self.ordered, *self._counters)}
         aliases = [
             (alias, x.name) for x in self.known.all if x.name in columns for alias in x.aliases
         ]
@@ -76,10 +75,10 @@ class TimeAndPlace:
         known = self.known
         settled = {factor.name for factor in self.factors if factor.used}
         if self.time:
-            settled.add(self.time.series_name)
+            settled.update(self.time.series_factors)
         for covariate in known.all if not known.links else []:
             doubt = known.doubts.get(covariate.name)
-            if doubt and covariate.name not in settled | known.outcomes:
+            if doubt and covariate.name not in settled | known.outcomes | set(known.not_factors):
                 self.notes.append(f"{covariate.name} {doubt}")
 
     def _skip(self, check: str, reason: str, along: str = "") -> None:
@@ -90,41 +89,46 @@ class TimeAndPlace:
         known = self.known
         given = None if where.time is None else timing.read_time(where.time, known)
         series = None if where.series is None else timing.read_series(where.series, known)
-        self.used |= {name for name, own in (("time", given), ("series", series)) if own}
+        self.used |= {name for name, fits in (("time", given), ("series", series)) if fits}
         if timeless:
             self._skip("serial", "a subject's rows end at the event")
             return None
         if series and series.distinct > 1 and not any(map(series.repeats, self.factors)):
             self.factors.append(replace(series, labels=True))
-        candidates = (
-            [given]
-            if given
-            else timing.time_candidates(known, self.ordered, self.factors, is_series)
-        )
-        if time := timing.choose_time(candidates, series, self.factors):
-            if time.rivals:
-                rivals = ", ".join(time.rivals)
-                self.notes.append(
-                    f"{time.name} is taken as time, but so could be {rivals}: pass time="
-                )
-            return time
+
         if given:
+            time = with_series(given, series, self.factors)
+            if time.pairs >= FEWEST_PAIRS:
+                return time
             self._skip("serial", "too few steps", given.name)
             return None
-        self._skip("serial", 'pass time=, or time="rows" if the rows are in time order')
+        inferred = inferred_time(known, self.ordered, self.factors, series, is_series)
+        if inferred.time:
+            return inferred.time
+        if inferred.rivals:
+            self._skip("serial", f"the time could be {' or '.join(inferred.rivals)}: pass time=")
+        else:
+            self._skip("serial", 'pass time=, or time="rows" if the rows are in time order')
         rows = timing.row_order(known) if known.links or not self._latent else None
-        time = timing.choose_time([rows] if rows else [], series, self.factors)
-        return time and time._replace(stated=False)
+        in_rows = rows and timing.in_series(rows, series)
+        return in_rows._replace(stated=False) if in_rows and in_rows.pairs >= FEWEST_PAIRS else None
 
-    def _scan_along(self, time: Covariate) -> None:
-        """Take the time as a covariate too, and as a factor if many values share each."""
-        self._counters = [own for own in self._counters if own.name != time.name]
-        self.skipped = [row for row in self.skipped if row[1] != time.name]
-        if not any(map(time.repeats, self.ordered)):
-            self.ordered.append(time)
-        as_factor = replace(time, labels=True, roles=frozenset())
-        if time.is_shared and not any(map(as_factor.repeats, self.factors)):
+    def _scan_along(self, time: Time) -> None:
+        """Take the time as a covariate too, and the numbers of its series as labels alone."""
+        x = time.covariate
+        self._counters = [counter for counter in self._counters if counter.name != x.name]
+        if x.name not in self.known.joined or not any(map(x.is_rescaled, self.ordered)):
+            self.skipped = [row for row in self.skipped if row[1] != x.name]
+        if not any(x.name == other.name or x.is_rescaled(other) for other in self.ordered):
+            self.ordered.append(x)
+        as_factor = replace(x, labels=True, roles=frozenset())
+        if x.is_shared and not any(map(as_factor.repeats, self.factors)):
             self.factors.append(as_factor)
+
+        for position, factor in enumerate(self.factors):
+            if factor.name in time.series_factors and factor.is_ordered and factor.is_whole:
+                self.factors[position] = replace(factor, labels=True)
+                self.ordered = [other for other in self.ordered if other.name != factor.name]
 
     def _space(self, where: TimeAndPlaceOptions) -> Space | None:
         space = read_space(where.location, where.neighbours, self.known)

@@ -62,11 +62,42 @@ def test_one_daily_series_is_not_split_by_a_factor(rng):
     assert "Time: date, as one series." in repr(report_of(Y, data=data))
 
 
-def test_several_candidates_are_asked_about():
-    data = {"year": 2000 + VISIT // 2, "month": VISIT, "subject": NAMES}
-    report = report_of(Y, data=data)
+def test_of_a_year_and_a_month_the_one_that_tells_the_rows_apart_is_the_time():
+    report = report_of(Y, data={"year": 2000 + VISIT // 2, "month": VISIT, "subject": NAMES})
     assert along(report, "serial") == ["month"]
-    assert "so could be year: pass time=" in " ".join(report.notes["note"])
+
+
+DOUBTFUL = {
+    "two dates": lambda rng: {
+        name: pd.date_range("2020", periods=360)[rng.permutation(360)] for name in ("born", "seen")
+    },
+    "hours that repeat within each weekday": lambda rng: {
+        "hour": rng.integers(24, size=360),
+        "weekday": rng.integers(7, size=360),
+    },
+    "days of several months": lambda rng: {"month": SUBJECT, "day": VISIT},
+    "a duration": lambda rng: {"reaction time": rng.lognormal(size=360)},
+}
+
+
+@pytest.mark.parametrize("name", DOUBTFUL)
+def test_where_a_person_would_doubt_no_time_is_taken(name, rng):
+    report = report_of(Y, data=DOUBTFUL[name](rng))
+    assert along(report, "serial") == ["row order"]
+    assert "pass time=" in report.skipped.set_index("check")["reason"]["serial"]
+
+
+@pytest.mark.parametrize("order", [["date", "index"], ["index", "date"]])
+def test_a_rising_column_does_not_swallow_the_date(order, rng):
+    table = pd.DataFrame({"date": pd.date_range("1990", periods=360, freq="MS")})
+    table["index"] = rng.exponential(size=360).cumsum()
+    report = report_of(Y, data=table[order])
+    assert (along(report, "trend"), along(report, "serial")) == (order, ["date"])
+
+
+def test_the_numbers_of_the_series_are_only_labels():
+    report = report_of(Y, data={"plot": 3 * SUBJECT + 1, "visit": VISIT})
+    assert (along(report, "trend"), along(report, "groups")) == (["visit"], ["plot", "visit"])
 
 
 def test_row_order_is_time_only_where_somebody_says_so(rng):
