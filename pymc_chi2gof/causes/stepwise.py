@@ -27,9 +27,6 @@ from pymc_chi2gof.working.predictors import LOCATION
 from pymc_chi2gof.working.terms import Term
 
 _MOST_STEPS = 8  # no report prints more causes
-# A fix that no finding points to needs a p-value this many times smaller than a finding does. It
-# gets a new chance at each step, and chance alone would add one to a report too often.
-_UNASKED = 5
 # No fix is exact: a spline leaves about this share of a large gain for other fixes to pick up.
 _LEFT_OVER = 0.03
 # −log P(χ²₁ > 2 gain) exceeds the gain by ½ log(π gain): about this, where candidates are close.
@@ -226,10 +223,10 @@ class ForwardSelection:
         if taken and self._is_stale(fix):
             return False
         gain = gain * self._bartlett([*taken, fix]) - _LEFT_OVER * self._inexact(fix, taken, fit)
-        p_adjusted = np.exp(-self._evidence(fix, gain))
+        p = np.exp(-self._evidence(fix, gain))
         if self._is_first(row, taken):
-            return p_adjusted * row.share < self._alpha
-        return p_adjusted < (self._alpha if row.is_finding else self._alpha / _UNASKED)
+            p *= row.share
+        return p < self._alpha
 
     def _is_first(self, row: CheckRow, taken: list[Fix]) -> bool:
         """The scan has already allowed for the number of checks, in finding a first fault."""

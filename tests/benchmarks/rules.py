@@ -41,7 +41,6 @@ WITHOUT = {
     "credit: serial in panels": [patch(serial, "_IN_PANELS", 1)],
     "credit: a long lag": [patch(serial, "_LONG_LAG", 1)],
     "the first fix at α": [patch(ForwardSelection, "_is_first", lambda *_: False)],
-    "stricter if unasked": [patch(stepwise, "_UNASKED", 1)],
     "hints": [patch(explain, "_HINT", 0)],
     "the left-over share": [patch(stepwise, "_LEFT_OVER", 0)],
     "Bartlett's factor": [patch(ForwardSelection, "_bartlett", lambda *_: 1)],
