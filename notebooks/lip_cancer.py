@@ -1,4 +1,4 @@
-"""The README's example: diagnose a model of the lip cancer data, mend it, and compute its R^B."""
+"""The README's example: diagnose a model of the lip cancer data, fix it, and compute its R^B."""
 
 import numpy as np
 import pymc as pm
@@ -9,10 +9,10 @@ DATA = gof.load_lip_cancer()
 OUTDOORS = DATA["outdoor_percent"].to_numpy() / 100
 
 
-def fitted(mended):
+def fitted(fixed):
     with pm.Model():
         log_rate = pm.Normal("a") + pm.HalfNormal("sigma") * pm.Normal("district", shape=56)
-        if mended:
+        if fixed:
             log_rate += pm.Data("X", np.c_[OUTDOORS, OUTDOORS**2]) @ pm.Normal("b", 0, 50, shape=2)
         mean = pm.math.exp(log_rate) * pm.Data("expected", DATA["expected"])
         pm.Poisson("cases", mean, observed=DATA["observed"])
@@ -22,8 +22,8 @@ def fitted(mended):
 
 
 def main():
-    idata = fitted(mended=False)
-    fitted(mended=True)
+    idata = fitted(fixed=False)
+    fitted(fixed=True)
     print(gof.summary(idata)[["A", "p_min", "effect", "pattern"]])
     gof.plot_diagnosis(idata, backend="matplotlib").savefig("lip_cancer.png")
     gof.plot_rb_qq(idata, backend="matplotlib").savefig("lip_cancer_qq.png")

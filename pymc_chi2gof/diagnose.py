@@ -46,7 +46,7 @@ def diagnose(
     cores: int | None = None,
     executor: Executor | None = None,
 ) -> Diagnosis:
-    """Find what is wrong with a model, what mending it is worth, and what to write.
+    """Find what is wrong with a model, what fixing it is worth, and what to write.
 
     Every observed variable and latent level is checked for its shape, zeros and outliers, for
     trends and changing noise along each covariate, for differences between groups, and for

@@ -1,1 +1,1 @@
-"""From findings to causes: fit each mend to the values, take the best, and ask again."""
+"""From findings to causes: fit each fix to the values, take the best, and ask again."""

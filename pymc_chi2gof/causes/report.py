@@ -91,7 +91,7 @@ def _adjusted(variables: Sequence[ScannedVariable]) -> Adjusted:
         for check in variable.checks
     ]
     p = np.hstack([variable.p for variable in variables])
-    return weighted_bonferroni(claims, p, np.hstack([variable.freedom for variable in variables]))
+    return weighted_bonferroni(claims, p)
 
 
 def _rows(

@@ -62,7 +62,7 @@ class Predictions:
         rows = np.vstack([y, *(layout.flatten(block.values[name]) for block in blocks)])
         if rows.dtype.kind != "f" or not np.isfinite(rows).all():
             raise ValueError(
-                f"The draws or the new values of {name!r} are not all finite numbers. Mend or drop "
+                f"The draws or the new values of {name!r} are not all finite numbers. Fix or drop "
                 "those that are not."
             )
         if self._is_parameter(name) or _lack_noise(rows):

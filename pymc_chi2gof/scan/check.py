@@ -93,10 +93,6 @@ class Check(ABC):
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         """Return the p-value, from the scores over all the draws."""
 
-    def freedom(self, scores: Scores) -> float:
-        """Tell how far the fit leaves this check free to show a fault, from near 0 to 1."""
-        return 1.0
-
     @abstractmethod
     def describe(self, result: CheckResult) -> CheckDescription: ...
 

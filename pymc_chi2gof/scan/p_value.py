@@ -11,7 +11,7 @@ from pymc_chi2gof.scan.weights import Kind
 
 
 class Claim(NamedTuple):
-    """What decides one check's share of α, apart from its freedom."""
+    """What decides one check's share of α."""
 
     variable: str
     is_level: bool
@@ -27,30 +27,28 @@ class Adjusted(NamedTuple):
     shares: Array
 
 
-def weighted_bonferroni(claims: Sequence[Claim], p: Array, freedom: Array) -> Adjusted:
-    """Divide each p-value by its check's share. `p` and `freedom` are (data sets, checks).
+def weighted_bonferroni(claims: Sequence[Claim], p: Array) -> Adjusted:
+    """Divide each p-value by its check's share. `p` is (data sets, checks).
 
     Any data sets after the first are replicates under the model, among which the first is ranked.
     """
-    if (freedom == freedom[0]).all():
-        freedom = freedom[:1]
-    shares = np.array([shares_of_alpha(claims, row) for row in freedom])
+    shares = shares_of_alpha(claims)
     # Without a share, a check is never a finding.
     divided = np.divide(p, shares, out=np.full(p.shape, np.inf), where=shares > 0)
     if len(p) == 1:
-        return Adjusted(p[0], np.minimum(1, divided[0]), shares[0])
+        return Adjusted(p[0], np.minimum(1, divided[0]), shares)
 
     # Westfall and Young's adjustment: rank each among the replicates' least weighted p-values.
     ranked = (p <= p[0]).mean(axis=0)
     least = divided[1:].min(axis=1)
     adjusted = (1 + (least[:, None] <= divided[0]).sum(axis=0)) / len(p)
-    return Adjusted(ranked, np.maximum(ranked, adjusted), shares[0])
+    return Adjusted(ranked, np.maximum(ranked, adjusted), shares)
 
 
-def shares_of_alpha(claims: Sequence[Claim], freedom: Array) -> Array:
-    """Give each kind of a variable its weight, times the largest freedom among its checks.
+def shares_of_alpha(claims: Sequence[Claim]) -> Array:
+    """Give each kind of a variable its weight, which its checks divide by their parts.
 
-    They divide that by part × freedom. All the levels together count as one variable.
+    All the levels together count as one variable.
     """
     members = defaultdict(list)
     for position, claim in enumerate(claims):
@@ -59,9 +57,9 @@ def shares_of_alpha(claims: Sequence[Claim], freedom: Array) -> Array:
 
     weights = np.zeros(len(claims))
     for (_, is_level, kind), positions in members.items():
-        parts = freedom[positions] * [claims[position].part for position in positions]
+        parts = np.array([claims[position].part for position in positions])
         if parts.any():
-            weights[positions] = kind.weight * freedom[positions].max() * parts / parts.sum()
+            weights[positions] = kind.weight * parts / parts.sum()
         if is_level:
             weights[positions] /= len(levels)
     return weights / (weights.sum() or 1)

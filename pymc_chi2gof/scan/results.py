@@ -25,9 +25,8 @@ class ScannedVariable(NamedTuple):
     setting: TimeAndPlace
     checks: Sequence[Check]
     pooled: PooledScan
-    #: The checks' p-values and their freedom, for the data and any replicates: (sets, checks).
+    #: The checks' p-values, for the data and any replicates: (sets, checks).
     p: Array
-    freedom: Array
     #: It is built only if there is a finding to explain.
     working_model: Callable[[], WorkingModel]
 

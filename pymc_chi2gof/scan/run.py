@@ -37,7 +37,7 @@ def add_scan(
     likelihood = scan.stream.likelihood
     most_ess = replicate_ess(len(replicates[0][0])) if replicates else None
     pooled = scan.pool(reduced, plan.draws(name).shape[0], most_ess)
-    p, freedom = np.stack([scan.p_values(pooled), *(kept for _, kept in replicates)], axis=1)
+    p = np.stack([scan.p_values(pooled), *(kept for _, kept in replicates)])
     variable = ScannedVariable(
         name=name,
         alias=source.variable(likelihood.name).name if likelihood.latent else name,
@@ -46,7 +46,6 @@ def add_scan(
         checks=scan.checks,
         pooled=pooled,
         p=p,
-        freedom=freedom,
         working_model=partial(
             working_model, scan.stream, source.draws_of(name), check_set.response, pooled.residuals
         ),

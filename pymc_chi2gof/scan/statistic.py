@@ -127,10 +127,9 @@ class Scan(Statistic):
         return PooledScan(scores, residuals, table_of_values(residuals, *variances), typical_ess)
 
     def p_values(self, pooled: PooledScan) -> Array:
-        """Return each check's p-value and its freedom, as two rows."""
-        pairs = list(zip(self.checks, pooled.scores, strict=True))
-        p = [check.p(scores, pooled.residuals) for check, scores in pairs]
-        return np.array([p, [check.freedom(scores) for check, scores in pairs]])
+        """Return each check's p-value."""
+        pairs = zip(self.checks, pooled.scores, strict=True)
+        return np.array([check.p(scores, pooled.residuals) for check, scores in pairs])
 
     def digest(self, reduced: Reduced) -> Array:
         return self.p_values(self.pool(reduced, 0, replicate_ess(len(reduced.rows["rb"]))))

@@ -63,7 +63,6 @@ LOCATIONS = dict.fromkeys(
         "MvNormal",
         "SkewNormal",
         "ExGaussian",
-        "LogitNormal",
         "Moyal",
         "VonMises",
         "Wald",

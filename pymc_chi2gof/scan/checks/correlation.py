@@ -54,9 +54,6 @@ class Correlation(Check):
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         return harmonic_mean_p(scores["Fisher's z"].z[..., None], *weights.EITHER_SIDE)
 
-    def freedom(self, scores: Scores) -> float:
-        return float(scores["Fisher's z"].freedom)
-
     def describe(self, result: CheckResult) -> CheckDescription:
         r = float(result.scores["r"].mean)
         seen = f"it goes {'with' if r > 0 else 'against'} {self.along}, r = {r:.2f}"

@@ -63,11 +63,8 @@ class Serial(Check):
 
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         z = np.concatenate([scores["lags"].z, scores["drift"].z[..., None]], axis=-1)
-        freedom = _freedom(scores)
+        freedom = np.append(scores["lags"].freedom, scores["drift"].freedom)
         return harmonic_mean_p(z, self._high * freedom, self._low * freedom)
-
-    def freedom(self, scores: Scores) -> float:
-        return float(np.average(_freedom(scores), weights=self._high))
 
     def describe(self, result: CheckResult) -> CheckDescription:
         lag, r = self._leading(result.scores)
@@ -136,7 +133,3 @@ class Serial(Check):
                 "mean."
             )
         return f"Add a pm.AR process{lags}{each} to {family.mean}."
-
-
-def _freedom(scores: Scores) -> Array:
-    return np.append(scores["lags"].freedom, scores["drift"].freedom)

@@ -75,9 +75,6 @@ class Spatial(Check):
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         return harmonic_mean_p(scores["moran"].z[..., None], *weights.MORAN)
 
-    def freedom(self, scores: Scores) -> float:
-        return float(scores["moran"].freedom)
-
     def describe(self, result: CheckResult) -> CheckDescription:
         moran = float(result.scores["I"].mean)
         return CheckDescription(moran, self._seen(moran), Fault.SPATIAL, self._advice(result))

@@ -66,9 +66,6 @@ class Volatility(Check):
     def p(self, scores: Scores, residuals: ResidualSummary) -> Array:
         return harmonic_mean_p(scores["bursts"].z[..., None], *weights.ONLY_HIGH)
 
-    def freedom(self, scores: Scores) -> float:
-        return float(scores["bursts"].freedom)
-
     def describe(self, result: CheckResult) -> CheckDescription:
         r = float((result.scores["lags"].mean * self._lags.unit)[:3].mean())
         seen = f"large errors follow large errors in {self.along}, r = {r:.2f}"

@@ -64,7 +64,6 @@ def add_new_values(
         checks=checks,
         pooled=PooledScan(of_new_values, residuals, table_of_values(shown, 1.0, 1.0), len(ranks.z)),
         p=np.transpose(p),
-        freedom=np.ones((len(ranks.z), len(checks))),
         working_model=working_model,
     )
     results.variables.append(variable)

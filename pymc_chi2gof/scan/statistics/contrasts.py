@@ -56,9 +56,6 @@ class PolynomialContrasts(Check):
         weights = self._weights * scores[self.key].freedom
         return harmonic_mean_p(self._pooled(scores, residuals).z, weights, weights)
 
-    def freedom(self, scores: Scores) -> float:
-        return (self._weights * scores[self.key].freedom).max()
-
     def leading(self, result: CheckResult) -> tuple[int, float]:
         """Return the degree with the largest score, and z's correlation with that polynomial."""
         pooled = self._pooled(result.scores, result.residuals)

@@ -21,9 +21,6 @@ class EventCount(Check):
         scores = {"count": score, "seen": seen, "expected": expected, "sd": sd}
         return {name: np.broadcast_to(rows, score.shape) for name, rows in scores.items()}
 
-    def freedom(self, scores: Scores) -> float:
-        return float(scores["count"].freedom)
-
     def excess(self, result: CheckResult) -> tuple[float, str]:
         """Return the excess for each value, in its sd, and the two counts in words."""
         n = result.response.n

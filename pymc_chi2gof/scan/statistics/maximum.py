@@ -58,9 +58,6 @@ class MaximumStatistic(Check):
         crossings = special.owens_t(top[..., None], np.tan(angles / 2)) @ counts
         return np.minimum(1, single + 4 * crossings)
 
-    def freedom(self, scores: Scores) -> float:
-        return float(scores["columns"].freedom.mean())
-
     def effective_tests(self, result: CheckResult) -> float:
         """Return the number of independent columns that would cost as much."""
         top = np.sqrt(correlation_likelihood_ratio(np.array(TYPICAL_SCORE**2), result.response.n))

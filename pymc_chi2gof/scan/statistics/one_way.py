@@ -43,9 +43,6 @@ class Anova(Check):
         sides = EITHER_SIDE if self.dof == 1 else ONLY_HIGH
         return harmonic_mean_p(scores["anova"].z[..., None], *sides)
 
-    def freedom(self, scores: Scores) -> float:
-        return float(scores["anova"].freedom)
-
     def described(
         self, result: CheckResult, seen: str, fault: Fault, advice: str
     ) -> CheckDescription:
