@@ -24,7 +24,7 @@ import pymc_chi2gof as gof
 from pymc_chi2gof.causes import explain, levels, stepwise
 from pymc_chi2gof.causes.report import diagnosis_of
 from pymc_chi2gof.causes.stepwise import ForwardSelection
-from pymc_chi2gof.scan.checks import cycle, serial, shape, trend
+from pymc_chi2gof.scan.checks import cycle, serial, shape, spread, trend
 from pymc_chi2gof.scan.statistics import maximum
 from tests.benchmarks.rivals import HELD_BACK, JUDGED
 
@@ -40,6 +40,7 @@ def changed(check, **fields):
 WITHOUT = {
     "credit: serial in panels": [patch(serial, "_IN_PANELS", 1)],
     "credit: a long lag": [patch(serial, "_LONG_LAG", 1)],
+    "credit: groups' scales": [patch(spread, "_WITH_SCALE", 1)],
     "the first fix at α": [patch(ForwardSelection, "_is_first", lambda *_: False)],
     "hints": [patch(explain, "_HINT", 0)],
     "the left-over share": [patch(stepwise, "_LEFT_OVER", 0)],

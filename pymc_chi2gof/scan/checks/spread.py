@@ -33,6 +33,8 @@ from pymc_chi2gof.working.terms import Term
 _SPLINE_DOF = (2, 5)
 _VALUES_PER_COLUMN = 2 * VALUES_PER_COLUMN  # a scale takes more values to judge than a mean
 _WITH_MEAN = 0.8  # noise that has this correlation with the mean grows with it
+# The credit of groups' scales in a family that has none, where one for all does most of the work.
+_WITH_SCALE = 0.8
 _IN_PYMC = {
     CurveForm.LINE: "d * {}",
     CurveForm.LOG: "d * log({})",
@@ -201,7 +203,8 @@ class SpreadByGroup(OneWayAnova):
             return FixDescription(reading, self._advice(family), ratio < SMALL_RATIO)
 
         terms = [self.effects(LOG_SCALE), *new_scale(family)]
-        yield Fix(Fault.SPREAD, self.along, terms, describe)
+        credit = _WITH_SCALE if family.lacks_scale else 1
+        yield Fix(Fault.SPREAD, self.along, terms, describe, credit=credit)
 
     def _advice(self, family: ResponseFamily) -> str:
         wider, scale = _scale_of(family)
