@@ -20,6 +20,7 @@ from pymc_chi2gof.report.frames import as_numbers
 # Numbers or dates may also label groups if they take this many values, each this many times.
 _FEWEST_GROUPS = 3
 _FEWEST_REPEATS = 3
+_MOST_ALONE = 0.1  # as a share of the groups
 _WINSORISED_AT = 3.0  # as z is
 _SPAN_FOR_LOGS = 3  # within this ratio, a logarithm is close to a line
 _ROUNDING = 1e-3  # of a column's sd, as when it was written to a file with few digits
@@ -84,12 +85,16 @@ class Covariate:
         """Whether it holds numbers or dates that mean something as such."""
         return not self.labels and self.values.dtype.kind in "biufmM"
 
-    @property
+    @cached_property
     def is_factor(self) -> bool:
         """Dates that repeat label groups too. So may numbers that the model does not use."""
         if not self.is_ordered:
             return True
-        return self.is_shared and (self.is_date or not self.used)
+        if not self.is_shared or (self.used and not self.is_date):
+            return False
+        # A rounded measurement repeats too, but many of its values stand alone.
+        alone = (self.values.value_counts() == 1).mean()
+        return bool(self.is_date or self.is_whole or alone < _MOST_ALONE)
 
     @property
     def is_date(self) -> bool:
