@@ -34,15 +34,19 @@ def spline_position(matrix: Array) -> Array | None:
 
 
 def without_dummies(covariates: list[Covariate]) -> list[Covariate]:
-    """Drop the model's columns that only mark one group of a named factor."""
+    """Drop the model's dummies where it has a full set of them for a named factor."""
     kept = dict(enumerate(covariates))
-    dummies = [j for j, column in kept.items() if _is_part(column) and column.distinct == 2]
+    dummies = [
+        j
+        for j, column in kept.items()
+        if column.used and column.is_ordered and column.distinct == 2
+    ]
     # A coarser factor can share a dummy with a finer one, and then needs fewer of its own.
     for i in sorted(kept, key=lambda i: (covariates[i].distinct, covariates[i].priority)):
         factor = covariates[i]
         if factor.naming is Naming.NONE or factor.distinct > len(dummies) + 1:
             continue
-        if not factor.is_factor:
+        if not factor.is_factor or factor.distinct < 3:
             continue
         its_own = [j for j in dummies if j in kept and _marks_a_group(covariates[j], factor)]
         if len(its_own) >= factor.distinct - 1:

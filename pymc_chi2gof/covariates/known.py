@@ -79,7 +79,9 @@ class Covariates:
         hosts = {alias: covariate for covariate in self.all for alias in covariate.aliases}
         for column in columns:
             if column.name not in names and (host := hosts.get(column.name)):
-                is_same = not host.is_ordered or column.is_rescaled(host)
+                is_same = column.is_rescaled(host) or (
+                    not host.is_ordered and host.distinct == column.distinct
+                )
                 how = "the same as" if is_same else "made from"
                 self.joined[column.name] = f"it is {how} {host.name}"
 

@@ -265,6 +265,16 @@ def test_the_parts_of_a_level_are_checked_apart_and_read_as_one():
     assert list(report.observations("a").index[:2]) == [("a", "intercept"), ("a", "slope")]
 
 
+def test_labelled_dummies_give_way_to_their_factor():
+    kind = pd.Series(np.array(list("abcdef"))[INDEX])
+    dummies = pd.get_dummies(kind, drop_first=True, prefix="kind") * 1.0
+    with pm.Model(coords={"term": dummies.columns}) as model:
+        pm.Normal("y", dummies.to_numpy() @ b(dims="term"), observed=Y)
+    report = diagnose(jittered(model), model, data=dummies.assign(kind=kind))
+    assert (along(report, "trend"), along(report, "groups")) == (["fitted"], ["kind"])
+    assert list(report.skipped["reason"]).count("it is made from kind") == 5
+
+
 def test_dummies_give_way_to_their_factor_and_row_numbers_to_a_time():
     year = 1900 + np.arange(60)
     with pm.Model() as model:
