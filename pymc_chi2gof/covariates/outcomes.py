@@ -78,6 +78,8 @@ def leave_out(
     for covariate in covariates.all:
         if covariate.used or covariate.distinct < 2 or covariate.name in covariates.outcomes:
             continue
+        if covariate.numbers_the_rows:  # in a sorted file it follows the outcome, but is none
+            continue
         x = covariate.numbers if covariate.is_ordered else _codes(covariate)
         if not _recodes(x, outcome * 1.0, covariate.is_ordered):
             continue
