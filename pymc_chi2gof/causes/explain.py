@@ -66,13 +66,14 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
         else:
             causes.append(_without_fix(variable.name, row, rows))
     causes = sorted([*recoded, *causes], key=lambda cause: (not cause.urgent, np.isnan(cause.gain)))
-    return Explanation(causes, _unfitted(candidates, stepwise.unfitted))
+    return Explanation(causes, _unfitted(candidates, stepwise))
 
 
-def _unfitted(candidates: Sequence[Candidate], failed: set[Fix]) -> list[str]:
-    """Return a note on the findings for which no fix has converged."""
-    fitted = {row.number for fix, row in candidates if fix not in failed}
+def _unfitted(candidates: Sequence[Candidate], stepwise: ForwardSelection) -> list[str]:
+    """Return a note on the findings and causes for which no fix has converged."""
+    fitted = {row.number for fix, row in candidates if fix not in stepwise.unfitted}
     rows = [row for _, row in candidates if row.is_finding and row.number not in fitted]
+    rows += [chosen.candidate.row for chosen in stepwise.chosen if np.isnan(chosen.gain)]
     names = dict.fromkeys(subject(row.check.kind.label, row.check.along) for row in rows)
     if not names:
         return []
