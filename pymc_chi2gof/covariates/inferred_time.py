@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate, is_time_word
@@ -21,6 +22,7 @@ FEWEST_PAIRS = 4
 _FEWEST_PAIRED = (
     0.3  # a factor that leaves a smaller share of the values a predecessor is no series
 )
+_BELOW_CHANCE = 0.25  # a true series repeats a time at most this often, beside chance
 _MOST_CROSSED = 3  # factors that together make the series, as a store and an item do
 
 
@@ -68,13 +70,26 @@ def with_series(time: Covariate, series: Covariate | None, factors: Sequence[Cov
     chosen: list[Covariate] = []
     for _ in range(min(_MOST_CROSSED, len(factors))):
         splits = [in_series(time, crossed([*chosen, factor])) for factor in factors]
-        best = max(range(len(splits)), key=lambda j: (splits[j].identifies_rows, splits[j].pairs))
-        if splits[best].identifies_rows:
+        designed = [_keeps_times_apart(split, alone) for split in splits]
+        best = max(range(len(splits)), key=lambda j: (designed[j], splits[j].pairs))
+        if designed[best]:
             return (
                 splits[best] if splits[best].pairs >= _FEWEST_PAIRED * alone.steps.size else alone
             )
         chosen.append(factors.pop(best))
     return alone
+
+
+def _keeps_times_apart(split: Time, alone: Time) -> bool:
+    """Any factor with many groups has few repeats. True series have far fewer than chance gives."""
+
+    def pairs_within(codes: Array) -> float:
+        return special.comb(np.bincount(codes), 2).sum()
+
+    steps = split.steps[split.steps >= 0]
+    same_time = pairs_within(alone.steps[alone.steps >= 0]) / special.comb(steps.size, 2)
+    by_chance = pairs_within(split.series[steps]) * same_time
+    return split.identifies_rows and pairs_within(steps) < _BELOW_CHANCE * by_chance
 
 
 def _are_subjects(factor: Covariate, alone: Time) -> bool:

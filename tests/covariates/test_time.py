@@ -76,6 +76,10 @@ DOUBTFUL = {
         "weekday": rng.integers(7, size=360),
     },
     "days of several months": lambda rng: {"month": SUBJECT, "day": VISIT},
+    "years of service, beside any count": lambda rng: {
+        "year": rng.integers(25, size=360),
+        "walks": rng.integers(100, size=360),
+    },
     "a duration": lambda rng: {"reaction time": rng.lognormal(size=360)},
 }
 
