@@ -65,7 +65,7 @@ class NewtonEquations:
     def add_precision(self, term: Term, precision: Array | float) -> None:
         """Add a normal prior's curvature."""
         if term is self._largest:
-            self._D = np.maximum(self._D, 0) + precision
+            self._D = np.abs(self._D) + precision  # under heavy tails, a far group's is negative
         else:
             where = self._where[term]
             self._H[where, where] += precision * np.eye(term.size)

@@ -76,9 +76,8 @@ class LaplaceStep:
         mean_log_scale = float(np.mean(predictors.get(LOG_SCALE, 0.0)))
         return self._log_prior(self.moved(length)) + self._reml_dof * mean_log_scale
 
-    def next_sds(self) -> dict[Term, float]:
+    def next_sds(self, coefficients: Coefficients) -> dict[Term, float]:
         """MacKay's update: sd² = the effects' sum of squares / the degrees of freedom they use."""
-        coefficients = self.moved(1.0)
         updated = {}
         for term, sd in self.sds.items():
             variance = coefficients[term] @ coefficients[term] / max(self._dof[term], 1e-9)

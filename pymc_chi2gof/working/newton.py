@@ -71,15 +71,15 @@ class NewtonFitter:
             if step.sds:  # while they move, the likelihood rises by more than a step predicts
                 rise += abs(predicted - previous)
             if step.log_likelihood + _MOST_UNDERRATED * rise < needed:
-                return NewtonFit(predicted, step.moved(1.0), step.next_sds())
+                return NewtonFit(predicted, step.moved(1.0), step.sds)
 
             better = self._line_search(step, predictors, derivatives, outliers)
+            coefficients = better or coefficients
+            sds = step.next_sds(coefficients)
             if rise < _TOLERANCE:
-                return NewtonFit(predicted, better or coefficients, step.next_sds())
+                return NewtonFit(predicted, coefficients, sds)
             if better is None and step.predicted_gain > _TOLERANCE:
                 return None
-            coefficients = better or coefficients
-            sds = step.next_sds()
             previous = predicted
         return None
 

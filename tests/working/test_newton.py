@@ -185,3 +185,14 @@ def test_a_fit_that_runs_out_of_steps_is_no_fit(design, rng, monkeypatch):
     assert fitter.fit([Term(LOCATION, design)], NO_ROWS) is not None
     monkeypatch.setattr(newton, "_MOST_STEPS", 2)
     assert fitter.fit([Term(LOCATION, design)], NO_ROWS) is None
+
+
+def test_group_effects_converge_under_heavy_tails(rng):
+    """A group that lies far out has negative information at the start."""
+    groups = np.arange(N) % 100
+    y = rng.normal(0, 3, 100)[groups] + rng.standard_t(2, N)
+    effects = Term(LOCATION, np.ones((N, 1)), groups=groups)
+    terms = [effects, Term(Parameter.LOG_NU), Term(LOG_SCALE)]
+    with np.errstate(all="ignore"):
+        fit = fitter_of("Normal", y, log_scale=0.0).fit(terms, NO_ROWS)
+    assert fit.sds[effects] == pytest.approx(3, rel=0.2)
