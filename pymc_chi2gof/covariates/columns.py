@@ -101,12 +101,12 @@ class Columns:
     def _matrix(self, found: ModelArray, axis: int) -> list[Covariate]:
         array = found.array
         count = array.shape[axis]
+        if array.shape[-2:] == (count, count):  # a covariance, or a map
+            return []
         if np.ndim(array) == 2 and count > 2:
             matrix = np.moveaxis(np.asarray(array), axis, 1)
             if whole := self._dummies(found, matrix) or self._spline(found, matrix):
                 return whole
-        if array.shape[-2:] == (count, count):  # a covariance, or a map
-            return []
         if count > MOST_COLUMNS or count >= self._layout.n:
             self.too_wide.append(found.name)
             return []

@@ -108,6 +108,8 @@ class Covariate:
     @property
     def symbol(self) -> str:
         """The name as it can stand in an expression."""
+        if self.name.isdigit():
+            return f"(column {self.name})"
         return f"({self.name})" if " " in self.name else self.name
 
     @property
@@ -192,12 +194,12 @@ class Covariate:
         centred = self.ranks - (self.values.count() + 1) / 2
         known = np.nan_to_num(centred)
         known *= np.sign(known[np.argmax(known != 0)])
-        return _digest(known + 0.0, np.isnan(centred))  # the sum turns −0 into 0
+        return digest(known + 0.0, np.isnan(centred))  # the sum turns −0 into 0
 
     @cached_property
     def groups_digest(self) -> int:
         """A number that is the same for all that group the values alike."""
-        return _digest(pd.factorize(self.values)[0])
+        return digest(pd.factorize(self.values)[0])
 
     @property
     def priority(self) -> tuple[bool, int]:
@@ -279,7 +281,8 @@ class Covariate:
         return self.standardised()[:_HEAD].copy()
 
 
-def _digest(*arrays: Array) -> int:
+def digest(*arrays: Array) -> int:
+    """Return a number that stands for some arrays, and is the same in every process."""
     return int.from_bytes(blake2b(b"".join(array.tobytes() for array in arrays)).digest()[:8])
 
 

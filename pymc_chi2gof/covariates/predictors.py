@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pytensor.scalar as ps
 import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph import Apply, Variable, ancestors
@@ -85,7 +86,9 @@ class ModelInputs:
             elif node and node not in seen:
                 seen.add(node)
                 picks = isinstance(node.op, ops.INDEXING) and node.inputs[0] in self._drawn
-                for var in reversed(node.inputs):
+                # Broadcasting takes only the shape of its first argument.
+                inputs = node.inputs[1:] if made_by(meeting.data, ps.Second) else node.inputs
+                for var in reversed(inputs):
                     if var in self._drawn or not isinstance(node.op, ops.UPDATING):
                         stack.append(_Meeting(var, node, picks))
 

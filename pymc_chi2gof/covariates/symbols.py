@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from pymc_chi2gof.covariates.covariate import Covariate, Naming
+from pymc_chi2gof.covariates.covariate import Covariate, Naming, digest
 
 # The first letter that the user's own names leave free is taken.
 _FOR_NUMBERS = ("x", "v", "u", "array")
@@ -20,7 +20,7 @@ class Symbols:
             is_ordered: next((stem for stem in choices if stem not in stems), f"{choices[-1]} ")
             for is_ordered, choices in ((True, _FOR_NUMBERS), (False, _FOR_LABELS))
         }
-        self._given: dict[str, dict[tuple[str, int], str]] = {}
+        self._given: dict[str, dict[int, tuple[str, str]]] = {}
 
     def named(self, covariate: Covariate) -> Covariate:
         """Put a symbol in place of the words for an array, which stay as its meaning."""
@@ -28,7 +28,7 @@ class Symbols:
             return covariate
         letter = self._letters[covariate.is_ordered]
         given = self._given.setdefault(letter, {})
-        digest = covariate.order_digest if covariate.is_ordered else covariate.groups_digest
-        symbol = given.setdefault((covariate.name, digest), f"{letter}{len(given) + 1}")
+        key = digest(covariate.numbers) if covariate.is_ordered else covariate.groups_digest
+        symbol, meaning = given.setdefault(key, (f"{letter}{len(given) + 1}", covariate.name))
         aliases = (covariate.name, *covariate.aliases)
-        return replace(covariate, name=symbol, meaning=covariate.name, aliases=aliases)
+        return replace(covariate, name=symbol, meaning=meaning, aliases=aliases)

@@ -236,3 +236,14 @@ def test_places_along_an_hsgp_are_in_the_users_units_or_none(kept, rng):
         gc.collect()
     reading = diagnose(at(model, f_hsgp_coeffs=np.zeros(6)), model).causes["reading"][0]
     assert ("from 10" if kept else "from its 5% quantile") in reading
+
+
+def test_an_array_has_one_symbol_in_all_the_variables():
+    with pm.Model() as model:
+        normal(pm.Normal("a") * X)
+        mean = pm.Normal("b", shape=3) * X[:, None]
+        pm.MvNormal("pair", mean, np.eye(3), observed=RNG.normal(size=(N, 3)))
+        pm.Normal("other", pm.Normal("c") * W + pm.Normal("d") * X, observed=VALUES["real"][::-1])
+    checks = diagnose(jittered(model), model).checks.query("check == 'trend'")
+    assert list(checks.query("variable == 'other'")["along"])[1] == "x1"
+    assert len(checks.query("variable == 'pair'")) == 1
