@@ -30,6 +30,7 @@ _ROUNDING = 1e-9  # as a share of a parameter
 _EXACT = 1e-5  # a difference below this share of the first one is none
 _MOST = 0.9  # of the values must agree: a chance near 0 or 1 has lost its digits
 _MOST_VALUES = 2000  # that are looked at
+_MOST_AT_ONCE = 200_000  # entries of an array
 _POWERS = (1, 0.5)  # with which an offset enters: as an exposure or an sd, or as a precision
 
 
@@ -93,7 +94,7 @@ class Probe:
             return None
         roles = set()
         with suppress(Exception), np.errstate(all="ignore"):
-            outputs = self._outputs(array)
+            outputs = self._outputs(array, 0 if value is None else np.size(value))
             count = len(outputs) - len(self._picked)
             for part, predictor, link in self._predictors(outputs[:count]):
                 if not _moved(predictor).any():
@@ -105,12 +106,15 @@ class Probe:
                     roles.add(Role(part, _entry(predictor, link, value)))
         return frozenset(roles) or None
 
-    def _outputs(self, array: Variable) -> list[Array]:
-        """Take one factor at a time, since each makes a copy of what may be a large matrix."""
+    def _outputs(self, array: Variable, size: int) -> list[Array]:
+        """Return the graphs' values, with a row for each factor."""
         assert self._function
         ones = dict.fromkeys(self._names.values(), np.ones(1))
-        runs = [self._function(ones | {self._names[array]: factor}) for factor in _FACTORS[:, None]]
-        return [np.concatenate(output) for output in zip(*runs, strict=True)]
+        # Each factor makes a copy of the array, so a large one takes them in turn.
+        batches = _FACTORS[:, None] if size > _MOST_AT_ONCE else _FACTORS[None]
+        runs = [self._function(ones | {self._names[array]: factors}) for factors in batches]
+        joined = (np.concatenate(output) for output in zip(*runs, strict=True))
+        return [np.broadcast_to(rows, (_FACTORS.size, *rows.shape[1:])) for rows in joined]
 
     def _predictors(self, values: list[Array]) -> Iterator[tuple[Part, Array, Link | None]]:
         """Yield each parameter on the scale of its family's link, where that is known."""
