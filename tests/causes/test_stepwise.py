@@ -86,3 +86,9 @@ def test_many_faults_at_once_gain_no_more_than_the_true_model(seed):
     possible = truth.logpdf(y).sum() - maximum(y, columns[[]])
     assert gains.min() > 1
     assert 0.7 * possible < gains.sum() < possible + 20
+
+
+def test_one_search_can_find_two_products(columns, rng):
+    y = rng.normal(0.6 * columns["a"] * columns["b"] + 0.4 * columns["c"] * columns["d"])
+    pairs = [set(along.split(" and ")) for along in causes_of(y, columns, rng)["along"]]
+    assert pairs == [{"a", "b"}, {"c", "d"}]
