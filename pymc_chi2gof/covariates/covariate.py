@@ -238,7 +238,9 @@ class Covariate:
     def ends(self) -> tuple[int, int]:
         """Return two rows that span it, but for the outer twentieth on each side."""
         order = np.argsort(self.numbers, kind="stable")[: self.values.count()]
-        low, high = order[len(order) // 20], order[-1 - len(order) // 20]
+        outer = len(order) // 20
+        low = order[outer]
+        high = order[-1 - outer]
         return (low, high) if self.numbers[low] < self.numbers[high] else (order[0], order[-1])
 
     def middle(self, among: Array) -> int:

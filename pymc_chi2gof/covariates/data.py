@@ -39,9 +39,9 @@ class Data:
                 n: pd.Series(c) for n, c in self.columns.items() if vector_length(c) == length > 0
             }
             self._keys[length, dims] = {
-                name: own
-                for name, own in same.items()
-                if name in dims or own.dtype.kind == "M" or isinstance(own.iloc[0], str)
+                name: column
+                for name, column in same.items()
+                if name in dims or column.dtype.kind == "M" or isinstance(column.iloc[0], str)
             }
         return self._keys[length, dims]
 

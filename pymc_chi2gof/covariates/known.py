@@ -176,16 +176,17 @@ class Covariates:
             ):
                 continue
             if (lower := link.below._lined_up(values, keys, lenient)) is not None:
-                own = self.by_group(lower, link)
-                if own is not None or vector_length(values) != np.prod(self.layout.shape):
-                    return own
+                of_groups = self.by_group(lower, link)
+                if of_groups is not None or vector_length(values) != np.prod(self.layout.shape):
+                    return of_groups
         if self._kept is not None and vector_length(values) == len(self._kept):
             return self._fitted_rows(values)
         return self.lining(values, keys, lenient)
 
     def _fitted_rows(self, values: Any) -> pd.Series | None:
         assert self._kept is not None
-        values, rows = pd.Series(values), self._kept.index
+        values = pd.Series(values)
+        rows = self._kept.index
         shuffled = not values.index.equals(pd.RangeIndex(len(rows))) and values.index.is_unique
         if shuffled and rows.is_unique and rows.isin(values.index).all():
             values = values.loc[rows]

@@ -23,7 +23,8 @@ class Lining:
     """Lines arrays up with one layout. `unlabelled` dimensions only count their positions."""
 
     def __init__(self, layout: Layout, unlabelled: frozenset[Any] = frozenset()) -> None:
-        self._layout, self.unlabelled = layout, unlabelled
+        self._layout = layout
+        self.unlabelled = unlabelled
         self._labels = [_comparable(layout.labels(dim)) for dim in layout.dims]
 
     def __call__(
@@ -63,8 +64,9 @@ class Lining:
             and all((keys[axis].reshape(layout.shape) == every[axis]).all() for axis in keys)
         ):
             return self._by_position((len(flat),))
-        sizes, known = [layout.shape[axis] for axis in keys], np.min([*keys.values()], axis=0) >= 0
-        cells = np.ravel_multi_index([own[known] for own in keys.values()], sizes)
+        sizes = [layout.shape[axis] for axis in keys]
+        known = np.min([*keys.values()], axis=0) >= 0
+        cells = np.ravel_multi_index([key[known] for key in keys.values()], sizes)
         row_of = np.full(np.prod(sizes), -1)
         row_of[cells] = np.flatnonzero(known)
         if np.count_nonzero(row_of >= 0) < cells.size:
@@ -83,17 +85,20 @@ class Lining:
         self, index: pd.Index, columns: Mapping[str, pd.Series], lenient: bool
     ) -> dict[int, Array]:
         """Return each row's position along the axes that the rows have labels for."""
-        dims, keys = self._layout.dims, dict[int, Array]()
+        dims = self._layout.dims
+        keys = dict[int, Array]()
         for level in range(index.nlevels):
-            own = index.get_level_values(level)
-            if own.name is None and index.nlevels == len(dims) > 1:
-                own = own.rename(dims[level])
-            keys |= self._axis_of(own, keys, lenient)
+            labels = index.get_level_values(level)
+            if labels.name is None and index.nlevels == len(dims) > 1:
+                labels = labels.rename(dims[level])
+            keys |= self._axis_of(labels, keys, lenient)
         for axis, dim in enumerate(dims):
             if axis in keys or dim in self.unlabelled:
                 continue
             # A table has no one order of rows, so there a key column may go by any name.
-            holding = [own for own in columns.values() if len(dims) > 1 and self._holds(own, axis)]
+            holding = [
+                column for column in columns.values() if len(dims) > 1 and self._holds(column, axis)
+            ]
             column = columns.get(dim, holding[0] if len(holding) == 1 else None)
             found = None if column is None else self._positions(pd.Index(column, name=dim), axis)
             keys |= {} if found is None else {axis: found}
@@ -113,14 +118,15 @@ class Lining:
         return {}
 
     def _positions(self, index: pd.Index, axis: int, lenient: bool = False) -> Array | None:
-        dim, labels = self._layout.dims[axis], self._labels[axis]
+        dim = self._layout.dims[axis]
+        labels = self._labels[axis]
         named = index.name == dim
         if not labels.is_unique or (not named and (_is_default(index) or _is_default(labels))):
             return None
-        own = _comparable(index)
-        if (own.dtype.kind in "iu") != (labels.dtype.kind in "iu") and labels.dtype.kind == "O":
-            own = own.astype(str)  # Bambi turns whole numbers into text
-        positions = labels.get_indexer(own)
+        theirs = _comparable(index)
+        if (theirs.dtype.kind in "iu") != (labels.dtype.kind in "iu") and labels.dtype.kind == "O":
+            theirs = theirs.astype(str)  # Bambi turns whole numbers into text
+        positions = labels.get_indexer(theirs)
         found = positions >= 0
         covers = np.unique(positions[found]).size == len(labels)
         if not named and index.dtype.kind in "iuf":  # any two runs of numbers overlap
@@ -136,21 +142,22 @@ class Lining:
 
     def _by_axes(self, shape: tuple[int, ...], indexes: list[pd.Index]) -> Array | None:
         """Line up a table: each of its axes by name or label, and the rest in their order."""
-        layout, matched = self._layout, dict[int, tuple[int, Array | None]]()
-        for own, index in enumerate(indexes):
+        layout = self._layout
+        matched = dict[int, tuple[int, Array | None]]()
+        for theirs, index in enumerate(indexes):
             taken = [axis for axis, _ in matched.values()]
             if not _is_default(index.rename(None)) and (found := self._axis_of(index, taken)):
-                [matched[own]] = found.items()
+                [matched[theirs]] = found.items()
             elif index.name in layout.dims:
-                matched[own] = layout.dims.index(index.name), None
-        rest = [own for own in range(len(shape)) if own not in matched]
+                matched[theirs] = layout.dims.index(index.name), None
+        rest = [theirs for theirs in range(len(shape)) if theirs not in matched]
         free = sorted(set(range(len(layout.dims))) - {axis for axis, _ in matched.values()})
         if not matched or (rest and len(rest) != len(free)):
             return self._by_position(shape)
-        matched |= {own: (axis, None) for own, axis in zip(rest, free, strict=False)}
+        matched |= {theirs: (axis, None) for theirs, axis in zip(rest, free, strict=False)}
         picks = []
-        for own, size in enumerate(shape):
-            axis, positions = matched[own]
+        for theirs, size in enumerate(shape):
+            axis, positions = matched[theirs]
             if positions is None and size not in (1, layout.shape[axis]):
                 return None
             pick = np.arange(layout.shape[axis]) % size
@@ -167,7 +174,8 @@ class Lining:
 
     def _by_position(self, shape: tuple[int, ...]) -> Array | None:
         """Line up as the one shape in which an array broadcasts to the variable's."""
-        layout, rows = self._layout, np.arange(np.prod(shape, dtype=int))
+        layout = self._layout
+        rows = np.arange(np.prod(shape, dtype=int))
         axes = [axis for axis, size in enumerate(layout.shape) if shape == (size,)]
         if shape == (np.prod(layout.shape),):
             return layout.positions(None)
@@ -176,7 +184,7 @@ class Lining:
         if len(axes) == 1:
             return layout.positions(axes[0])
         pairs = zip(shape, layout.shape, strict=False)
-        if len(shape) == len(layout.shape) and all(own in (1, size) for own, size in pairs):
+        if len(shape) == len(layout.shape) and all(length in (1, size) for length, size in pairs):
             return layout.flatten(rows.reshape(1, *shape))[0]
         return None
 

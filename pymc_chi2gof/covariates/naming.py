@@ -107,7 +107,7 @@ class ArrayNames:
         largest = max(inside, key=lambda var: np.size(self._value(var)))
         name = self.shown_name(largest.name)
         shape = np.shape(self._value(largest))
-        for dims in (self._model.named_vars_to_dims.get(own) for own in (name, largest.name)):
+        for dims in (self._model.named_vars_to_dims.get(var) for var in (name, largest.name)):
             labels = self._model.coords.get(dims[0]) if dims else None
             if labels is not None and (len(labels),) == shape[:1]:
                 return name, pd.Index(labels, tupleize_cols=False)

@@ -58,7 +58,7 @@ def covariates_of(
     covariates.gather(of_model)
     if not likelihood.latent:
         probe = source.draws_of(name).read(likelihood.needs, 0, 1)
-        others = {own: source.stored(own) for own in source.observed_names() if own != name}
+        others = {other: source.stored(other) for other in source.observed_names() if other != name}
         mark_outcomes(covariates, likelihood.values(probe)[0], likelihood.censored(probe), others)
         if likelihood.layout.shape == layout.shape:
             mark_columns_of(covariates, np.reshape(likelihood.given(probe).y[0], layout.shape))
@@ -103,9 +103,11 @@ def _link(source: Source, name: str, layout: Layout, below: Covariates) -> Membe
             return Membership(below, lower.positions(lower.dims.index(dim)), axis, str(dim))
         for covariate in below.all:
             if covariate.is_factor and dim in layout.coords and labels.is_unique:
-                own = labels.get_indexer(covariate.categories.categories.astype(str))
-                if len(own) == len(labels) and own.min() >= 0:
-                    return Membership(below, own[covariate.categories.codes], axis, covariate.name)
+                positions = labels.get_indexer(covariate.categories.categories.astype(str))
+                if len(positions) == len(labels) and positions.min() >= 0:
+                    return Membership(
+                        below, positions[covariate.categories.codes], axis, covariate.name
+                    )
     for axis, size in enumerate(shape):
         if lower.shape.count(size) == 1:
             return Membership(

@@ -55,20 +55,22 @@ def new_covariates(
 
     y = _lined_up(Covariates(name, layout, data, stored, unlabelled=unlabelled), observed[name])
     if (missing := np.isnan(y)).any():
-        layout, y = layout.restricted(~missing.reshape(layout.shape)), y[~missing]
+        layout = layout.restricted(~missing.reshape(layout.shape))
+        y = y[~missing]
     if y.size < 2:
         raise ValueError(
             f"observed[{name!r}] has {y.size} values that are not missing. Pass at least 2."
         )
     covariates = Covariates(name, layout, data, stored, unlabelled=unlabelled)
     covariates.gather(list(_constants(predictions, covariates)))
-    others = {own: values for own, values in observed.items() if own != name}
+    others = {other: values for other, values in observed.items() if other != name}
     mark_outcomes(covariates, y, np.zeros(y.size), others)
     return covariates, y
 
 
 def _lined_up(covariates: Covariates, values: Any) -> Array:
-    name, layout = f"observed[{covariates.name!r}]", covariates.layout
+    name = f"observed[{covariates.name!r}]"
+    layout = covariates.layout
     if np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(float), np.nan)
     y = covariates.spread(_unnamed(values, layout), name)

@@ -16,7 +16,8 @@ def parts_of(level: Covariates) -> dict[str, Array]:
     if len(layout.shape) != 2 or any(link.axis is None for link in level.links):
         return {}
     axis = int(layout.shape[1] < layout.shape[0])
-    count, groups = layout.shape[axis], layout.shape[1 - axis]
+    count = layout.shape[axis]
+    groups = layout.shape[1 - axis]
     if not 1 < count <= _MOST_PARTS or groups <= max(count, 4):
         return {}
     whole = np.indices(layout.shape)[axis]

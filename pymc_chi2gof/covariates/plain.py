@@ -60,8 +60,8 @@ def as_dates(values: pd.Series, **options: str) -> pd.Series:
 def _categories(codes: np.ndarray, labels: pd.Index, ordered: bool) -> pd.Series:
     converted = plain(pd.Series(labels.to_flat_index()))
     simple = converted.dtype != "category" and converted.is_unique
-    own = pd.Index(converted) if simple else _as_text(labels)
-    return pd.Series(pd.Categorical.from_codes(codes, own, ordered))
+    categories = pd.Index(converted) if simple else _as_text(labels)
+    return pd.Series(pd.Categorical.from_codes(codes, categories, ordered))
 
 
 def _as_text(labels: pd.Index) -> pd.Index:

@@ -45,7 +45,9 @@ def _within(likelihood: Likelihood, probe: Block, interval: Any) -> Likelihood:
         raise ValueError(
             "interval must be a pair (lower, upper), each with a bound for every value."
         )
-    y, layout, ends = likelihood.values(probe)[0], likelihood.shown, []
+    y = likelihood.values(probe)[0]
+    layout = likelihood.shown
+    ends = []
     for end, unbounded in zip(interval, (-np.inf, np.inf), strict=True):
         end = unbounded if end is None else end
         values = Lining(layout)(end if np.ndim(end) else np.full(layout.shape, end))
@@ -57,7 +59,8 @@ def _within(likelihood: Likelihood, probe: Block, interval: Any) -> Likelihood:
                 f"values, {layout.shape}.",
             )
         ends.append(values.to_numpy(float, na_value=np.nan))
-    (lower, upper), slack = ends, 1e-7 * np.abs(y)
+    lower, upper = ends
+    slack = 1e-7 * np.abs(y)
     if (outside := np.flatnonzero(~((lower - slack <= y) & (y <= upper + slack)))).size:
         at = outside[0]
         raise OptionError(

@@ -163,7 +163,9 @@ def require_used(
         value = options[option]
         users = [setting.known.name for setting in settings if option in setting.used]
         by_variable = value if isinstance(value, Mapping) else {}
-        wanted = [name for name, own in by_variable.items() if name in shapes and own is not None]
+        wanted = [
+            name for name, entry in by_variable.items() if name in shapes and entry is not None
+        ]
         missed = [name for name in wanted if name not in users]
         if missed or (value is not None and not wanted and not users):
             value = value[missed[0]] if missed else value

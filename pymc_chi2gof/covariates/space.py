@@ -65,8 +65,10 @@ def read_space(location: Any, neighbours: Any, covariates: Covariates) -> Space 
 def at_each_time(space: Space, time: Covariate) -> tuple[Array, sparse.csr_array] | None:
     """Return sites and weights that link only values of the same time; None if few share one."""
     assert space.linked
-    (sites, weights), times = space.linked, time.categories.codes.astype(np.int64)
-    count, known = weights.shape[0], (sites >= 0) & (times >= 0)
+    sites, weights = space.linked
+    times = time.categories.codes.astype(np.int64)
+    count = weights.shape[0]
+    known = (sites >= 0) & (times >= 0)
     keys, first, inverse = np.unique(
         (times * count + sites)[known], return_index=True, return_inverse=True
     )
@@ -88,7 +90,7 @@ def _places(location: Any, covariates: Covariates) -> pd.DataFrame | None:
     columns: dict[str, Any]
     if isinstance(names, list | tuple) and names and all(isinstance(n, str) for n in names):
         found = {name: covariates.named(name) for name in names}
-        columns = {name: None if own is None else own.values for name, own in found.items()}
+        columns = {name: None if x is None else x.values for name, x in found.items()}
     elif isinstance(location, pd.DataFrame):
         keys = covariates.keys_among(location)
         own_keys = None if covariates.data.has_rows_of(location) and not keys else keys
@@ -106,7 +108,7 @@ def _places(location: Any, covariates: Covariates) -> pd.DataFrame | None:
                 "adjacency matrix as neighbours=."
             )
         columns = {
-            f"location {j + 1}": covariates.spread(own, "location") for j, own in enumerate(parts)
+            f"location {j + 1}": covariates.spread(part, "location") for j, part in enumerate(parts)
         }
     if not columns or any(values is None for values in columns.values()):
         return None
@@ -126,7 +128,8 @@ def _linked(neighbours: Any, covariates: Covariates) -> tuple[Array, sparse.csr_
         labels = neighbours.index
         if labels.is_unique and set(labels) == set(neighbours.columns):
             neighbours = neighbours[labels]
-    weights, note = _weights(neighbours), ""
+    weights = _weights(neighbours)
+    note = ""
     if _are_distances(weights):
         distances = weights.toarray() + np.diag(np.full(weights.shape[0], -1.0))
         weights = _links(np.argsort(distances, axis=1)[:, 1 : _nearest(len(distances)) + 1])
@@ -137,8 +140,8 @@ def _linked(neighbours: Any, covariates: Covariates) -> tuple[Array, sparse.csr_
         named = labels is not None and labels.is_unique and not isinstance(labels, pd.RangeIndex)
         if named and covariate.is_factor and covariate.values.isin(labels).all():
             return numbers.loc[covariate.values.to_numpy()].to_numpy(), weights, note
-    if (own := covariates.spread(numbers, "neighbours", {})) is not None:
-        return own.fillna(-1).to_numpy(np.intp), weights, note
+    if (sites := covariates.spread(numbers, "neighbours", {})) is not None:
+        return sites.fillna(-1).to_numpy(np.intp), weights, note
     for covariate in covariates.all:  # or one that indexes a parameter with a value for each site
         if covariate.codes is not None and any(
             axis.length == count for axis in covariate.indexes.values()

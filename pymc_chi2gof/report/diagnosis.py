@@ -115,7 +115,8 @@ class Diagnosis:
         return display.as_html(self._view())
 
     def _view(self) -> display.View:
-        variables, replicates = self._report["variables"], int(self._attrs["replicates"])
+        variables = self._report["variables"]
+        replicates = int(self._attrs["replicates"])
         return display.View(
             variables,
             self.p_value,

@@ -112,10 +112,8 @@ def as_html(view: View) -> str:
 
 
 def _cause_html(view: View, position: int) -> str:
-    cause, findings = (
-        view.causes.iloc[position],
-        view.findings[view.findings["cause"] == position + 1],
-    )
+    cause = view.causes.iloc[position]
+    findings = view.findings[view.findings["cause"] == position + 1]
     gain = "" if pd.isna(cause["gain"]) else f" (gain {_gain_text(cause['gain'])})"
     name = f"{cause['variable']}, {subject(cause['cause'], cause['along'])}"
     html = (
@@ -130,7 +128,7 @@ def _cause_html(view: View, position: int) -> str:
 
 
 def _gain_text(gain: float) -> str:
-    return f"{gain:,.0f}" if gain >= 10 else f"{gain:.1f}"
+    return f"{gain:,.0f}" if round(gain, 1) >= 10 else f"{gain:.1f}"
 
 
 def _headline(view: View) -> str:
@@ -159,10 +157,8 @@ def _not_checked(view: View) -> list[str]:
     for reason, rows in skipped[of_column].groupby("reason", sort=False):
         found["Left out"].append(f"{_listed(rows['along'])} ({reason})")
     for reason, rows in skipped[~of_column].groupby("reason", sort=False):
-        checks, variables = (
-            _listed(map(subject, rows["check"], rows["along"])),
-            _listed(rows["variable"]),
-        )
+        checks = _listed(map(subject, rows["check"], rows["along"]))
+        variables = _listed(rows["variable"])
         if checks == "all":
             checks = variables
         elif len(view.variables) > 1 or checks == "prior":

@@ -16,7 +16,8 @@ _END_BIN = 10  # values in the first and the last, where a curve bends the most
 def binned(x: Array, y: Array, variance: Array, count: int | None = None) -> pd.DataFrame:
     """Average over `count` even stretches of x; by default ones that are smaller at the ends."""
     table = pd.DataFrame({"x": x, "y": y, "variance": variance})[np.isfinite(x)]
-    n, shares = len(table), (stats.rankdata(table["x"]) - 0.5) / len(table)
+    n = len(table)
+    shares = (stats.rankdata(table["x"]) - 0.5) / len(table)
     if count:
         stretches = np.floor(shares * min(count, max(2, n // 4)))
     elif np.unique(shares).size <= _MOST_BINS:

@@ -79,7 +79,8 @@ def plot_diagnosis(
 
     def add(row: Any, kind: str, along: str, place: int, text: str) -> Panel:
         shown = labeller.var_name_to_str(row.variable) if labeller else row.variable
-        name, number = f"{row.variable}, {subject(kind, along)}", f"{place}. " if place else ""
+        name = f"{row.variable}, {subject(kind, along)}"
+        number = f"{place}. " if place else ""
         title = f"{number}{shown}, {subject(kind, along)} ({p_text(row.p_adjusted)})\n{text}"
         taken = any(panel.name == name for panel in drawn)
         drawn.append(Panel(f"{name} ({place})" if taken else name, title=title))

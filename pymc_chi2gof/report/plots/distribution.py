@@ -14,17 +14,21 @@ _MOST_LABELS = 4
 def normal_qq(panel: Panel, stored: StoredTables) -> None:
     """Draw the scores against normal quantiles, with any outliers labelled."""
     scores = stored.column("residual")
-    n, order = scores.size, np.argsort(scores, kind="stable")
+    n = scores.size
+    order = np.argsort(scores, kind="stable")
     # Ranks that are evenly spread on the normal scale keep every value far out.
     ranks = np.unique((n * special.ndtr(np.linspace(-5.5, 5.5, 700))).astype(int).clip(0, n - 1))
     ranks = np.arange(n) if n <= 500 else ranks
-    x, y = special.ndtri((ranks + 0.5) / n), scores[order[ranks]]
+    x = special.ndtri((ranks + 0.5) / n)
+    y = scores[order[ranks]]
     low, high = stored.sorted_limits(n, ranks)
-    panel.xlabel, panel.ylabel = "Normal quantile", "Score"
+    panel.xlabel = "Normal quantile"
+    panel.ylabel = "Score"
     panel.band("band", x, low, high)
     panel.line("reference", x[[0, -1]], x[[0, -1]], **REFERENCE)
     against_band(panel, "scores", x, y, low, high, size=12)
-    bottom, top = min(y[0], low[0]), max(y[-1], high[-1])
+    bottom = min(y[0], low[0])
+    top = max(y[-1], high[-1])
     far = bonferroni_p(stored.column("score"))[order[ranks]] <= stored.alpha
     written = [np.inf]
     for at in sorted(np.flatnonzero(far), key=lambda at: -abs(y[at]))[:_MOST_LABELS]:
@@ -39,16 +43,17 @@ def normal_qq(panel: Panel, stored: StoredTables) -> None:
 def count(panel: Panel, stored: StoredTables, role: str, what: str) -> None:
     """Draw the number of zeros, or of other such values, against those that the model gives."""
     seen, expected, sd = stored.tables[role].iloc[0]
-    expected, sd = max(expected, 1e-3), max(sd, 0.03)
+    expected = max(expected, 1e-3)
+    sd = max(sd, 0.03)
     # A Poisson count, scaled about its mean, has the right spread and about the right skew.
-    law, scale = stats.poisson(expected), sd / np.sqrt(expected)
+    law = stats.poisson(expected)
+    scale = sd / np.sqrt(expected)
     low, high = expected + scale * (law.ppf([stored.level / 2, 1 - stored.level / 2]) - expected)
     counts = np.unique(np.linspace(law.ppf(1e-5), law.isf(1e-5), 200).round())
-    x, chance = expected + scale * (counts - expected), law.pmf(counts) / law.pmf(counts).max()
-    panel.xlabel, panel.ylabel = (
-        f"Number of {what}",
-        "Relative chance",
-    )
+    x = expected + scale * (counts - expected)
+    chance = law.pmf(counts) / law.pmf(counts).max()
+    panel.xlabel = f"Number of {what}"
+    panel.ylabel = "Relative chance"
     panel.band("band", [low - 0.3, high + 0.3], 0, 1)
     panel.line("reference", x, chance, **REFERENCE)
     panel.line("mean", seen, [0, 1], color=DATA, width=3)
@@ -59,8 +64,10 @@ def count(panel: Panel, stored: StoredTables, role: str, what: str) -> None:
 def categories(panel: Panel, stored: StoredTables, role: str) -> None:
     """Draw the score of each category or cutpoint."""
     [(kind, z)] = stored.tables[role].items()
-    x, (low, high) = np.arange(z.size), stored.limits(np.ones(z.size), z.size)
-    panel.xlabel, panel.ylabel = str(kind).capitalize(), "Its own effect, in standard errors"
+    x = np.arange(z.size)
+    low, high = stored.limits(np.ones(z.size), z.size)
+    panel.xlabel = str(kind).capitalize()
+    panel.ylabel = "Its own effect, in standard errors"
     panel.band("band", [-0.5, x[-1] + 0.5], low[0], high[0])
     panel.line("reference", [-0.5, x[-1] + 0.5], 0, **REFERENCE)
     against_band(panel, "mean_points", x, z.to_numpy(), low, high)
@@ -71,8 +78,10 @@ def categories(panel: Panel, stored: StoredTables, role: str) -> None:
 def prior(panel: Panel, stored: StoredTables) -> None:
     """Draw a prior beside its posterior, each at the same height."""
     table = stored.tables["prior"]
-    x, mass = table["x"].to_numpy(), np.cumsum(table["prior"]) / (table["prior"].sum() or 1)
-    panel.xlabel, panel.ylabel = stored.name, "Relative density"
+    x = table["x"].to_numpy()
+    mass = np.cumsum(table["prior"]) / (table["prior"].sum() or 1)
+    panel.xlabel = stored.name
+    panel.ylabel = "Relative density"
     panel.band("band", x[np.minimum(np.searchsorted(mass, [0.025, 0.975]), x.size - 1)], 0, 1)
     panel.line(
         "reference",

@@ -14,7 +14,8 @@ from pymc_chi2gof.report.plots.scanned import StoredTables, against_band, cloud,
 
 # Along x, a function of x changes by less than this share of its variance from value to value.
 _SMOOTH = 0.04
-_MOST_POINTS, _BINS = 600, 30
+_MOST_POINTS = 600
+_BINS = 30
 # Beside single values, a fix that moves them by less than this many sd cannot be seen.
 _FAINT_FIX = 0.4
 _MOST_SKEW = 0.8  # of a group's mean: beyond it, Wilson and Hilferty's root folds over
@@ -29,7 +30,8 @@ def mean(
     by: pd.Series | None = None,
 ) -> None:
     """Draw the values' means along a covariate, perhaps apart for the groups of a factor."""
-    x, (y, model, sd, fixed, _) = on_axis(panel, values), table.to_numpy(float).T
+    x = on_axis(panel, values)
+    y, model, sd, fixed, _ = table.to_numpy(float).T
     base = _baseline(panel, stored, table, x)
     at, level = _thinned(x, base)
     shown = []
@@ -63,12 +65,14 @@ def mean(
 
 def spread(panel: Panel, stored: StoredTables, table: pd.DataFrame, values: pd.Series) -> None:
     """Draw the values between the lines that lie 2 sd from their prediction."""
-    x, (y, model, sd, _, fixed_sd) = on_axis(panel, values), table.to_numpy(float).T
+    x = on_axis(panel, values)
+    y, model, sd, _, fixed_sd = table.to_numpy(float).T
     base = _baseline(panel, stored, table, x)
     at, level = _thinned(x, base)
     shown = cloud(panel, x, y - model + base)[0]
     floor = 0 if y.min() >= 0 and not (y % 1).any() else -np.inf
-    before, after = _followed(x, sd), _followed(x, fixed_sd)
+    before = _followed(x, sd)
+    after = _followed(x, fixed_sd)
     for visual, (along, width), style in (("reference", before, LIMIT), ("mend", after, FIX)):
         for side in (-2, 2):
             shown.append(np.maximum(np.interp(along, at, level) + side * width, floor))
@@ -100,7 +104,8 @@ def groups(panel: Panel, stored: StoredTables, table: pd.DataFrame, values: pd.S
         z = wilson_hilferty(means["y"] / means["error"], means["skewness"].to_numpy())
         means = means.iloc[np.argsort(np.asarray(z))]
         low, high = stored.sorted_limits(len(means), np.arange(len(means)))
-    x, (points, fix, error) = np.arange(len(means)), means[["y", "mend", "error"]].to_numpy().T
+    x = np.arange(len(means))
+    points, fix, error = means[["y", "mend", "error"]].to_numpy().T
     low = np.minimum(inverse_wilson_hilferty(low, means["skewness"].to_numpy()), 0) * error
     high = np.maximum(inverse_wilson_hilferty(high, means["skewness"].to_numpy()), 0) * error
     edges = np.add.outer(x, [-0.5, 0.5]).ravel()
@@ -124,9 +129,11 @@ def groups(panel: Panel, stored: StoredTables, table: pd.DataFrame, values: pd.S
 
 def quantiles(panel: Panel, stored: StoredTables, table: pd.DataFrame) -> None:
     """Add the fixed law to a QQ plot, at the scores' own level and scale."""
-    scores, (x, y) = stored.column("residual"), table.to_numpy(float).T
+    scores = stored.column("residual")
+    x, y = table.to_numpy(float).T
     shares = np.array([0.1, 0.5, 0.9])
-    seen, own = np.quantile(scores, shares), np.interp(special.ndtri(shares), x, y)
+    seen = np.quantile(scores, shares)
+    own = np.interp(special.ndtri(shares), x, y)
     y = seen[1] + (y - own[1]) * np.ptp(seen) / np.ptp(own)
     kept = (
         (np.abs(x) <= -special.ndtri(0.5 / scores.size)) & (scores.min() <= y) & (y <= scores.max())
@@ -139,7 +146,8 @@ def quantiles(panel: Panel, stored: StoredTables, table: pd.DataFrame) -> None:
 
 def _baseline(panel: Panel, stored: StoredTables, table: pd.DataFrame, x: Array) -> Array:
     """Return the prediction as a function of x alone, and label the y axis."""
-    model, known = table["mean"].to_numpy(), np.isfinite(x)
+    model = table["mean"].to_numpy()
+    known = np.isfinite(x)
     panel.ylabel = shortened(stored.name) if "y" in table else "Score"
     if _is_function(x[known], model[known]):
         return model

@@ -16,10 +16,8 @@ def autocorrelation(panel: Panel, stored: StoredTables, along: str, of_sizes: bo
     """Draw the autocorrelation of the scores, or of their sizes, at each lag."""
     lag, r, error = stored.tables["lags of sizes" if of_sizes else "lags"].to_numpy().T
     low, high = stored.limits(error, lag.size)
-    panel.xlabel, panel.ylabel = (
-        f"Lag, in steps of {along}",
-        f"Autocorrelation of the {'sizes' if of_sizes else 'scores'}",
-    )
+    panel.xlabel = f"Lag, in steps of {along}"
+    panel.ylabel = f"Autocorrelation of the {'sizes' if of_sizes else 'scores'}"
     panel.band("band", np.add.outer(lag, [-0.5, 0.5]).ravel(), low.repeat(2), high.repeat(2))
     panel.line("reference", [0.5, lag[-1] + 0.5], 0, **REFERENCE)
     panel.line("mean", apart(np.c_[lag, lag]), apart(np.c_[0 * r, r]), color=DATA, width=1.5)
@@ -50,7 +48,9 @@ def _map(panel: Panel, stored: StoredTables, region: pd.Series | None) -> None:
     groups = table.groupby([axis.to_numpy() for axis in cells])
     sites = groups.mean()
     z = (sites["score"] * groups.size() ** 0.5).to_numpy()
-    x, y, shade = sites["x"].to_numpy(), sites["y"].to_numpy(), np.digitize(z, _STEPS)
+    x = sites["x"].to_numpy()
+    y = sites["y"].to_numpy()
+    shade = np.digitize(z, _STEPS)
     panel.xlabel, panel.ylabel = [*places.columns, "Score"][:2]
     for number, color in enumerate(_SHADES):
         panel.points("scores", x[shade == number], y[shade == number], color=color, size=70)
@@ -69,17 +69,23 @@ def _map(panel: Panel, stored: StoredTables, region: pd.Series | None) -> None:
 
 
 def _moran(panel: Panel, stored: StoredTables) -> None:
-    site, (a, b) = stored.tables["sites"]["site"].to_numpy(), stored.tables["links"].to_numpy().T
+    site = stored.tables["sites"]["site"].to_numpy()
+    a, b = stored.tables["links"].to_numpy().T
     known = site >= 0
     z = np.bincount(site[known], stored.column("score")[known]) / np.bincount(site[known]) ** 0.5
-    z, ends, others = z - z.mean(), np.append(a, b), np.append(b, a)
+    z = z - z.mean()
+    ends = np.append(a, b)
+    others = np.append(b, a)
     degrees = np.bincount(ends, minlength=z.size)
     linked = np.flatnonzero(degrees)
     linked = linked[some_of(linked.size)]
-    x, y = z[linked], np.bincount(ends, z[others], z.size)[linked] / degrees[linked]
-    moran, span = stored.tables["moran"].iloc[0], np.array([x.min(), 0, x.max()])
+    x = z[linked]
+    y = np.bincount(ends, z[others], z.size)[linked] / degrees[linked]
+    moran = stored.tables["moran"].iloc[0]
+    span = np.array([x.min(), 0, x.max()])
     slopes = np.outer(stored.limits(moran["error"], 1, moran["skewness"]), span)
-    panel.xlabel, panel.ylabel = "Score", "Mean score of the neighbours"
+    panel.xlabel = "Score"
+    panel.ylabel = "Mean score of the neighbours"
     panel.band("band", span, slopes.min(axis=0), slopes.max(axis=0))
     panel.add("scores", "cloud", {"color": FAINT, "alpha": 0.6, "size": 16, "width": 0}, x=x, y=y)
     panel.line("mean", span, moran["I"] * span, color=DATA, width=2.5)

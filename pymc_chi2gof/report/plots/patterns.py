@@ -23,12 +23,16 @@ def along(panel: Panel, stored: StoredTables, values: pd.Series, only: str = "")
     """
     if isinstance(values.dtype, pd.CategoricalDtype):
         return groups(panel, stored, values, only or "mean")
-    x, keys = on_axis(panel, values), [only] if only else ["mean", "spread"]
+    x = on_axis(panel, values)
+    keys = [only] if only else ["mean", "spread"]
     curves = {key: curve_of(stored, values, key, len(keys)) for key in keys}
     panel.ylabel = "Size of the score" if only == "spread" else "Score"
-    shown, key, left = list[Array](), list[str](), curves[keys[0]]["x"].min()
+    shown = list[Array]()
+    key = list[str]()
+    left = curves[keys[0]]["x"].min()
     if not only or curves[only]["high"].median() > _NARROW:
-        y, left = stored.column("residual"), np.nanmin(x)
+        y = stored.column("residual")
+        left = np.nanmin(x)
         if not only and "series" in stored.tables and values.name in stored.tables["time"]:
             shown, key = _each_series(panel, x, y, stored.tables["series"]["series"].to_numpy())
         else:
@@ -36,7 +40,9 @@ def along(panel: Panel, stored: StoredTables, values: pd.Series, only: str = "")
     for name, curve in curves.items():
         y, low, high = curve[["y", "low", "high"]].to_numpy().T
         if name == "spread":
-            y, low, high = as_ratio(y), as_ratio(low), as_ratio(high)
+            y = as_ratio(y)
+            low = as_ratio(low)
+            high = as_ratio(high)
         width = 1.2 if name == "spread" and not only else 2.5
         shown += _curve(panel, name, curve["x"].to_numpy(), y, low, high, width)
         if name == "spread" and not only:
@@ -78,8 +84,11 @@ def groups(
     slopes: pd.Series | None = None,
 ) -> None:
     """Draw each group's "mean" score or its "spread", or its slope, in rising order."""
-    y, variance = stored.column(key), stored.column(f"{key}_variance")
-    factor, name, weights = pd.Categorical(values), str(values.name), np.ones(y.size)
+    y = stored.column(key)
+    variance = stored.column(f"{key}_variance")
+    factor = pd.Categorical(values)
+    name = str(values.name)
+    weights = np.ones(y.size)
     if slopes is not None:
         weights = centred_within(as_numbers(slopes), factor.codes)
     rows = (factor.codes >= 0) & (weights != 0)
@@ -96,21 +105,23 @@ def groups(
     z = wilson_hilferty(
         z, np.clip(stored.skewness(key) * cubes[kept] / squares[kept] ** 1.5, -0.8, 0.8)
     )
-    kept, estimates = kept[np.argsort(z)], np.sort(z)
+    kept = kept[np.argsort(z)]
+    estimates = np.sort(z)
     # Groups that the model has fitted lie nearer to zero, which is no fault.
     low, high = stored.sorted_limits(kept.size, np.arange(kept.size))
-    low, high = np.minimum(low, 0), np.maximum(high, 0)
+    low = np.minimum(low, 0)
+    high = np.maximum(high, 0)
     what = {"mean": "Mean score", "spread": "Spread"}[key] if slopes is None else "Slope"
-    panel.xlabel, panel.ylabel = (
-        f"{shortened(name, 36)}, in rising order",
-        f"{what}, in standard errors",
-    )
-    x, labels = np.arange(kept.size), [label_text(label) for label in factor.categories[kept]]
+    panel.xlabel = f"{shortened(name, 36)}, in rising order"
+    panel.ylabel = f"{what}, in standard errors"
+    x = np.arange(kept.size)
+    labels = [label_text(label) for label in factor.categories[kept]]
     panel.band("band", np.add.outer(x, [-0.5, 0.5]).ravel(), low.repeat(2), high.repeat(2))
     panel.line("reference", [-0.5, x[-1] + 0.5], 0, **REFERENCE)
     against_band(panel, "mean", x, estimates, low, high, size=24 if x.size < 80 else 8)
     label_groups(panel, labels, estimates)
-    bottom, top = min(estimates[0], low.min()), max(estimates[-1], high.max())
+    bottom = min(estimates[0], low.min())
+    top = max(estimates[-1], high.max())
     panel.headline(-0.5, bottom - 0.07 * (top - bottom), top + 0.04 * (top - bottom), KEY)
 
 

@@ -71,10 +71,8 @@ class StoredTables(NamedTuple):
         reach = -special.ndtri(self.level / (2 * comparisons))
         skewness = np.clip(skewness, -1.5, 1.5)
         # The short side of a skewed sum is given a normal's room all the same.
-        low, high = (
-            np.minimum(inverse_wilson_hilferty(-reach, skewness), -reach),
-            np.maximum(inverse_wilson_hilferty(reach, skewness), reach),
-        )
+        low = np.minimum(inverse_wilson_hilferty(-reach, skewness), -reach)
+        high = np.maximum(inverse_wilson_hilferty(reach, skewness), reach)
         return errors * low, errors * high
 
     def with_band(self, curve: pd.DataFrame, curves: int, skewness: float) -> pd.DataFrame:
