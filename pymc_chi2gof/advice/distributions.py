@@ -14,6 +14,19 @@ def for_bias(family: ResponseFamily) -> str:
     return f"Give {family.mean} an intercept, or widen the prior of the one that it has."
 
 
+def for_log_link(family: ResponseFamily, new: str, level: str) -> str:
+    """Advise a "LogNormal" or a "Gamma" for a normal. `level` is the mean of the new predictor."""
+    units = "The coefficients are then changes in the log"
+    if family.bambi:
+        change = _on_logs(family) if new == "LogNormal" else family.named(new)
+        return f"Use {change}, with the same terms. {units}."
+    parameters = "mu the same terms" if new == "LogNormal" else "mean exp(the same terms)"
+    return (
+        f"Use {family.named(new)}, with {parameters}. {units}, so give them priors for that "
+        f"scale: its level is about {level}."
+    )
+
+
 def wider_family(family: ResponseFamily) -> str:
     """Name the family with a free scale that holds this one, which has none."""
     wider = {"Poisson": "NegativeBinomial", "Binomial": "BetaBinomial", "Exponential": "Weibull"}

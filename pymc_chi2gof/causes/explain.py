@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_chi2gof.causes.cause import Cause, CheckRow
+from pymc_chi2gof.causes.family import better_family
 from pymc_chi2gof.causes.pictures import table_of
 from pymc_chi2gof.causes.stepwise import Candidate, Chosen, ForwardSelection
 from pymc_chi2gof.engine.parallel import one_blas_thread
 from pymc_chi2gof.report.display import subject
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, Recoding
 from pymc_chi2gof.scan.results import ScannedVariable
+from pymc_chi2gof.working.model import WorkingModel
 
 # One fault can hide another, so the checks below this adjusted p-value propose their fixes too.
 # Any value near 1 would do: it only saves fitting the fixes of checks that saw nothing.
@@ -42,19 +44,24 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
         model = variable.working_model()
         for row in sorted(rows, key=lambda row: -row.p):
             model.observations = row.check.annotated(model.observations, row.result)
+        candidates, recodings = _proposed(rows)
         recoded = []
-        candidates = []
-        for row in _proposing(rows):
-            for fix in row.check.fixes(row.result):
-                if isinstance(fix, Fix):
-                    candidates.append(Candidate(fix, row))
-                elif row.is_finding:
-                    model.observations = fix.recode(model)
-                    recoded.append(_recoded(variable.name, fix, row))
+        for recoding, row in recodings:
+            if (observations := recoding.recode(model)) is not None:
+                model.observations = observations
+                recoded.append(_recoded(variable.name, recoding, row))
         stepwise = ForwardSelection(model, candidates, alpha)
+
+        def select(other: WorkingModel, its_rows: Sequence[CheckRow]) -> ForwardSelection:
+            return ForwardSelection(other, _proposed(its_rows)[0], alpha, is_fixed=True)
+
+        causes = []
+        if family := better_family(variable.name, model, rows, stepwise, select):
+            causes.append(family.cause)
+            stepwise = family.stepwise
         by_topic = _by_topic(variable.name, stepwise.chosen)
 
-    causes = list(by_topic.values())
+    causes += by_topic.values()
     for row in findings:
         if any(row.number in cause.rows for cause in (*recoded, *causes)):
             continue
@@ -65,12 +72,28 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
             [*alike, *causes, *recoded][0].rows.append(row.number)
         else:
             causes.append(_without_fix(variable.name, row, rows))
+    if family and family.cause.rows:
+        family.cause.found_by = family.cause.rows[0]
     causes = sorted([*recoded, *causes], key=lambda cause: (not cause.urgent, np.isnan(cause.gain)))
-    return Explanation(causes, _unfitted(candidates, stepwise))
+    return Explanation(causes, _unfitted(stepwise))
 
 
-def _unfitted(candidates: Sequence[Candidate], stepwise: ForwardSelection) -> list[str]:
+def _proposed(rows: Sequence[CheckRow]) -> tuple[list[Candidate], list[tuple[Recoding, CheckRow]]]:
+    """Return the fixes that the checks propose. Only a finding may recode the values."""
+    candidates = []
+    recodings = []
+    for row in _proposing(rows):
+        for fix in row.check.fixes(row.result):
+            if isinstance(fix, Fix):
+                candidates.append(Candidate(fix, row))
+            elif row.is_finding:
+                recodings.append((fix, row))
+    return candidates, recodings
+
+
+def _unfitted(stepwise: ForwardSelection) -> list[str]:
     """Return a note on the findings and causes for which no fix has converged."""
+    candidates = stepwise.candidates
     fitted = {row.number for fix, row in candidates if fix not in stepwise.unfitted}
     rows = [row for _, row in candidates if row.is_finding and row.number not in fitted]
     rows += [chosen.candidate.row for chosen in stepwise.chosen if np.isnan(chosen.gain)]

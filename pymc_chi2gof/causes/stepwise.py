@@ -53,12 +53,22 @@ class Chosen(NamedTuple):
 class ForwardSelection:
     """`chosen` holds the fixes in order. `absorbed` says which of them took each row's gain."""
 
-    def __init__(self, model: WorkingModel, candidates: Sequence[Candidate], alpha: float) -> None:
+    def __init__(
+        self,
+        model: WorkingModel,
+        candidates: Sequence[Candidate],
+        alpha: float,
+        *,
+        is_fixed: bool = False,
+    ) -> None:
+        """`is_fixed` says that the model has had a fix already, such as a new family."""
+        self._is_fixed = is_fixed
         self._model = model
         self._fitter = NewtonFitter(model)
         self._alpha = alpha
         #: No smaller gain is significant.
         self._least_gain = special.chdtri(1, alpha) / 2
+        self.candidates = candidates
         self._candidates = {candidate.fix: candidate for candidate in candidates}
         self._terms: dict[Fix, Sequence[Term]] = {}
         self._first_gains: dict[Fix, float] = {}
@@ -74,6 +84,17 @@ class ForwardSelection:
         if base is not None:
             self._base = self._fits[()] = base
             self._report(*self._select())
+
+    @property
+    def net_gain(self) -> float:
+        """The evidence for all the chosen fixes, beyond what each needed to be taken."""
+        evidence = [self._evidence(candidate.fix, gain) for candidate, gain, _ in self.chosen]
+        return float(np.nansum(np.add(evidence, np.log(self._alpha))))
+
+    @property
+    def largest_gain(self) -> float:
+        """The most that any one fix gains by itself."""
+        return max(self._first_gains.values(), default=0.0)
 
     def _select(self) -> tuple[list[Fix], NewtonFit]:
         taken: list[Fix] = []
@@ -220,7 +241,7 @@ class ForwardSelection:
     def _is_significant(self, fix: Fix, gain: float, taken: list[Fix], fit: NewtonFit) -> bool:
         """Judge what a fix gains beside those `taken`, of which `fit` is the fit."""
         row = self._candidates[fix].row
-        if taken and self._is_stale(fix):
+        if (taken or self._is_fixed) and self._is_stale(fix):
             return False
         gain = gain * self._bartlett([*taken, fix]) - _LEFT_OVER * self._inexact(fix, taken, fit)
         p = np.exp(-self._evidence(fix, gain))
@@ -230,7 +251,7 @@ class ForwardSelection:
 
     def _is_first(self, row: CheckRow, taken: list[Fix]) -> bool:
         """The scan has already allowed for the number of checks, in finding a first fault."""
-        return row.is_finding and not taken
+        return row.is_finding and not taken and not self._is_fixed
 
     def _is_stale(self, fix: Fix) -> bool:
         """The fitted value is that of the model without the other fixes."""

@@ -18,6 +18,7 @@ from pymc_chi2gof.working.terms import Term
 class Fault(StrEnum):
     """The names in the column `cause` of a report."""
 
+    FAMILY = "family"
     BIAS = "bias"
     TERM = "term"
     CURVE = "curve"
@@ -92,7 +93,8 @@ class Recoding(NamedTuple):
     """
 
     fault: Fault
-    recode: Callable[[WorkingModel], Observations]
+    #: It returns None if the model reads those values so already.
+    recode: Callable[[WorkingModel], Observations | None]
     description: FixDescription
 
 

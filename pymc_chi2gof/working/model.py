@@ -35,6 +35,8 @@ class WorkingModel:
     unit: Array = field(default_factory=lambda: np.ones(1))
     #: The nuisance directions, in which the model's own parameters follow a fix.
     nuisance: list[Term] = field(default_factory=list)
+    #: The slopes of their priors at 0, where they do not follow from `predictors` being the mode.
+    prior_slopes: Coefficients | None = None
     starts: dict[Predictor, float] = field(default_factory=_STARTS.copy)
 
     def moved_by(self, coefficients: Coefficients) -> Predictors:

@@ -35,7 +35,7 @@ class NewtonFitter:
         self.model = model
         self._constants: dict[Predictor, Term] = {}
         self._shared: tuple[NewtonFit, list[Predictor], Derivatives] | None = None
-        self._prior_slopes = _prior_slopes(model)
+        self._prior_slopes = prior_slopes(model)
 
     def fit(
         self,
@@ -127,8 +127,10 @@ class NewtonFitter:
         return None
 
 
-def _prior_slopes(model: WorkingModel) -> Coefficients:
+def prior_slopes(model: WorkingModel) -> Coefficients:
     """At the posterior mean, where the coefficients are 0, a prior's slope balances the data's."""
+    if model.prior_slopes is not None:
+        return model.prior_slopes
     with_prior = [term for term in model.nuisance if np.any(term.precision)]
     if not with_prior:
         return {}

@@ -97,9 +97,12 @@ class Pile(EventCount):
         description = FixDescription(seen.seen, seen.advice)
         on_pile = result.response.y == self._value
 
-        def censored(model: WorkingModel) -> Observations:
+        def censored(model: WorkingModel) -> Observations | None:
             """At an end the values lie beyond it. Elsewhere they say nothing."""
             lower, upper = model.observations.interval()
+            is_open = np.isinf(lower) | np.isinf(upper)
+            if result.response.family.form.censored and is_open[on_pile].all():
+                return None  # too many at the model's own limit show a wrong tail
             if not self._is_top:
                 lower = np.where(on_pile, -np.inf, lower)
             if not self._is_bottom:
