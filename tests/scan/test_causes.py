@@ -185,3 +185,9 @@ def test_too_few_zeros_and_too_little_variance(rng):
             pm.Poisson("y", pm.HalfFlat("mu"), observed=y)
         causes = diagnose(trace(model, mu=rng.gamma(y.sum(), 1 / y.size, (2, 100))), model).causes
         assert (list(causes["cause"]), advice in causes["advice"][0]) == ([cause], True)
+
+
+def test_the_limit_that_is_advised_is_exact(rng):
+    y = np.minimum(rng.normal(12.6, 0.5, 500), np.log(500001))
+    advice = diagnose(*normal_fit(y)).causes["advice"][0]
+    assert float(advice.partition("upper=")[2].split()[0].rstrip(".")) == y.max()

@@ -58,7 +58,8 @@ class Pile(EventCount):
             self.along = "the trials"
             self._where = "the number of trials"
         else:
-            self._where = f"{value:.6g}"
+            # A limit that is rounded would censor none of them.
+            self._where = np.format_float_positional(float(value), trim="-")
 
     @classmethod
     def of(cls, response: Response) -> Iterator[Check | Skipped]:
