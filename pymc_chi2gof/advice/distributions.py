@@ -59,6 +59,8 @@ def for_dispersion(family: ResponseFamily, over: bool) -> str:
 
 def for_skew(family: ResponseFamily, upper: bool) -> str:
     """Advise on a longer upper or lower tail."""
+    if family.name == "AsymmetricLaplace":
+        return _unless_quantile(family)
     if family.latent:
         return "Try a skewed prior for it, such as pm.SkewNormal."
     if family.name == "Normal":
@@ -69,18 +71,24 @@ def for_skew(family: ResponseFamily, upper: bool) -> str:
             return f"Try {skewed}, or pm.ExGaussian for a longer tail."
         return f"Try {skewed}."
     if family.name == "StudentT":
-        return f"Try {family.named('AsymmetricLaplace' if family.bambi else 'SkewStudentT')}."
+        return f"Try {_skewed_and_heavy(family)}."
     present = "Gamma" if family.name == "Exponential" else family.name
     if present in _BY_SKEW and not family.form.zeros:
         rung = _BY_SKEW.index(present) + (1 if upper else -1)
         if 0 <= rung < len(_BY_SKEW):
             other = _BY_SKEW[rung]
             return f"Try {_on_logs(family) if other == 'LogNormal' else family.named(other)}."
-    return f"Try a distribution with a longer {'upper' if upper else 'lower'} tail."
+    if family.name in ("SkewNormal", "ExGaussian", "Laplace", "Logistic", "Gumbel", "Cauchy"):
+        return f"Try {_skewed_and_heavy(family)}."
+    if family.name in _BY_SKEW and family.form.zeros and upper and family.name != "LogNormal":
+        return f"Try {family.named('LogNormal')}."
+    return _two_components(family)
 
 
 def for_tails(family: ResponseFamily, heavy: bool) -> str:
     """Advise on tails that are too heavy or too light."""
+    if family.name == "AsymmetricLaplace":
+        return _unless_quantile(family)
     if family.name == "Mixture":
         return f"Try one more component{', or pm.StudentT components' if heavy else ''}."
     if family.name in ("StudentT", "MvStudentT"):
@@ -100,7 +108,30 @@ def for_tails(family: ResponseFamily, heavy: bool) -> str:
         return f"Try {family.named('StudentT')} for log({family.variable})."
     if family.discrete:
         return f"Try {_ROW_EFFECTS}."
-    return "Try a distribution with heavier tails."
+    if family.name in ("SkewNormal", "ExGaussian", "Gumbel"):
+        return f"Try {_skewed_and_heavy(family)}."
+    if family.name == "TruncatedNormal":
+        return "Try pm.StudentT inside pm.Truncated."
+    return _two_components(family)
+
+
+def _skewed_and_heavy(family: ResponseFamily) -> str:
+    return family.named("AsymmetricLaplace" if family.bambi else "SkewStudentT")
+
+
+def _two_components(family: ResponseFamily) -> str:
+    """Every family that has no wider one of its own can be mixed with itself."""
+    if not family.name or family.name == "Mixture":
+        return "We know no wider family that holds this one, so we advise none."
+    where = ", which takes PyMC" if family.bambi else ""
+    return f"Try a pm.Mixture of two {family.name} components with different scales{where}."
+
+
+def _unless_quantile(family: ResponseFamily) -> str:
+    return (
+        "If this is a quantile regression, the shape is a choice: keep it, and take the intervals "
+        f"as approximate. Otherwise try {family.say('pm.SkewStudentT', 'pm.SkewStudentT in PyMC')}."
+    )
 
 
 def _on_logs(family: ResponseFamily) -> str:
