@@ -16,6 +16,8 @@ class CurveForm(Enum):
     SQUARE = auto()
     LOG = auto()
     SPLINE = auto()
+    #: An effect for each of its few values.
+    FACTOR = auto()
 
 
 def for_term(family: ResponseFamily, covariate: Covariate) -> str:
@@ -62,6 +64,13 @@ def for_curve(family: ResponseFamily, covariate: Covariate, form: CurveForm, dof
         return f"The model's curve in {x} has the wrong form: try another."
     if covariate.enters(Entry.BASIS):
         return f"Give the curve in {x} more freedom, with more knots or a shorter length scale."
+    if form is CurveForm.FACTOR:
+        has_terms = covariate.enters(Entry.LINEAR, Entry.FUNCTION)
+        in_place = f" in place of its terms in {term}" if has_terms else ""
+        return family.say(
+            f"Give each of the {covariate.distinct} values of {x} its own effect in {family.mean}.",
+            f"Put C({term}) in the formula{in_place}.",
+        )
     if form is CurveForm.SPLINE:
         # A B-spline with the same knots is not straight at its two ends.
         count = min(dof + 2, covariate.distinct - 1)

@@ -70,3 +70,13 @@ def test_two_causes_of_one_check_each_keep_their_advice_and_picture(rng):
     assert "/ 7 " in reading
     labels = gof.plot_diagnosis(report, backend="none").viz["xlabel"].data_vars.values()
     assert [label.item()["string"].split()[5] for label in labels] == ["7", "30"]
+
+
+def test_a_few_levels_get_a_factor_and_no_spline(rng):
+    level = rng.integers(6, size=600)
+    y = rng.normal(np.array([0, 0.1, 0.2, 1.5, 1.6, 1.7])[level], 0.6)
+    cause = report_of(y, rng, level * 1.0).causes.iloc[0]
+    line = np.sum((y - np.polyval(np.polyfit(level, y, 1), level)) ** 2)
+    means = np.sum((y - pd.Series(y).groupby(level).transform("mean")) ** 2)
+    assert cause["advice"] == "Give each of the 6 values of x its own effect in the mean."
+    assert cause["gain"] == pytest.approx(300 * np.log(line / means), rel=0.02)

@@ -27,6 +27,7 @@ _SPLINE_DOF = (4, 8)  # larger splines are for the check of local curves
 # The price of each step beyond the plainest form, in tests. Without it, a line can read as a log.
 _RARER = 2
 _MOST_LABELS = 5  # so few numbers may be labels, and an effect for each fits any curve
+_MOST_LEVELS = 7  # the smallest spline has as many coefficients, so it is no simpler than a factor
 _LOG_LINKED = ("LogNormal", "Gamma", "Weibull", "Exponential")
 
 
@@ -131,6 +132,17 @@ def _curve_fixes(response: Response, covariate: Covariate) -> Iterator[Fix]:
         yield curve_fix(
             covariate, bases.logarithm(x), advice(CurveForm.LOG), effective_tests=_RARER
         )
+    if covariate.distinct <= _MOST_LEVELS and not covariate.is_date:
+        # A polynomial through all the values is the same as an effect for each.
+        if covariate.distinct > 3 and not covariate.is_factor:
+            yield curve_fix(
+                covariate,
+                bases.powers(x, covariate.distinct - 1),
+                advice(CurveForm.FACTOR),
+                free_columns=free,
+                effective_tests=2 * _RARER,
+            )
+        return
     for dof in _SPLINE_DOF:
         if has_room(covariate, dof):
             yield curve_fix(
