@@ -161,7 +161,8 @@ class Cells(Anova):
         labelled = [factor for factor in response.factors if not factor.is_ordered]
         shortlist = Shortlist(labelled, _MOST_FACTORS)
         yield from shortlist.skipped(cls, "factors are paired")
-        for a, b in combinations(shortlist.taken, 2):
+        for pair in combinations(shortlist.taken, 2):
+            a, b = sorted(pair, key=lambda factor: -factor.distinct)
             if a.distinct * b.distinct <= min(_MOST_CELLS, response.n / 2):
                 check = cls(a, b)
                 if check.dof:
