@@ -1,9 +1,10 @@
 """A time and its series where the user has named none. Where a person would doubt, there is none.
 
 A date is a time. So is a number with a name such as "year", or a predictor that rises in even
-steps, if it also tells the rows apart, alone or within some series.
+steps. An hour or a month must also tell the rows apart, alone or within some series.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,6 +20,8 @@ from pymc_chi2gof.covariates.time import Time, as_times, crossed, in_series, pos
 
 #: Fewer pairs of successive values than this show nothing.
 FEWEST_PAIRS = 4
+# An hour or a month comes round again, and a plural is an amount. Equal ones need be no one time.
+_MAY_REPEAT = re.compile(r"(hour|day|week|month|quarter|s)$", re.IGNORECASE)
 _FEWEST_PAIRED = (
     0.3  # a factor that leaves a smaller share of the values a predecessor is no series
 )
@@ -49,7 +52,7 @@ def inferred_time(
         times = [with_series(x, series, factors) for x in sorted(candidates, key=_preference)]
         times = [time for time in times if time.pairs >= FEWEST_PAIRS]
         if candidates is named:
-            times = [time for time in times if time.identifies_rows and _runs_like_time(time)]
+            times = [time for time in times if _is_beyond_doubt(time)]
         if times:
             return _finest(times)
     return Inferred(None)
@@ -140,8 +143,13 @@ def _labelled_times(covariates: Covariates, factors: Sequence[Covariate]) -> lis
     return times
 
 
-def _runs_like_time(time: Time) -> bool:
+def _is_beyond_doubt(time: Time) -> bool:
     """A duration or an amount can have a time's name, but is neither on a grid nor in order."""
+    names = (time.name, *time.covariate.aliases)
+    if not time.identifies_rows and all(
+        _MAY_REPEAT.search(name) for name in filter(is_time_word, names)
+    ):
+        return False
     known = time.steps >= 0
     by_series = pd.Series(time.covariate.numbers[known]).groupby(time.series[time.steps[known]])
     return time.grid().even or bool(by_series.diff().min() >= 0)

@@ -76,10 +76,6 @@ DOUBTFUL = {
         "weekday": rng.integers(7, size=360),
     },
     "days of several months": lambda rng: {"month": SUBJECT, "day": VISIT},
-    "years of service, beside any count": lambda rng: {
-        "year": rng.integers(25, size=360),
-        "walks": rng.integers(100, size=360),
-    },
     "a duration": lambda rng: {"reaction time": rng.lognormal(size=360)},
 }
 
@@ -97,6 +93,11 @@ def test_a_rising_column_does_not_swallow_the_date(order, rng):
     table["index"] = rng.exponential(size=360).cumsum()
     report = report_of(Y, data=table[order])
     assert (along(report, "trend"), along(report, "serial")) == (order, ["date"])
+
+
+def test_a_year_that_many_rows_share_is_one_series(rng):
+    data = {"year": rng.integers(2000, 2025, 360), "walks": rng.integers(100, size=360)}
+    assert "Time: year, as one series." in repr(report_of(Y, data=data))
 
 
 def test_the_numbers_of_the_series_are_only_labels():
