@@ -37,7 +37,7 @@ def for_term(family: ResponseFamily, covariate: Covariate) -> str:
             f"The model has {x}, so widen the prior of its coefficient, or try another form of it."
         )
     advice = family.say(
-        f"Add a term for {x} to {family.mean}.", f"Add {family.term(x)} to the formula."
+        f"Add a term for {x} to {family.mean}.", f"Add {family.number(x)} to the formula."
     )
     if (
         covariate.is_factor
@@ -59,7 +59,7 @@ def for_link(family: ResponseFamily) -> str:
 def for_curve(family: ResponseFamily, covariate: Covariate, form: CurveForm, dof: int = 4) -> str:
     """Advise a curve. `dof` are those of a natural spline."""
     x = covariate.name
-    term = family.term(x)
+    term = family.number(x)
     if covariate.enters(Entry.FORMULA):
         return f"The model's curve in {x} has the wrong form: try another."
     if covariate.enters(Entry.BASIS):

@@ -42,6 +42,8 @@ class ResponseFamily:
     bambi: bool = False
     #: Whether the values are new ones, of whose model we know only the predictions.
     out_of_sample: bool = False
+    #: The covariates that are dates, which a formula can take neither as numbers nor as groups.
+    dates: frozenset[str] = frozenset()
 
     @property
     def name(self) -> str:
@@ -93,6 +95,16 @@ class ResponseFamily:
     def term(self, name: str) -> str:
         """Write a column's name as a formula needs it."""
         return name if name.replace(".", "_").isidentifier() else f"`{name}`"
+
+    def number(self, name: str) -> str:
+        """Write a column where a formula needs numbers. Dates may still be text in the table."""
+        if name in self.dates:
+            return f"scale(pd.to_numeric(pd.to_datetime({self.term(name)})))"
+        return self.term(name)
+
+    def group(self, name: str) -> str:
+        """Write a column where a formula needs groups."""
+        return f"C({self.term(name)})" if name in self.dates else self.term(name)
 
     @property
     def mean(self) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from pymc_chi2gof.covariates.covariate import Covariate, Naming
 from pymc_chi2gof.covariates.known import Covariates
 from pymc_chi2gof.covariates.roles import Entry, Part, Role
+from pymc_chi2gof.covariates.text import parsed_dates
 from pymc_chi2gof.upstream import bambi
 
 _RESCALING = ("", "center", "scale", "standardize")
@@ -25,6 +26,8 @@ def formula_terms(model: Any, covariates: Covariates) -> Iterator[Covariate]:
         if values is None:
             continue
         its_uses = [use for use in uses if use.column == name]
+        if any(use.function not in ("", *_CONTRASTS) for use in its_uses):
+            values = parsed_dates(values).values  # the formula has converted any text
         roles = {Role(_part(use), entry) for use in its_uses for entry in _entries(use, values)}
         if name == trials:
             roles.add(Role(Part.TRIALS, Entry.OFFSET))

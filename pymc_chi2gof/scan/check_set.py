@@ -90,6 +90,7 @@ class CheckSet:
                 positive=bool(y.min() > 0 or (form.zeros and y.min() == 0)),
                 latent=likelihood.latent,
                 bambi=bambi,
+                dates=frozenset(x.name for x in self.setting.ordered if x.is_date),
             ),
             counts=counts,
             joint=likelihood.law.joint,

@@ -176,10 +176,10 @@ class Categories(MaximumStatistic):
             unordered = family.say("pm.Categorical with a softmax", 'family="categorical"')
             return f"Let {what} depend on {covariate.name}, or try {unordered}."
         term = covariate.name
-        in_formula = family.term(term)
+        in_formula = family.number(term)
         if covariate.is_ordered and score % self._columns.shape[1]:
             term = f"{covariate.symbol}**2"
-            in_formula = f"I({term})"
+            in_formula = f"I({in_formula}**2)"
         return family.say(
             f"Give {what} its own coefficient for {term}.", f"Add {in_formula} to the formula."
         )

@@ -81,5 +81,5 @@ class GroupMeans(OneWayAnova):
             )
         return family.say(
             f"Add a normal effect for each {factor}, with a learned sd, to {family.mean}.",
-            f"Add (1 | {family.term(factor)}) to the formula.",
+            f"Add (1 | {family.group(factor)}) to the formula.",
         )

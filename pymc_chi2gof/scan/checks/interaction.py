@@ -115,7 +115,7 @@ def _product_advice(family: ResponseFamily, a: Covariate, b: Covariate) -> str:
     beside = f", beside {lacking}" if lacking else ""
     return family.say(
         f"Add {a.symbol} * {b.symbol} to {family.mean}{beside}.",
-        f"Add {family.term(a.name)} * {family.term(b.name)} to the formula.",
+        f"Add {family.number(a.name)} * {family.number(b.name)} to the formula.",
     )
 
 

@@ -122,7 +122,7 @@ class Serial(Check):
             return f"Give the process another lag{f', at {lag} steps' if lag > 1 else ''}."
         if family.bambi:
             by = f", by={family.term(series)}" if series else ""
-            return f"Add hsgp({family.term(self.along)}{by}, m=30, c=1.5) to the formula."
+            return f"Add hsgp({family.number(self.along)}{by}, m=30, c=1.5) to the formula."
         lags = f" with lags 1 and {lag}" if lag > 1 else ""
         each = f" for each {series}" if series else ""
         if family.latent:

@@ -125,7 +125,7 @@ class Slopes(OneWayAnova):
         }
 
     def _advice(self, family: ResponseFamily) -> str:
-        x = family.term(self._covariate.name)
+        x = family.number(self._covariate.name)
         factor = family.term(self.factor.name)
         in_words = f"Give each {self.factor.name} its own slope along {self._covariate.name}"
         if self.has_few_groups:
@@ -133,5 +133,5 @@ class Slopes(OneWayAnova):
         no_intercept = "0 + " if self.factor.has_effects else ""
         return family.say(
             f"{in_words}, from a normal with a learned mean and sd.",
-            f"Add ({no_intercept}{x} | {factor}) to the formula.",
+            f"Add ({no_intercept}{x} | {family.group(self.factor.name)}) to the formula.",
         )

@@ -128,7 +128,7 @@ class Spatial(Check):
         if places is None:
             return f"Add a pm.ICAR effect over the neighbours{each} to {family.mean}."
         columns = ", ".join(map(family.term, places.columns))
-        by = f", by={family.term(self.along)}" if self.along else ""
+        by = f", by={family.group(self.along)}" if self.along else ""
         return family.say(
             f"Add a Gaussian process over the locations, such as pm.gp.HSGP,{each} to "
             f"{family.mean}.",

@@ -139,7 +139,7 @@ class Spread(PolynomialContrasts):
         x = self.covariate.name if self.covariate else "the mean"
         model = f"{scale} = exp(c + {_IN_PYMC[form].format(x)})"
         if family.bambi and self.covariate and not family.latent:
-            model = _second_formula(scale, _IN_BAMBI[form].format(family.term(x)))
+            model = _second_formula(scale, _IN_BAMBI[form].format(family.number(x)))
         if with_mean and family.positive and family.name == "Normal" and not family.latent:
             model += f"; or {family.named('Gamma')}, since {family.variable} is positive"
         return f"Try {wider}{model}."

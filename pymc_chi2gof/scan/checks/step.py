@@ -113,9 +113,11 @@ class Step(MaximumStatistic):
         return self._time.text(np.flatnonzero(after)[self._time.numbers[after].argmin()])
 
     def _advice(self, family: ResponseFamily, when: str) -> str:
+        time = family.term(self.along)
         if self._time.is_date:
             when = repr(when)
+            time = f"pd.to_datetime({time})"
         return family.say(
             f"Add a term for {self._time.symbol} >= {when} to {family.mean}, or a change point.",
-            f"Add I({family.term(self.along)} >= {when}) to the formula.",
+            f"Add I({time} >= {when}) to the formula.",
         )

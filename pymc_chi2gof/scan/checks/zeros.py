@@ -86,7 +86,7 @@ def zeros_along(response: Response, covariate: Covariate) -> Iterator[Fix]:
         low, high = (number(100 * _inflation(fitted.predictors)[row]) for row in covariate.ends())
         reading = f"the share of extra zeros goes from {low}% to {high}% as {x} grows"
         link = family.say(
-            f"psi = pm.math.sigmoid(c + d * {x})", f'the formula "psi ~ {family.term(x)}"'
+            f"psi = pm.math.sigmoid(c + d * {x})", f'the formula "psi ~ {family.number(x)}"'
         )
         if family.form.zeros:
             advice = f"Let the chance of a zero depend on {x}, with {link}."
