@@ -24,7 +24,7 @@ NAMED = {
     ("ISLR", "Hitters"): ("Salary", "Years", "Hits"),
     ("ISLR", "Auto"): ("mpg", "horsepower", "weight", "year"),
 }
-#: Other positive responses, which were chosen before any was run.
+#: Other positive responses, which were chosen before any was run. One rule came after women.
 HELD_BACK = {
     ("AER", "HousePrices"): ("price", "lotsize", "bedrooms", "bathrooms", "stories"),
     ("AER", "CPS1985"): ("wage", "education", "experience", "gender"),

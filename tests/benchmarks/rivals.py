@@ -1,6 +1,6 @@
 """Faults that can be taken for one another, on which the rules that choose a cause are judged.
 
-The rules were kept or removed by JUDGED. HELD_BACK was run only after that, and neither is a test.
+The rules were sifted on JUDGED. HELD_BACK was run after that, and removed one more.
 """
 
 from typing import NamedTuple
