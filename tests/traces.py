@@ -2,12 +2,15 @@
 
 import numpy as np
 import pymc as pm
+import pytest
 import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
 
 import pymc_chi2gof as gof
 
 PYMC5 = pm.__version__.startswith("5")
+#: For simulations of plain arithmetic, which would cost the slower stack minutes and show no more.
+ON_ONE_STACK = pytest.mark.skipif(PYMC5, reason="it does not depend on the stack")
 
 
 def container(**groups):

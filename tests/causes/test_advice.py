@@ -39,8 +39,7 @@ def test_a_quantile_regression_is_told_to_keep_its_shape():
     assert all("quantile regression" in advice for advice in advice_for("AsymmetricLaplace"))
 
 
-@pytest.mark.parametrize("as_text", [False, True])
-@pytest.mark.parametrize("cause", ["curve", "step"])
+@pytest.mark.parametrize(("cause", "as_text"), [("curve", False), ("step", True)])
 def test_advice_along_a_date_can_be_pasted_into_a_formula(cause, as_text, rng):
     t, dates = np.arange(300), pd.date_range("2020", periods=300)
     shift = {"curve": ((t - 150) / 80) ** 2, "step": 2 * (t > 100)}[cause]

@@ -10,7 +10,7 @@ from statsmodels.api import MixedLM
 import pymc_chi2gof as gof
 from tests.benchmarks.family import SIMULATED, real_gain, report_of, simulated
 from tests.benchmarks.posteriors import normal_effects
-from tests.traces import diagnose, trace
+from tests.traces import ON_ONE_STACK, diagnose, trace
 
 
 @pytest.mark.parametrize(("name", "family"), [("lognormal", "LogNormal"), ("gamma", "Gamma")])
@@ -31,6 +31,7 @@ def test_one_plain_fault_of_a_positive_response_keeps_the_family(name, rng):
     assert "family" not in set(causes["cause"])
 
 
+@ON_ONE_STACK
 def test_later_causes_are_fitted_and_drawn_in_the_new_family(rng):
     x, w = rng.uniform(-2, 2, (2, 400))
     y = np.exp(rng.normal(2 + 0.5 * x + 0.2 * w, 0.3))

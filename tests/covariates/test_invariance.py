@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.benchmarks.posteriors import linear
-from tests.traces import diagnose, trace
+from tests.traces import ON_ONE_STACK, diagnose, trace
 
+pytestmark = ON_ONE_STACK
 N = 240
 NUMBERS = ["x", "u", "w", "price", "dose", "size"]
 COLUMNS = [*NUMBERS, "kind", "site", "date", "y"]

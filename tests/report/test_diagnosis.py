@@ -18,7 +18,7 @@ from tests.benchmarks import designs
 from tests.benchmarks.posteriors import linear
 from tests.benchmarks.scan import scanned
 from tests.lip_cancer import adjacency
-from tests.traces import container, diagnose, group, trace
+from tests.traces import ON_ONE_STACK, container, diagnose, group, trace
 
 NAME, COVARIATE = "cost in $ <b>per unit_$x^$ " + "long " * 12, "$a/b$ <i>"
 
@@ -169,6 +169,7 @@ def test_the_bins_do_not_depend_on_the_values(panels, rng):
     np.testing.assert_allclose(middles, [middles[0]] * 4)
 
 
+@ON_ONE_STACK
 def test_a_true_model_leaves_the_band_of_a_cause_as_often_as_alpha_says(rng):
     x, mean = rng.normal(size=300), np.full(300, 0.7)
     table = pd.DataFrame({"y": 0, "mean": mean, "sd": mean**0.5, "fixed": mean, "fixed sd": 1})

@@ -18,7 +18,7 @@ from tests.benchmarks import designs
 from tests.benchmarks.posteriors import linear, normal_effects
 from tests.benchmarks.scan import scanned
 from tests.lip_cancer import adjacency
-from tests.traces import along, at, diagnose, first_finding, normal_fit, rb, trace
+from tests.traces import ON_ONE_STACK, along, at, diagnose, first_finding, normal_fit, rb, trace
 
 
 @pytest.mark.parametrize("name", designs.PLAIN)
@@ -29,6 +29,7 @@ def test_a_plain_fault_comes_first(name):
     assert words in first["reading"]
 
 
+@ON_ONE_STACK
 def test_the_checks_of_true_models_have_uniform_p_values():
     """Some thousand checks show a rate of false alarms that a few dozen reports cannot."""
     reports = [scanned(design, seed)[2] for design in designs.TRUE.values() for seed in range(8)]

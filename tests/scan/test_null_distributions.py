@@ -14,8 +14,9 @@ from pymc_chi2gof.core.scores import Pooled, count_score
 from pymc_chi2gof.scan.residuals import MAGNITUDE_KURTOSIS, MAGNITUDE_SKEWNESS, QuantileResiduals
 from pymc_chi2gof.scan.statistic import Scan
 from tests.benchmarks.regressions import rows_of
-from tests.traces import at, diagnose
+from tests.traces import ON_ONE_STACK, at, diagnose
 
+pytestmark = ON_ONE_STACK
 N, SETS = 240, 20_000
 
 
