@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from scipy import special
-
 from pymc_chi2gof.advice.distributions import for_log_link
 from pymc_chi2gof.advice.numbers import number
 from pymc_chi2gof.causes.cause import Cause, CheckRow
@@ -44,7 +42,7 @@ def better_family(
     response = rows[0].result.response
     if not _can_take_logs(response, model):
         return None
-    least_gain = special.chdtri(1, rows[0].result.alpha) / 2
+    least_gain = present.least_gain
     families = with_log_link(model)
     if not families:
         return None

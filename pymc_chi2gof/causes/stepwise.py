@@ -67,8 +67,7 @@ class ForwardSelection:
         self._fitter = NewtonFitter(model)
         self._alpha = alpha
         #: No smaller gain is significant.
-        self._least_gain = special.chdtri(1, alpha) / 2
-        self.candidates = candidates
+        self.least_gain = special.chdtri(1, alpha) / 2
         self._candidates = {candidate.fix: candidate for candidate in candidates}
         self._terms: dict[Fix, Sequence[Term]] = {}
         self._first_gains: dict[Fix, float] = {}
@@ -84,6 +83,11 @@ class ForwardSelection:
         if base is not None:
             self._base = self._fits[()] = base
             self._report(*self._select())
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        """All that were proposed, in their order."""
+        return list(self._candidates.values())
 
     @property
     def net_gain(self) -> float:
@@ -122,7 +126,7 @@ class ForwardSelection:
         for fix in left:
             self._terms[fix] = fix.terms(residuals()) if callable(fix.terms) else fix.terms
             # It need not be fitted to the end once it plainly cannot win.
-            hurdle = max(most - self._log_share(fix) - _EVIDENCE_SLACK, self._least_gain)
+            hurdle = max(most - self._log_share(fix) - _EVIDENCE_SLACK, self.least_gain)
             wider = self._fit([*taken, fix], fit, fit.log_likelihood + hurdle)
             if wider is None:
                 self.unfitted.add(fix)
@@ -200,7 +204,7 @@ class ForwardSelection:
             heir = next((fix for fix in taken if fix.topic == step.topic), taken[0])
             for row, gain in gains.items():
                 fall = gain - later.get(row, 0)
-                if fall > largest_falls.get(row, self._least_gain):
+                if fall > largest_falls.get(row, self.least_gain):
                     largest_falls[row] = fall
                     self.absorbed[row] = heir
         # A check proposes first the fix that it describes, so that one keeps it.
