@@ -45,12 +45,12 @@ def curve_fix(
         rows = np.flatnonzero((low <= x) & (x <= high))
         change = fitted.change()
         has_curve = covariate.is_curved or covariate.enters(Entry.FUNCTION)
-        # The model's own fit may have taken a line back, whether we know of such a term or not.
-        taken_back = -change if covariate.is_term else fitted.nuisance_change()
-        line = np.polynomial.Polynomial.fit(x[rows], taken_back[rows], 1)
-        bend = change[rows] + line(x[rows])
-        if has_curve:  # then it may have taken back more than a line
-            bend = change[rows] + _along(x[rows], fitted.nuisance_change()[rows])
+        if has_curve:  # the model's own fit may have taken back any smooth part
+            taken_back = _along(x[rows], fitted.nuisance_change()[rows])
+        else:  # or else a line, whether we know of such a term or not
+            moved = -change if covariate.is_term else fitted.nuisance_change()
+            taken_back = np.polynomial.Polynomial.fit(x[rows], moved[rows], 1)(x[rows])
+        bend = change[rows] + taken_back
 
         how = "change along"
         if has_curve:
