@@ -10,7 +10,7 @@ from scipy import special
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.known import Covariates
-from pymc_chi2gof.covariates.outcomes import leave_out
+from pymc_chi2gof.covariates.outcomes import leave_out, mark_outcome
 
 # A pattern that a true model of independent rows would give less often than this is a coding.
 _CHANCE = 1e-3
@@ -56,8 +56,7 @@ def recognise(covariates: Covariates, y: Array, mean: Array, family: str) -> Cod
             "too. Only its mean is checked, along the other covariates. To check all of it, "
             "observe the times with pm.Censored"
         )
-        covariates.outcomes |= {exposure.name, *exposure.aliases}
-        covariates.left_out[exposure.name] = _AT_RISK
+        mark_outcome(covariates, exposure, _AT_RISK)
         leave_out(covariates, _AT_RISK, exposure.numbers)
     if subject:
         _leave_out_subjects(covariates, subject, y, exposure)

@@ -42,7 +42,7 @@ def mark_outcomes(
             leave_out(covariates, f"it is the observed variable {name}", other.to_numpy())
     for covariate in covariates.all:  # a predictor may order the response, but never is it
         if covariate.used and covariate.is_ordered and is_linear_in(covariate.numbers, y):
-            _mark(covariates, covariate, _RESPONSE)
+            mark_outcome(covariates, covariate, _RESPONSE)
 
 
 def mark_columns_of(covariates: Covariates, table: Array) -> None:
@@ -65,7 +65,7 @@ def mark_columns_of(covariates: Covariates, table: Array) -> None:
             x[row_of_value] = covariate.numbers
             is_by_row = np.array_equal(x[row_of_value], covariate.numbers)
             if is_by_row and any(is_linear_in(x, column) for column in columns):
-                _mark(covariates, covariate, _RESPONSE)
+                mark_outcome(covariates, covariate, _RESPONSE)
 
 
 def leave_out(
@@ -89,10 +89,11 @@ def leave_out(
             bases = [base for base in covariates.all if base.used and base.is_ordered]
             bases = [base for base in bases if base.name not in covariates.outcomes]
         if is_linear_in(x, outcome * 1.0) or not any(_is_made_from(x, base) for base in bases):
-            _mark(covariates, covariate, reason)
+            mark_outcome(covariates, covariate, reason)
 
 
-def _mark(covariates: Covariates, covariate: Covariate, reason: str) -> None:
+def mark_outcome(covariates: Covariates, covariate: Covariate, reason: str) -> None:
+    """Leave one covariate out, under all its names."""
     covariates.outcomes |= {covariate.name, *covariate.aliases}
     covariates.left_out[covariate.name] = reason
 
