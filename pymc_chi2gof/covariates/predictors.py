@@ -17,7 +17,15 @@ from pymc_chi2gof.covariates.covariate import Axis, Naming
 from pymc_chi2gof.covariates.naming import ArrayNames
 from pymc_chi2gof.covariates.parameters import parameters_of
 from pymc_chi2gof.covariates.probe import Probe
-from pymc_chi2gof.covariates.roles import FEWEST_IN_BASIS, Entry, Part, Role, Roles, entering
+from pymc_chi2gof.covariates.roles import (
+    FEWEST_IN_BASIS,
+    LINEAR_TERM,
+    Entry,
+    Part,
+    Role,
+    Roles,
+    entering,
+)
 from pymc_chi2gof.fit.data import own_graph
 from pymc_chi2gof.fit.fit import Fit
 from pymc_chi2gof.fit.labels import model_array
@@ -25,8 +33,7 @@ from pymc_chi2gof.fit.layout import Layout
 from pymc_chi2gof.graph.isolate import made_by
 from pymc_chi2gof.upstream import pytensor as ops
 
-# Where the graph does not say, an array is taken for what most are.
-_TERM = frozenset([Role(Part.MEAN, Entry.LINEAR)])
+# Where the graph does not say, an index is taken for what most are, and an array for a term.
 _EFFECTS = frozenset([Role(Part.MEAN, Entry.EFFECTS)])
 _MOST_ROWS = 1000  # on which an expression is compared with the arrays that it is made of
 
@@ -122,7 +129,7 @@ class ModelInputs:
             yield from self._index(meeting, probe)
             return
         value = self._value(meeting.data)
-        roles = (None if value is None else probe.roles(meeting.data, value)) or _TERM
+        roles = (None if value is None else probe.roles(meeting.data, value)) or LINEAR_TERM
         # Prefer the arrays that an expression is made of, since they have the user's names.
         parts = [self._named(source, meeting, roles) for source in self._sources(meeting.data)]
         arrays = [array for part in parts for array in part]

@@ -43,6 +43,8 @@ class Role(NamedTuple):
 
 
 Roles = frozenset[Role]
+#: Those of a plain term of the mean.
+LINEAR_TERM = frozenset([Role(Part.MEAN, Entry.LINEAR)])
 #: So many functions of one covariate make a flexible curve. A cubic has one fewer.
 FEWEST_IN_BASIS = 4
 

@@ -8,13 +8,11 @@ import pandas as pd
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled, harmonic_mean_p
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.covariates.roles import Entry, Part, Role
+from pymc_chi2gof.covariates.roles import LINEAR_TERM
 from pymc_chi2gof.scan.check import Check, CheckResult, Scores
 from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.weights import FITTED_PART
-
-_AS_A_TERM = frozenset([Role(Part.MEAN, Entry.LINEAR)])
 
 
 class PolynomialContrasts(Check):
@@ -66,7 +64,7 @@ class PolynomialContrasts(Check):
         """Return what it runs along, with the posterior mean for the fitted value."""
         if self.covariate:
             return self.covariate
-        return Covariate(self.subject, pd.Series(result.residuals.fitted), roles=_AS_A_TERM)
+        return Covariate(self.subject, pd.Series(result.residuals.fitted), roles=LINEAR_TERM)
 
     def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
         return {"fitted": self._bins.table(scores, residuals)} if self._bins else {}
