@@ -133,7 +133,7 @@ def diagnose(
         with plan.or_skip(name, "all"):
             reduced[name] = run(scan, plan.draws(name), workers, progressbar)
     replicates, refits = calibration.run(workers, progressbar) if calibration else ([], {})
-    results = ScanResults(alpha)
+    results = ScanResults(alpha, plan.writer())
     for position, (name, scan) in enumerate(scans.items()):
         if name in reduced:
             refitted = [(refit.rb[position], refit.kept[position]) for refit in replicates]

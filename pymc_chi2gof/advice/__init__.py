@@ -1,1 +1,1 @@
-"""The words of advice, for PyMC or for Bambi."""
+"""Advice: changes to a model as data, and their words and code for PyMC and Bambi."""

@@ -1,90 +1,48 @@
-"""Advice on a missing term, or on a curve in a covariate."""
-
-from enum import Enum, auto
+"""What to advise on a missing term, or on a curve in a covariate."""
 
 import numpy as np
 
+from pymc_chi2gof.advice.changes import Advice, Curve, CurveForm, Effects, Remark
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.roles import Entry
+from pymc_chi2gof.working.bases import Knots
+
+FOR_FITTED = (Remark("Look for a missing curve or interaction among the model's terms."),)
 
 
-class CurveForm(Enum):
-    """How a predictor may depend on a covariate."""
-
-    LINE = auto()
-    SQUARE = auto()
-    LOG = auto()
-    SPLINE = auto()
-    #: An effect for each of its few values.
-    FACTOR = auto()
-
-
-def for_term(family: ResponseFamily, covariate: Covariate) -> str:
+def for_term(family: ResponseFamily, covariate: Covariate) -> Advice:
     """Advise on a straight trend along a covariate."""
     x = covariate.name
     if family.out_of_sample:
-        return (
-            f"Add {x} if the model lacks it. Otherwise its effect has changed: refit with the new "
-            "data."
-        )
-    if covariate.is_offset:
-        return (
-            f"The model fixes the coefficient of {x}. Add a free one for it, on the link's scale."
-        )
+        changed = "Otherwise its effect has changed: refit with the new data."
+        return (Remark(f"Add {x} if the model lacks it. {changed}"),)
     if covariate.is_term:
-        return (
-            f"The model has {x}, so widen the prior of its coefficient, or try another form of it."
-        )
-    advice = family.say(
-        f"Add a term for {x} to {family.mean}.", f"Add {family.number(x)} to the formula."
-    )
-    if (
-        covariate.is_factor
-        and not covariate.is_date
-        and np.ptp(covariate.numbers) == covariate.distinct - 1
-    ):
-        advice += " If its numbers are only labels, give each an effect of its own."
-    return advice
+        return (Remark(f"The model has {x}, so widen the prior of its coefficient."),)
+    if covariate.is_offset:
+        form = CurveForm.LOG if is_exposure(family, covariate) else CurveForm.LINE
+        return Remark(f"The model fixes the coefficient of {x}."), Curve(covariate, form)
+    line = Curve(covariate, CurveForm.LINE)
+    is_numbered = covariate.is_factor and np.ptp(covariate.numbers) == covariate.distinct - 1
+    if is_numbered and not covariate.is_date:
+        return line, Remark("If its numbers are only labels, pass it as a Categorical.")
+    return (line,)
 
 
-def for_link(family: ResponseFamily) -> str:
-    """Advise on a curve along the fitted value."""
-    link = "another link"
-    if family.positive and family.name in ("Normal", "StudentT"):
-        link = f"a log link, since {family.variable} is positive"
-    return f"Try {link}, or look for a missing curve or interaction."
+def is_exposure(family: ResponseFamily, covariate: Covariate) -> bool:
+    """Tell whether an offset is one whose log is added to the predictor."""
+    return covariate.is_offset and covariate.suits_logs and family.name != "Normal"
 
 
-def for_curve(family: ResponseFamily, covariate: Covariate, form: CurveForm, dof: int = 4) -> str:
-    """Advise a curve. `dof` are those of a natural spline."""
-    x = covariate.name
-    term = family.number(x)
+def for_curve(covariate: Covariate, form: CurveForm, knots: Knots | None = None) -> Advice:
+    """Advise a curve, unless the model has a formula of its own in the covariate."""
     if covariate.enters(Entry.FORMULA):
-        return f"The model's curve in {x} has the wrong form: try another."
-    if covariate.enters(Entry.BASIS):
-        return f"Give the curve in {x} more freedom, with more knots or a shorter length scale."
-    if form is CurveForm.FACTOR:
-        has_terms = covariate.enters(Entry.LINEAR, Entry.FUNCTION)
-        in_place = f" in place of its terms in {term}" if has_terms else ""
-        return family.say(
-            f"Give each of the {covariate.distinct} values of {x} its own effect in {family.mean}.",
-            f"Put C({term}) in the formula{in_place}.",
-        )
-    if form is CurveForm.SPLINE:
-        # A B-spline with the same knots is not straight at its two ends.
-        count = min(dof + 2, covariate.distinct - 1)
-        in_place = f" in place of {term}" if covariate.is_term else ""
-        if covariate.enters(Entry.FUNCTION):
-            in_place = f" in place of its terms in {term}"
-        return family.say(
-            f"Add a spline in {x}, with about {count} degrees of freedom, to {family.mean}.",
-            f"Put bs({term}, df={count}) in the formula{in_place}.",
-        )
-    if form is CurveForm.LOG:
-        in_words, in_formula = f"log({x})", f"np.log({term})"
-    elif covariate.is_term:
-        in_words, in_formula = f"{covariate.symbol}**2", f"I({term}**2)"
-    else:
-        in_words, in_formula = f"{x} and {covariate.symbol}**2", f"poly({term}, 2)"
-    return family.say(f"Add {in_words} to {family.mean}.", f"Add {in_formula} to the formula.")
+        return (Remark(f"The model's curve in {covariate.name} has the wrong form: try another."),)
+    return (Curve(covariate, form, knots),)
+
+
+def for_factor(covariate: Covariate) -> Advice:
+    """Advise an effect for each of a covariate's few values, in place of a curve."""
+    if covariate.is_curved:
+        return for_curve(covariate, CurveForm.SPLINE)
+    return (Effects((covariate,), pooled=False),)

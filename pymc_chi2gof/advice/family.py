@@ -1,28 +1,23 @@
 """What the model already has for a variable, which decides what it can be advised."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
+import numpy as np
+
+from pymc_chi2gof.core import Array
 from pymc_chi2gof.laws.form import Form
+from pymc_chi2gof.working.links import Link
+from pymc_chi2gof.working.model import WorkingModel
+from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Predictors
 
 _WITHOUT_SCALE = ("Poisson", "Binomial", "Bernoulli", "Exponential", "Geometric")
-_BAMBI = {
-    "NegativeBinomial": "negativebinomial",
-    "ZeroInflatedPoisson": "zero_inflated_poisson",
-    "ZeroInflatedNegativeBinomial": "zero_inflated_negativebinomial",
-    "ZeroInflatedBinomial": "zero_inflated_binomial",
-    "HurdlePoisson": "hurdle_poisson",
-    "HurdleNegativeBinomial": "hurdle_negativebinomial",
-    "HurdleGamma": "hurdle_gamma",
-    "HurdleLogNormal": "hurdle_lognormal",
-    "BetaBinomial": "beta_binomial",
-    "StudentT": "t",
-    "Gamma": "gamma",
-    "Weibull": "weibull",
-    "AsymmetricLaplace": "asymmetriclaplace",
-}
+_LINKED = ("Gamma", "Weibull", "Exponential", "Beta", "InverseGamma")
 _SCALES = {
-    **dict.fromkeys(("Normal", "LogNormal", "StudentT", "TruncatedNormal", "SkewNormal"), "sigma"),
-    **dict.fromkeys(("NegativeBinomial", "Gamma", "Weibull"), "alpha"),
+    **dict.fromkeys(("Normal", "LogNormal", "StudentT", "TruncatedNormal"), "sigma"),
+    **dict.fromkeys(("SkewNormal", "SkewStudentT", "ExGaussian"), "sigma"),
+    **dict.fromkeys(("NegativeBinomial", "Gamma", "Weibull", "InverseGamma"), "alpha"),
+    **dict.fromkeys(("Beta", "BetaBinomial"), "kappa"),
     "Laplace": "b",
     "Logistic": "s",
 }
@@ -30,7 +25,7 @@ _SCALES = {
 
 @dataclass(frozen=True, kw_only=True)
 class ResponseFamily:
-    """A variable's name and distribution, the support of its data, and how the model is written."""
+    """A variable's name and distribution, and the support of its data."""
 
     variable: str
     form: Form
@@ -39,11 +34,10 @@ class ResponseFamily:
     binary: bool
     positive: bool
     latent: bool = False
-    bambi: bool = False
     #: Whether the values are new ones, of whose model we know only the predictions.
     out_of_sample: bool = False
-    #: The covariates that are dates, which a formula can take neither as numbers nor as groups.
-    dates: frozenset[str] = frozenset()
+    #: Whether the mean is a curve that is not linear in its parameters, and no sum of terms.
+    mechanistic: bool = False
 
     @property
     def name(self) -> str:
@@ -68,58 +62,52 @@ class ResponseFamily:
         return self.name in _WITHOUT_SCALE
 
     @property
-    def scale(self) -> str:
-        """The name of the parameter that sets the noise."""
-        if self.bambi and self.name in ("Beta", "BetaBinomial"):
-            return "kappa"
-        return _SCALES.get(self.name, "the scale")
+    def zeros(self) -> str:
+        """What PyMC puts before the family's name for its extra zeros."""
+        if not self.form.zeros:
+            return ""
+        return "Hurdle" if self.form.truncated or not self.discrete else "ZeroInflated"
 
-    def say(self, pymc: str, bambi: str) -> str:
-        """Choose between the words for PyMC and for Bambi."""
-        return bambi if self.bambi else pymc
-
-    def named(self, family: str, zeros: str | None = None) -> str:
-        """Write a family as this model would, with its zeros, censoring or truncation."""
-        if zeros is None and self.form.zeros:
-            zeros = "Hurdle" if self.form.truncated or not self.discrete else "ZeroInflated"
-        name = f"{zeros or ''}{family}"
-        if self.bambi and name in _BAMBI:
-            link = ' with link="log"' if family == "Gamma" else ""
-            return f'family="{_BAMBI[name]}"{link}'
-        if self.form.censored:
-            return f"pm.{name} inside pm.Censored"
-        if self.form.truncated and not zeros:
-            return f"pm.{name} inside pm.Truncated"
-        return f"pm.{name}"
-
-    def term(self, name: str) -> str:
-        """Write a column's name as a formula needs it."""
-        return name if name.replace(".", "_").isidentifier() else f"`{name}`"
-
-    def number(self, name: str) -> str:
-        """Write a column where a formula needs numbers. Dates may still be text in the table."""
-        if name in self.dates:
-            return f"scale(pd.to_numeric(pd.to_datetime({self.term(name)})))"
-        return self.term(name)
-
-    def group(self, name: str) -> str:
-        """Write a column where a formula needs groups."""
-        return f"C({self.term(name)})" if name in self.dates else self.term(name)
+    @property
+    def is_linked(self) -> bool:
+        """Whether its terms are on another scale than its first parameter."""
+        return self.discrete or self.name in _LINKED
 
     @property
     def mean(self) -> str:
         """Where a new term goes."""
         if self.latent:
             return f"the mean of {self.variable}"
-        linked = self.discrete or self.name in ("Gamma", "Weibull", "Exponential", "Beta")
-        return "the linear predictor" if linked else "the mean"
+        return "the linear predictor" if self.is_linked else "the mean"
 
-    @property
-    def formula(self) -> str:
-        """Where a term goes that is made from the model's own data."""
-        return self.say(self.mean, "the formula")
 
-    @property
-    def data_and_formula(self) -> str:
-        """Where a term goes that needs a new column."""
-        return self.say(self.mean, "the data and the formula")
+def scale_of(name: str) -> str:
+    """Name the parameter that sets a family's noise, or return nothing if we know of none."""
+    return _SCALES.get(name, "")
+
+
+class Magnitudes(NamedTuple):
+    """How large things are in the units of the location, which sets the scale of new priors."""
+
+    level: float = 0.0
+    #: The sd of the values. On the scale of a link it is 1.
+    size: float = 1.0
+    #: The family's scale: see `Parameter.LOG_SCALE`.
+    noise: float = 1.0
+
+    @classmethod
+    def of_values(cls, family: ResponseFamily, y: Array) -> Self:
+        """Return what can be said without a fit."""
+        if family.is_linked:
+            return cls()
+        if family.name == "LogNormal":
+            y = np.log(y[y > 0])
+        sd = float(y.std()) or 1.0
+        return cls(float(y.mean()), sd, sd)
+
+    @classmethod
+    def of_fit(cls, model: WorkingModel, predictors: Predictors) -> Self:
+        """Return those of a working model in the variable's own family."""
+        size = model.observations.y.std() if model.link is Link.IDENTITY else 1.0
+        noise = np.exp(np.mean(predictors.get(LOG_SCALE, 0.0)))
+        return cls(float(predictors[LOCATION].mean()), float(size), float(noise))

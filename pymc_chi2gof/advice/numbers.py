@@ -3,13 +3,16 @@
 import numpy as np
 
 from pymc_chi2gof.core.scores import CLIPPED_Z
-from pymc_chi2gof.working.families import Link
+from pymc_chi2gof.working.links import Link
 
 _LARGEST_LOG = 50  # a larger factor would overflow, and says no more
 _SCALE_WORDS = {
     Link.IDENTITY: "",
     Link.LOG: " on the log scale",
     Link.LOGIT: " in log odds",
+    Link.PROBIT: " on the probit scale",
+    Link.CLOGLOG: " in log hazard",
+    Link.INVERSE: " in −1 / mean",
     Link.Z: " times the noise's",
 }
 
@@ -19,6 +22,21 @@ def number(value: float, near_one: bool = False) -> str:
     digits = 3 if near_one and 0.8 < value < 2 else 2
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:,.10g}"
+
+
+def literal(value: float, digits: int = 1) -> str:
+    """Write a number for code, rounded and with no exponent, which a formula cannot read."""
+    return np.format_float_positional(float(f"{value:.{digits}g}"), trim="-")
+
+
+def exact(value: float) -> str:
+    """Write a number that cuts the data: if it were rounded, the cut would fall elsewhere."""
+    return np.format_float_positional(float(value), trim="-")
+
+
+def near(value: float, sd: float) -> str:
+    """Write a number for code, to within a twentieth of an sd."""
+    return exact(round(value, 1 - int(np.floor(np.log10(sd)))) + 0.0)
 
 
 def ratio_text(ratio: float) -> str:
@@ -38,7 +56,7 @@ def amount(change: float, link: Link) -> str:
         return f"by an odds ratio of {number(factor, near_one=True)}"
     if link is Link.Z:
         return f"by {number(size)} sd"
-    return f"by {number(size)}"
+    return f"by {on_link_scale(size, link)}"
 
 
 def on_link_scale(value: float, link: Link) -> str:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_chi2gof.advice.family import Magnitudes, ResponseFamily
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckResult
 from pymc_chi2gof.scan.fix import Fault, FixDescription
@@ -37,6 +38,9 @@ class Cause:
     fault: Fault
     along: str
     description: FixDescription
+    #: The variable's family and magnitudes, in whose terms the advice is written.
+    family: ResponseFamily | None = None
+    magnitudes: Magnitudes = field(default_factory=Magnitudes)
     gain: float = np.nan
     #: The check that found it, which may have found another cause too.
     found_by: int

@@ -1,11 +1,14 @@
 """From one variable's findings to their causes."""
 
 from collections.abc import Hashable, Sequence
+from copy import copy
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from pymc_chi2gof.advice.changes import Remark
+from pymc_chi2gof.advice.family import Magnitudes
 from pymc_chi2gof.causes.cause import Cause, CheckRow
 from pymc_chi2gof.causes.family import better_family
 from pymc_chi2gof.causes.pictures import table_of
@@ -13,7 +16,10 @@ from pymc_chi2gof.causes.stepwise import Candidate, Chosen, ForwardSelection
 from pymc_chi2gof.engine.parallel import one_blas_thread
 from pymc_chi2gof.report.display import subject
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, Recoding
+from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.results import ScannedVariable
+from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.links import Link
 from pymc_chi2gof.working.model import WorkingModel
 
 # One fault can hide another, so the checks below this adjusted p-value propose their fixes too.
@@ -41,10 +47,11 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
         # Only the ranks allow for the error that predictions share, so nothing else proposes.
         rows = findings
     with np.errstate(all="ignore"), one_blas_thread():
-        model = variable.working_model()
+        model = copy(variable.working_model().model)
         for row in sorted(rows, key=lambda row: -row.p):
             model.observations = row.check.annotated(model.observations, row.result)
         candidates, recodings = _proposed(rows)
+        recorded = model.observations
         recoded = []
         for recoding, row in recodings:
             if (observations := recoding.recode(model)) is not None:
@@ -56,9 +63,11 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
             return ForwardSelection(other, _proposed(its_rows)[0], alpha, is_fixed=True)
 
         causes = []
-        if family := better_family(variable.name, model, rows, stepwise, select):
+        if family := better_family(variable.name, model, recorded, rows, stepwise, select):
             causes.append(family.cause)
             stepwise = family.stepwise
+            if family.has_atoms:
+                recoded = []
         by_topic = _by_topic(variable.name, stepwise.chosen)
 
     causes += by_topic.values()
@@ -66,12 +75,14 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
         if any(row.number in cause.rows for cause in (*recoded, *causes)):
             continue
         if row.number in stepwise.absorbed:
-            by_topic[stepwise.absorbed[row.number].topic].rows.append(row.number)
+            fix = stepwise.absorbed[row.number]
+            heirs = [cause for (topic, _), cause in by_topic.items() if topic == fix.topic]
+            max(heirs, key=lambda cause: cause.fault is fix.fault).rows.append(row.number)
         elif causes or recoded:
             alike = [cause for cause in causes if cause.along == row.check.along]
             [*alike, *causes, *recoded][0].rows.append(row.number)
         else:
-            causes.append(_without_fix(variable.name, row, rows))
+            causes.append(_without_fix(variable.name, row, rows, stepwise))
     if family and family.cause.rows:
         family.cause.found_by = family.cause.rows[0]
     causes = sorted([*recoded, *causes], key=lambda cause: (not cause.urgent, np.isnan(cause.gain)))
@@ -96,7 +107,7 @@ def _unfitted(stepwise: ForwardSelection) -> list[str]:
     candidates = stepwise.candidates
     fitted = {row.number for fix, row in candidates if fix not in stepwise.unfitted}
     rows = [row for _, row in candidates if row.is_finding and row.number not in fitted]
-    rows += [chosen.candidate.row for chosen in stepwise.chosen if np.isnan(chosen.gain)]
+    rows += [chosen.candidate.row for chosen in stepwise.chosen if np.isnan(chosen.fitted.gain)]
     names = dict.fromkeys(subject(row.check.kind.label, row.check.along) for row in rows)
     if not names:
         return []
@@ -124,26 +135,36 @@ def _recoded(variable: str, recoding: Recoding, row: CheckRow) -> Cause:
         fault=recoding.fault,
         along="",
         description=recoding.description,
+        family=row.result.response.family,
         found_by=row.number,
         rows=[row.number],
         urgent=not recoding.description.small,
     )
 
 
-def _by_topic(variable: str, chosen: Sequence[Chosen]) -> dict[Hashable, Cause]:
+def _by_topic(variable: str, chosen: Sequence[Chosen]) -> dict[tuple[Hashable, bool], Cause]:
     """Make one cause of the fixes of each topic, which follow one another."""
     causes = {}
     before = None
-    for topic, group in groupby(chosen, lambda member: member.candidate.fix.topic):
+    for topic, group in groupby(chosen, _topic):
         members = list(group)
-        (fix, row), _, fitted = members[0]
+        fix, row = members[0].candidate
+        descriptions = [member.candidate.fix.describe(member.fitted) for member in members]
+        gains = [
+            member.fitted.gain if description.gain is None else description.gain
+            for member, description in zip(members, descriptions, strict=True)
+        ]
+        advice = tuple(change for description in descriptions for change in description.advice)
+        response = row.result.response
         last = members[-1].fitted
         causes[topic] = Cause(
             variable=variable,
             fault=fix.fault,
             along=fix.along,
-            description=fix.describe(fitted),
-            gain=sum(member.gain for member in members),
+            description=descriptions[0]._replace(advice=advice),
+            family=response.family,
+            magnitudes=_magnitudes(response, last),
+            gain=sum(gains),
             found_by=row.number,
             within_model=fix.within_model,
             picture=fix.picture,
@@ -154,15 +175,36 @@ def _by_topic(variable: str, chosen: Sequence[Chosen]) -> dict[Hashable, Cause]:
     return causes
 
 
-def _without_fix(variable: str, row: CheckRow, rows: Sequence[CheckRow]) -> Cause:
+def _topic(chosen: Chosen) -> tuple[Hashable, bool]:
+    """What groups still differ by, beyond a curve in their numbers, is a cause of its own."""
+    return chosen.candidate.fix.topic, any(term.groups is not None for term in chosen.fitted.terms)
+
+
+def _magnitudes(response: Response, fitted: FittedFix) -> Magnitudes:
+    if fitted.model.link is Link.Z:
+        return Magnitudes.of_values(response.family, response.y)
+    return Magnitudes.of_fit(fitted.model, fitted.predictors)
+
+
+def _without_fix(
+    variable: str, row: CheckRow, rows: Sequence[CheckRow], stepwise: ForwardSelection
+) -> Cause:
     """Make a cause, with no gain, of a finding that no fix accounts for."""
     speaker = next((other for other in rows if type(other.check) is row.check.described_by), row)
     description = speaker.check.describe(speaker.result)
+    response = row.result.response
+    advice = description.advice
+    with np.errstate(all="ignore"):
+        tried = stepwise.best_of(speaker.number)
+    if tried and not all(isinstance(change, Remark) for change in advice):
+        advice = (Remark("No fix that we tried gains enough to be worth making."),)
     return Cause(
         variable=variable,
         fault=description.fault,
         along=description.along or row.check.along,
-        description=FixDescription(description.seen, description.advice),
+        description=FixDescription(description.seen, advice),
+        family=response.family,
+        magnitudes=Magnitudes.of_values(response.family, response.y),
         found_by=row.number,
         rows=[row.number],
         within_model=description.fault in (Fault.BIAS, Fault.DISPERSION),

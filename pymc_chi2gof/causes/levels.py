@@ -61,7 +61,9 @@ def in_order(causes: Sequence[Cause]) -> Iterator[Cause]:
         firsts: dict[str, Cause] = {}
         for cause in left:
             firsts.setdefault(cause.variable, cause)
-        best = max(firsts.values(), key=_priority)
+        # A small cause must not hold back a large one that follows it.
+        leader = max(left, key=_priority)
+        best = firsts[leader.variable]
         left.remove(best)
         yield best
 

@@ -8,8 +8,8 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import CheckResult
 from pymc_chi2gof.working import shapes
-from pymc_chi2gof.working.families import Link
 from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.links import Link
 from pymc_chi2gof.working.model import WorkingModel
 from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Parameter, Predictors
 

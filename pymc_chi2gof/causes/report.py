@@ -52,7 +52,11 @@ def diagnosis_of(results: ScanResults, attrs: Mapping[str, Any]) -> Diagnosis:
         records.append(_prior_record(name, conflict, p_adjusted, alpha))
 
     causes = list(in_order(merged(causes, results.above)))
-    _rank_findings(records, causes)
+    advice = [
+        results.writer.write(cause.description.advice, cause.family, cause.magnitudes)
+        for cause in causes
+    ]
+    _rank_findings(records, causes, advice)
     for number, cause in enumerate(causes, 1):
         if cause.table is not None:
             results.tables[cause.variable, f"fix {number}"] = cause.table
@@ -66,7 +70,7 @@ def diagnosis_of(results: ScanResults, attrs: Mapping[str, Any]) -> Diagnosis:
 
     report = {
         "checks": records,
-        "causes": [_cause_record(cause) for cause in causes],
+        "causes": list(map(_cause_record, causes, advice)),
         "skipped": results.skipped,
         "notes": results.notes,
         "legend": _legend(results.variables),
@@ -165,8 +169,8 @@ def _prior_cause(variable: str, conflict: Conflict, row: int) -> Cause:
     )
 
 
-def _rank_findings(records: list[Record], causes: Sequence[Cause]) -> None:
-    """Order the findings by their causes, and give each the advice of its own."""
+def _rank_findings(records: list[Record], causes: Sequence[Cause], advice: Sequence[str]) -> None:
+    """Order the findings by their causes, and give each the words of its cause's advice."""
     for record in records:
         record |= {"rank": 0, "cause": 0}
     rank = 0
@@ -178,12 +182,12 @@ def _rank_findings(records: list[Record], causes: Sequence[Cause]) -> None:
                 sentences.append(f"It follows from cause {number}.")
             if cause.description.small:
                 sentences.append(_SMALL)
-            sentences.append(cause.description.advice)
+            sentences.append(advice[number - 1].partition("\n")[0])
             rank += 1
             record |= {"rank": rank, "cause": number, "reading": " ".join(sentences)}
 
 
-def _cause_record(cause: Cause) -> Record:
+def _cause_record(cause: Cause, advice: str) -> Record:
     reading = _sentence(cause.description.reading)
     return {
         "variable": cause.variable,
@@ -191,7 +195,7 @@ def _cause_record(cause: Cause) -> Record:
         "along": cause.along,
         "gain": float(cause.gain),
         "reading": f"{reading} {_SMALL}" if cause.description.small else reading,
-        "advice": cause.description.advice,
+        "advice": advice,
         "row": cause.found_by,
         "picture": cause.picture.value if cause.picture else "",
     }

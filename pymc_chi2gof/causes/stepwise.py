@@ -9,7 +9,7 @@ what each further rule here buys.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,13 +17,13 @@ import numpy as np
 from scipy import special
 
 from pymc_chi2gof.causes.cause import CheckRow
-from pymc_chi2gof.core import Array
-from pymc_chi2gof.scan.fix import Fix
-from pymc_chi2gof.working.derivatives import differentiate
+from pymc_chi2gof.scan.fix import Fix, mean_along
 from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.model import WorkingModel
-from pymc_chi2gof.working.newton import NewtonFit, NewtonFitter
+from pymc_chi2gof.working.newton import NO_ROWS, NewtonFit, NewtonFitter
+from pymc_chi2gof.working.other_family import on_data_scale
 from pymc_chi2gof.working.predictors import LOCATION
+from pymc_chi2gof.working.so_far import SoFar
 from pymc_chi2gof.working.terms import Term
 
 _MOST_STEPS = 8  # no report prints more causes
@@ -31,8 +31,7 @@ _MOST_STEPS = 8  # no report prints more causes
 _LEFT_OVER = 0.03
 # −log P(χ²₁ > 2 gain) exceeds the gain by ½ log(π gain): about this, where candidates are close.
 _EVIDENCE_SLACK = 2
-_WINSORISED_AT = 4  # one wild residual must not decide a term that is made of lagged ones
-_LEAST_INFORMATION = 0.1  # of a discrete value, as a share of the mean: a sure one has next to none
+_ROBUST_SHARE = 0.5  # a family that gains less of what outliers are worth does not allow for them
 
 
 class Candidate(NamedTuple):
@@ -43,10 +42,9 @@ class Candidate(NamedTuple):
 
 
 class Chosen(NamedTuple):
-    """A fix that is needed, with the gain that it adds to those before it."""
+    """A fix that is needed, as it is fitted after those before it."""
 
     candidate: Candidate
-    gain: float
     fitted: FittedFix
 
 
@@ -92,13 +90,35 @@ class ForwardSelection:
     @property
     def net_gain(self) -> float:
         """The evidence for all the chosen fixes, beyond what each needed to be taken."""
-        evidence = [self._evidence(candidate.fix, gain) for candidate, gain, _ in self.chosen]
+        evidence = [self._evidence(chosen.fix, fitted.gain) for chosen, fitted in self.chosen]
         return float(np.nansum(np.add(evidence, np.log(self._alpha))))
 
     @property
     def largest_gain(self) -> float:
-        """The most that any one fix gains by itself."""
-        return max(self._first_gains.values(), default=0.0)
+        """The most that any one fix gains by itself, other than the curve that mimics a link."""
+        gains = self._first_gains.items()
+        return max((gain for fix, gain in gains if fix.topic != mean_along("fitted")), default=0.0)
+
+    @property
+    def log_likelihood(self) -> float:
+        """That of the model without a fix, on the scale of the data."""
+        return on_data_scale(self._model, self._fits[()].log_likelihood) if self._fits else np.nan
+
+    def best_of(self, row: int) -> FittedFix | None:
+        """Return the best of a check's fixes by itself, if any could be fitted."""
+        gains = {
+            f: gain
+            for f, gain in self._first_gains.items()
+            if self._candidates[f].row.number == row
+        }
+        fix = max(gains, key=gains.__getitem__, default=None)
+        fit = fix and self._refit([fix])
+        if not (fix and fit):
+            return None
+        gain = fit.log_likelihood - self._base.log_likelihood
+        return FittedFix(
+            self._model, self._terms[fix], fit, self._model.moved_by(fit.coefficients), gain
+        )
 
     def _select(self) -> tuple[list[Fix], NewtonFit]:
         taken: list[Fix] = []
@@ -122,9 +142,9 @@ class ForwardSelection:
         best = None
         most = -np.inf
         gains: dict[int, float] = {}
-        residuals = cache(lambda: self._residuals(fit))
+        so_far = SoFar(self._model, fit)
         for fix in left:
-            self._terms[fix] = fix.terms(residuals()) if callable(fix.terms) else fix.terms
+            self._terms[fix] = fix.terms(so_far) if callable(fix.terms) else fix.terms
             # It need not be fitted to the end once it plainly cannot win.
             hurdle = max(most - self._log_share(fix) - _EVIDENCE_SLACK, self.least_gain)
             wider = self._fit([*taken, fix], fit, fit.log_likelihood + hurdle)
@@ -138,7 +158,7 @@ class ForwardSelection:
             self._first_gains.setdefault(fix, gain)
             number = self._candidates[fix].row.number
             gains[number] = max(gains.get(number, 0), gain)
-            evidence = self._evidence(fix, gain * fix.credit)
+            evidence = self._rank(fix, gain * fix.credit)
             if evidence > most and self._is_significant(fix, gain, taken, fit):
                 best = (fix, wider)
                 most = evidence
@@ -162,7 +182,7 @@ class ForwardSelection:
                 if swapped is None:
                     continue
                 its_gain = swapped.log_likelihood - without.log_likelihood
-                if self._evidence(simpler, its_gain) > self._evidence(fix, gain):
+                if self._rank(simpler, its_gain) > self._rank(fix, gain):
                     taken = [simpler if other is fix else other for other in taken]
                     fit, fix, gain = swapped, simpler, its_gain
         return taken, fit
@@ -181,19 +201,52 @@ class ForwardSelection:
 
     def _report(self, taken: list[Fix], fit: NewtonFit) -> None:
         """Order the fixes, and find what each adds to those before it."""
-        # A topic keeps its place when a finer fix has replaced its first one.
-        steps = [step for step, _ in self._history if step]
-        topics = list(dict.fromkeys(fix.topic for fix in (*steps, *taken)))
-        taken = sorted(taken, key=lambda fix: topics.index(fix.topic))
+        self._absorb(taken)
+        left = list(taken)
+        done: list[Fix] = []
         before = self._base.log_likelihood
-        for count, fix in enumerate(taken, 1):
-            so_far = self._refit(taken[:count])
+        while left:
+            fix = self._next(left, done, before)
+            left.remove(fix)
+            fix = self._as_advised(fix, done, taken, before)
+            done.append(fix)
+            so_far = self._refit(done)
             after = so_far.log_likelihood if so_far else np.nan
             predictors = self._model.moved_by((so_far or fit).coefficients)
-            fitted = FittedFix(self._model, self._terms[fix], so_far or fit, predictors)
-            self.chosen.append(Chosen(self._candidates[fix], after - before, fitted))
+            terms = self._terms[fix]
+            fitted = FittedFix(self._model, terms, so_far or fit, predictors, after - before)
+            self.chosen.append(Chosen(self._candidates[fix], fitted))
             before = after
-        self._absorb(taken)
+
+    def _next(self, left: list[Fix], done: list[Fix], before: float) -> Fix:
+        """Finish a topic, and then take the largest gain. A curve goes before pooled effects."""
+        curves = {fix.topic for fix in left if not self._is_pooled(fix)}
+        ready = [fix for fix in left if not (self._is_pooled(fix) and fix.topic in curves)]
+        if done and done[-1].topic in curves:
+            ready = [fix for fix in ready if fix.topic == done[-1].topic]
+        if len(ready) == 1:
+            return ready[0]
+
+        def gain(fix: Fix) -> float:
+            fit = self._refit([*done, fix])
+            return (fit.log_likelihood - before) * fix.credit if fit else -np.inf
+
+        return max(ready, key=gain)
+
+    def _is_pooled(self, fix: Fix) -> bool:
+        return any(term.groups is not None for term in self._terms[fix])
+
+    def _as_advised(self, fix: Fix, done: list[Fix], taken: list[Fix], before: float) -> Fix:
+        """Put a robust family in the place of outliers, if it is new and does most of the work."""
+        constants = [term for other in taken for term in self._terms[other] if term.is_constant]
+        if not fix.robust or fix.robust[0].predictor in {term.predictor for term in constants}:
+            return fix
+        robust = replace(fix, terms=fix.robust, outliers=NO_ROWS)
+        self._terms[robust] = fix.robust
+        self._candidates[robust] = self._candidates[fix]._replace(fix=robust)
+        fits = [self._refit([*done, other]) for other in (robust, fix)]
+        gains = [fit.log_likelihood - before if fit else np.nan for fit in fits]
+        return robust if gains[0] > _ROBUST_SHARE * gains[1] else fix
 
     def _absorb(self, taken: list[Fix]) -> None:
         """Lay each check to the fix after which the gain of its own fixes fell the most."""
@@ -216,7 +269,10 @@ class ForwardSelection:
         """Fit some fixes, starting from the longest run of the first ones that has been fitted."""
         count = max(count for count in range(len(fixes) + 1) if (*fixes[:count],) in self._fits)
         start = self._fits[*fixes[:count],]
-        return start if count == len(fixes) else self._fit(fixes, start)
+        fit = start if count == len(fixes) else self._fit(fixes, start)
+        if fit:
+            self._fits[*fixes,] = fit
+        return fit
 
     def _fit(
         self, fixes: list[Fix], start: NewtonFit | None, needed: float = -np.inf
@@ -225,22 +281,19 @@ class ForwardSelection:
         outliers = np.unique([row for fix in fixes for row in fix.outliers]).astype(int)
         return self._fitter.fit(terms, outliers, start, needed)
 
-    def _residuals(self, fit: NewtonFit) -> Array:
-        """Return each value's score for its location, standardised and then in its units."""
-        model = self._model
-        derivatives = differentiate(model, model.moved_by(fit.coefficients), [LOCATION])
-        scores = derivatives.gradient[LOCATION] * model.unit
-        if model.likelihood.discrete:
-            information = derivatives.information[LOCATION, LOCATION]
-            scores /= np.sqrt(np.maximum(information, _LEAST_INFORMATION * information.mean()))
-        scores = np.nan_to_num(scores)
-        return np.clip(scores / scores.std(), -_WINSORISED_AT, _WINSORISED_AT) * model.unit
-
     def _log_share(self, fix: Fix) -> float:
         return float(np.log(self._candidates[fix].row.share / fix.effective_tests))
 
     def _evidence(self, fix: Fix, gain: float) -> float:
         return self._log_share(fix) - _log_chi2_tail(gain, self._dof(fix))
+
+    def _rank(self, fix: Fix, gain: float) -> float:
+        """A spline pays for each further degree of freedom, as in Schwarz's criterion."""
+        if not fix.is_flexible:
+            return self._evidence(fix, gain)
+        price = (self._dof(fix) - 1) * np.log(self._model.n) / 2
+        beyond = gain - price
+        return self._log_share(fix) - _log_chi2_tail(beyond, 1) + min(beyond, 0)
 
     def _is_significant(self, fix: Fix, gain: float, taken: list[Fix], fit: NewtonFit) -> bool:
         """Judge what a fix gains beside those `taken`, of which `fit` is the fit."""
@@ -248,10 +301,9 @@ class ForwardSelection:
         if (taken or self._is_fixed) and self._is_stale(fix):
             return False
         gain = gain * self._bartlett([*taken, fix]) - _LEFT_OVER * self._inexact(fix, taken, fit)
-        p = np.exp(-self._evidence(fix, gain))
         if self._is_first(row, taken):
-            p *= row.share
-        return p < self._alpha
+            return np.exp(-self._evidence(fix, gain)) * row.share < self._alpha
+        return np.exp(-self._rank(fix, gain)) < self._alpha
 
     def _is_first(self, row: CheckRow, taken: list[Fix]) -> bool:
         """The scan has already allowed for the number of checks, in finding a first fault."""
@@ -260,7 +312,7 @@ class ForwardSelection:
     def _is_stale(self, fix: Fix) -> bool:
         """The fitted value is that of the model without the other fixes."""
         check = self._candidates[fix].row.check
-        return check.along_fitted and fix.along == check.along
+        return check.along_fitted and fix.along == check.along and not callable(fix.terms)
 
     def _bartlett(self, fixes: list[Fix]) -> float:
         """A likelihood ratio is too large where many parameters are fitted to few values."""

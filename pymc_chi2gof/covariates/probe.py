@@ -21,7 +21,8 @@ from pymc_chi2gof.laws.build import LawBuilder
 from pymc_chi2gof.laws.form import Form, form_of
 from pymc_chi2gof.laws.formulas import Parameters
 from pymc_chi2gof.upstream import pytensor as ops
-from pymc_chi2gof.working.families import FAMILIES, Link
+from pymc_chi2gof.working.families import FAMILIES
+from pymc_chi2gof.working.links import Link
 from pymc_chi2gof.working.of_law import predictors_of, trials_of
 from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE
 

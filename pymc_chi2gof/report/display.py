@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from pymc_chi2gof.report.code import folded
+
 _WIDTH = 80
 _MOST_CAUSES = 8
 _MOST_NAMES = 6
@@ -65,7 +67,11 @@ def as_text(view: View) -> str:
         gain = "" if pd.isna(cause.gain) else f" (gain\0{_gain_text(cause.gain)})"
         name = f"{cause.variable}, " if list(view.variables["variable"]) != [cause.variable] else ""
         lines += [f"{number}. {name}{subject(cause.cause, cause.along)}{gain}. {cause.reading}"]
-        lines += [f"   {cause.advice}"]
+        words, *code = cause.advice.split("\n")
+        lines += [
+            f"   {words}",
+            *(_Code(part) for line in code for part in folded(line, _WIDTH - 5)),
+        ]
         findings = view.findings[view.findings["cause"] == number]
         if len(findings) > 1:
             named = _listed(map(subject, findings["check"], findings["along"]), most=4)
@@ -77,11 +83,17 @@ def as_text(view: View) -> str:
     lines += _not_checked(view)
     lines += _remarks(view)
     lines += _legend(view, " ".join(lines))
-    wrapped = (
-        textwrap.fill(line, _WIDTH, subsequent_indent="   ", break_on_hyphens=False)
-        for line in lines
-    )
-    return "\n".join(wrapped).replace("\0", " ")
+    return "\n".join(map(_wrapped, lines)).replace("\0", " ")
+
+
+class _Code(str):
+    """A line of code, which has been folded already."""
+
+
+def _wrapped(line: str) -> str:
+    if isinstance(line, _Code):
+        return f"     {line}"
+    return textwrap.fill(line, _WIDTH, subsequent_indent="   ", break_on_hyphens=False)
 
 
 def as_html(view: View) -> str:
@@ -99,11 +111,11 @@ def as_html(view: View) -> str:
         parts.append(f"<ol>{''.join(_cause_html(view, n) for n in range(len(view.causes)))}</ol>")
     parts += [f"<p>{_safe(text)}</p>" for text in _remarks(view)]
     parts += [f"<p>{_safe(text)}</p>" for text in _legend(view, " ".join(view.legend["symbol"]))]
-    folded = {
+    hidden = {
         "with no finding": passed[[*named, "p", "p_adjusted", "effect"]],
         "not made": view.skipped,
     }
-    for title, rows in folded.items():
+    for title, rows in hidden.items():
         if len(rows):
             summary = f"<summary>{_counted(len(rows), 'check')} {title}</summary>"
             parts.append(f"<details>{summary}{_table(rows)}</details>")
@@ -116,10 +128,11 @@ def _cause_html(view: View, position: int) -> str:
     findings = view.findings[view.findings["cause"] == position + 1]
     gain = "" if pd.isna(cause["gain"]) else f" (gain {_gain_text(cause['gain'])})"
     name = f"{cause['variable']}, {subject(cause['cause'], cause['along'])}"
-    html = (
-        f"<strong>{_safe(name)}</strong>{gain}. "
-        f"{_safe(cause['reading'])}<br>{_safe(cause['advice'])}"
-    )
+    words, *code = cause["advice"].split("\n")
+    html = f"<strong>{_safe(name)}</strong>{gain}. {_safe(cause['reading'])}<br>{_safe(words)}"
+    if code:
+        lines = "\n".join(part for line in code for part in folded(line, _WIDTH))
+        html += f"<pre>{_safe(lines)}</pre>"
     if len(findings):
         rows = findings.assign(reading=findings["seen"])
         table = _table(rows[["variable", "check", "along", "p_adjusted", "reading"]])

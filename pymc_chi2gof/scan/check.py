@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
+from pymc_chi2gof.advice.changes import Advice
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import Pooled
 from pymc_chi2gof.report.pictures import Picture
@@ -34,7 +35,7 @@ class CheckDescription(NamedTuple):
     effect: float
     seen: str
     fault: Fault
-    advice: str
+    advice: Advice
     #: What a search has picked, in place of the check's own `along`.
     along: str = ""
 

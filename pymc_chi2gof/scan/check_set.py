@@ -1,6 +1,6 @@
 """Choosing the checks for one variable of a model, and saying why any are left out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +9,10 @@ from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.bins import default_edges
 from pymc_chi2gof.covariates.codings import Invalid, recognise
+from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.group_means import group_means
 from pymc_chi2gof.covariates.known import Covariates
+from pymc_chi2gof.covariates.roles import Entry
 from pymc_chi2gof.covariates.setting import TimeAndPlace, TimeAndPlaceOptions
 from pymc_chi2gof.covariates.usable import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.engine.seeds import derive
@@ -39,7 +41,6 @@ class CheckSet:
         probe: Block,
         covariates: Covariates,
         options: TimeAndPlaceOptions,
-        bambi: bool,
         partners: Mapping[str, Stream],
     ) -> None:
         self._partners = partners
@@ -89,8 +90,7 @@ class CheckSet:
                 binary=discrete and _is_binary(likelihood, probe),
                 positive=bool(y.min() > 0 or (form.zeros and y.min() == 0)),
                 latent=likelihood.latent,
-                bambi=bambi,
-                dates=frozenset(x.name for x in self.setting.ordered if x.is_date),
+                mechanistic=_is_mechanistic(self.setting.ordered),
             ),
             counts=counts,
             joint=likelihood.law.joint,
@@ -132,6 +132,11 @@ class CheckSet:
         fitted = likelihood.centres(draws.spread(likelihood.needs, _PROBES))
         constant = (np.ptp(fitted, axis=1) <= 1e-9 * np.abs(fitted).max()).all()
         return None if constant else FittedBins(fitted)
+
+
+def _is_mechanistic(covariates: Sequence[Covariate]) -> bool:
+    has_curve = any(x.enters(Entry.FORMULA) for x in covariates)
+    return has_curve and not any(x.is_term for x in covariates)
 
 
 def _trials(likelihood: Likelihood, probe: Block) -> Array | None:

@@ -1,7 +1,13 @@
 """The fix of a curve in the mean, which two checks propose."""
 
-import numpy as np
+from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
+from pymc_chi2gof.advice.changes import Advice, CurveForm
+from pymc_chi2gof.advice.curves import for_curve
 from pymc_chi2gof.advice.numbers import amount
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
@@ -9,6 +15,7 @@ from pymc_chi2gof.covariates.roles import Entry
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, mean_along
 from pymc_chi2gof.working import bases
+from pymc_chi2gof.working.bases import Knots
 from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.terms import Term
 
@@ -16,6 +23,7 @@ from pymc_chi2gof.working.terms import Term
 VALUES_PER_COLUMN = 10
 _GROUPS_PER_COLUMN = 3
 _SMOOTHING_DOF = 12  # enough to follow the curves that models have
+_SAME_TERM = 0.98  # the R² from which a move of the model's own fit is a line in the covariate
 _OUTERMOST = 0.02  # at each end, this share of the values is too few to place a curve
 
 
@@ -28,10 +36,24 @@ def has_room(covariate: Covariate, dof: int) -> bool:
     return dof < min(most, len(covariate.values) / VALUES_PER_COLUMN)
 
 
+def spline_fix(covariate: Covariate, knots: Knots | None, effective_tests: float) -> Iterator[Fix]:
+    """Yield the fix of a spline with these knots, if the data can carry it."""
+    if knots and has_room(covariate, knots.dof):
+        fix = curve_fix(
+            covariate,
+            bases.spline(covariate.numbers, knots),
+            for_curve(covariate, CurveForm.SPLINE, knots),
+            # The model's own linear term follows the fix, and so costs no degree of freedom.
+            free_columns=int(covariate.is_term),
+            effective_tests=effective_tests,
+        )
+        yield replace(fix, is_flexible=True)
+
+
 def curve_fix(
     covariate: Covariate,
     term: Term,
-    advice: str,
+    advice: Advice,
     *,
     along: str = "",
     free_columns: int = 0,
@@ -48,8 +70,10 @@ def curve_fix(
         if has_curve:  # the model's own fit may have taken back any smooth part
             taken_back = _along(x[rows], fitted.nuisance_change()[rows])
         else:  # or else a line, whether we know of such a term or not
-            moved = -change if covariate.is_term else fitted.nuisance_change()
-            taken_back = np.polynomial.Polynomial.fit(x[rows], moved[rows], 1)(x[rows])
+            moved = (-change if covariate.is_term else fitted.nuisance_change())[rows]
+            taken_back = np.polynomial.Polynomial.fit(x[rows], moved, 1)(x[rows])
+            if not covariate.is_term and taken_back.var() < _SAME_TERM * moved.var():
+                taken_back *= 0  # other terms have moved, and they are not along x
         bend = change[rows] + taken_back
 
         how = "change along"
@@ -79,8 +103,10 @@ def curve_fix(
 
 def _along(x: Array, y: Array) -> Array:
     """Return the part of y that is a smooth function of x."""
-    dof = min(_SMOOTHING_DOF, np.unique(x).size - 1)
-    if dof < 2:
-        return np.polynomial.Polynomial.fit(x, y, 1)(x)
-    design = bases.spline(x, dof).design(slice(0, x.size))
+    distinct = np.unique(x)
+    if distinct.size <= _SMOOTHING_DOF:
+        return pd.Series(y).groupby(x).transform("mean").to_numpy()
+    knots = Knots.of(distinct, _SMOOTHING_DOF)
+    assert knots
+    design = bases.spline(x, knots).design(slice(0, x.size))
     return design @ (design.T @ y) / x.size  # its columns are orthonormal

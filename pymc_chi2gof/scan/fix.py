@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymc_chi2gof.advice.changes import Advice
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.model import WorkingModel
 from pymc_chi2gof.working.observations import Observations
+from pymc_chi2gof.working.so_far import SoFar
 from pymc_chi2gof.working.terms import Term
 
 
@@ -49,17 +51,19 @@ class FixDescription(NamedTuple):
     """What is wrong and how large it is, and what to change."""
 
     reading: str
-    advice: str
+    advice: Advice
     small: bool = False
+    #: The gain of the advice, where the terms that were fitted only stand in for it.
+    gain: float | None = None
 
 
 @dataclass(eq=False)
 class Fix:
-    """Terms to add. They may be a function of the standardised residuals, as a lagged one is."""
+    """Terms to add. They may be a function of the fit so far, as a lagged residual is."""
 
     fault: Fault
     along: str
-    terms: Sequence[Term] | Callable[[Array], Sequence[Term]]
+    terms: Sequence[Term] | Callable[[SoFar], Sequence[Term]]
     describe: Callable[[FittedFix], FixDescription]
     _: KW_ONLY
     #: Without one of its own, it gets that of the check that proposed it.
@@ -76,6 +80,10 @@ class Fix:
     sign: float = 0
     #: Mean-shift outliers: rows that get a location each.
     outliers: Array = field(default_factory=lambda: np.empty(0, int))
+    #: The terms of a family that allows for those rows, which is advised if no other fix has them.
+    robust: Sequence[Term] = ()
+    #: Whether it is a spline, which has to earn each degree of freedom.
+    is_flexible: bool = False
     #: Whether the model has this term already, so that only a prior can have kept it from the data.
     within_model: bool = False
     #: The share of its gain by which it is ranked: less if it can mimic a fix that says more.

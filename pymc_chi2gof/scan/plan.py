@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from pymc_chi2gof.advice.in_bambi import BambiCode
+from pymc_chi2gof.advice.writing import Writer
 from pymc_chi2gof.covariates.codings import Invalid
 from pymc_chi2gof.covariates.data import Data
 from pymc_chi2gof.covariates.known import Covariates
@@ -29,6 +31,7 @@ from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.scan.check_set import CheckSet
 from pymc_chi2gof.scan.checks.correlation import MOST_PARTNERS
 from pymc_chi2gof.scan.checks.prior import PriorScan
+from pymc_chi2gof.upstream.bambi_source import source_of
 
 # A longer vector with a fixed prior is not checked against it, since all its draws are held.
 _MOST_PRIOR_VALUES = 2000
@@ -87,6 +90,15 @@ class Plan:
 
     def draws(self, name: str) -> Draws:
         return self._source.draws_of(name).thinned(self._most_draws)
+
+    def writer(self) -> Writer:
+        """Return what writes the advice for this model."""
+        source = self._source
+        names = source.fit.model.named_vars if source.fit else ()
+        if source.bambi_model is None:
+            return Writer(names)
+        table = self._data.columns | dict(source.bambi_model.data.items())
+        return Writer(names, BambiCode(source_of(source.bambi_model), table))
 
     def above(self, name: str) -> dict[str, str]:
         """Return the levels and parameters over a variable, with the name of a level's groups."""
@@ -150,10 +162,9 @@ class Plan:
         below = [] if observed else self._observed()
 
         def add(part: str, stream: Stream, covariates: Covariates) -> None:
-            bambi = source.bambi_model is not None
             partners = self._partners(stream, covariates)
             placed = TimeAndPlaceOptions(**options)
-            self._add(part, CheckSet(stream, draws, probe, covariates, placed, bambi, partners))
+            self._add(part, CheckSet(stream, draws, probe, covariates, placed, partners))
 
         with naming(name, source.draws), option_of(name):
             covariates = covariates_of(source, stream.likelihood, self._data, below)

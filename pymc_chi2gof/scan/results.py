@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from pymc_chi2gof.advice.writing import Writer
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.setting import TimeAndPlace
 from pymc_chi2gof.scan.check import Check
 from pymc_chi2gof.scan.checks.prior import Conflict
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistic import PooledScan
-from pymc_chi2gof.working.model import WorkingModel
+from pymc_chi2gof.working.of_draws import DrawnModel
 
 
 class ScannedVariable(NamedTuple):
@@ -28,7 +29,7 @@ class ScannedVariable(NamedTuple):
     #: The checks' p-values, for the data and any replicates: (sets, checks).
     p: Array
     #: It is built only if there is a finding to explain.
-    working_model: Callable[[], WorkingModel]
+    working_model: Callable[[], DrawnModel]
 
 
 @dataclass
@@ -36,6 +37,7 @@ class ScanResults:
     """The variables, priors, tables and notes so far."""
 
     alpha: float
+    writer: Writer = field(default_factory=Writer)
     variables: list[ScannedVariable] = field(default_factory=list)
     priors: dict[str, Conflict] = field(default_factory=dict)
     #: For the plots, by variable and role.

@@ -1,7 +1,7 @@
 """Running a plan: scanning each variable and prior, and gathering the results."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -46,8 +46,8 @@ def add_scan(
         checks=scan.checks,
         pooled=pooled,
         p=p,
-        working_model=partial(
-            working_model, scan.stream, source.draws_of(name), check_set.response, pooled.residuals
+        working_model=cache(
+            partial(working_model, source, scan.stream, check_set.response, pooled.residuals)
         ),
     )
     results.variables.append(variable)

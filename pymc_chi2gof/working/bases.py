@@ -3,8 +3,11 @@
 Where an entry is missing, each column is at its mean over the rest, so the term says nothing there.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 import pandas as pd
+import scipy  # its slower parts load when they are first used
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import standardised_column
@@ -15,7 +18,47 @@ from pymc_chi2gof.working.terms import Term
 _MOST_EXACT = 20_000
 _PRECISION = 1000  # a rounded value keeps one part in this many
 _NEAR_MEAN = 0.1  # within this many sd of the mean, the rounding gets no finer
-_OUTER_KNOT = 0.02  # a natural spline is straight beyond these quantiles, where values are few
+_ORDER = 4  # of a cubic
+
+
+class Knots(NamedTuple):
+    """The inner knots of a cubic spline."""
+
+    inner: tuple[float, ...]
+    #: Whether they lie at quantiles, as `bs` puts them by itself. Otherwise they are evenly spaced.
+    at_quantiles: bool
+
+    @property
+    def dof(self) -> int:
+        return len(self.inner) + _ORDER - 1
+
+    @classmethod
+    def of(cls, x: Array, dof: int) -> Self | None:
+        """Place them at quantiles, or evenly if ties would make two of those one."""
+        known = x[np.isfinite(x)]
+        quantiles = np.quantile(known, np.linspace(0, 1, dof - _ORDER + 3))
+        if np.diff(quantiles).all():
+            return cls(tuple(quantiles[1:-1]), at_quantiles=True)
+        inner = np.linspace(known.min(), known.max(), quantiles.size)[1:-1]
+        return cls.between(x, inner[0], inner[-1], len(inner))
+
+    @classmethod
+    def between(cls, x: Array, first: float, last: float, count: int) -> Self | None:
+        """Space them evenly. Return None unless there are values between each two."""
+        known = x[np.isfinite(x)]
+        digits = 2 - int(np.floor(np.log10(known.std())))
+        inner = np.linspace(round(first, digits), round(last, digits), count)
+        edges = np.r_[known.min(), inner, known.max()]
+        if np.diff(edges).min() <= 0 or not np.histogram(known, edges)[0].all():
+            return None
+        return cls(tuple(inner), at_quantiles=False)
+
+    def arguments(self) -> str:
+        """Write what `bs` needs to have these knots."""
+        if self.at_quantiles:
+            return f"df={self.dof}"
+        first, last = (np.format_float_positional(self.inner[i], trim="-") for i in (0, -1))
+        return f"knots=np.linspace({first}, {last}, {len(self.inner)})"
 
 
 def linear(columns: Array, predictor: Predictor = LOCATION) -> Term:
@@ -38,20 +81,16 @@ def logarithm(x: Array, predictor: Predictor = LOCATION) -> Term:
     return powers(np.log(x), 1, predictor=predictor)
 
 
-def spline(x: Array, dof: int, predictor: Predictor = LOCATION) -> Term:
-    """Return a natural cubic spline with knots at quantiles, from its truncated powers."""
+def spline(x: Array, knots: Knots, predictor: Predictor = LOCATION) -> Term:
+    """Return the cubic B-splines that `bs` makes in a formula, made orthonormal."""
     distinct, lookup = _distinct(x)
-    # Ties count once, unless it was rounding that made them.
-    was_rounded = lookup.size > _MOST_EXACT and distinct.size > _PRECISION
-    levels = np.linspace(_OUTER_KNOT, 1 - _OUTER_KNOT, dof + 1)
-    *knots, last = np.quantile(distinct[lookup[lookup >= 0]] if was_rounded else distinct, levels)
-
-    def cube(knot: float) -> Array:
-        return np.maximum(distinct - knot, 0) ** 3
-
-    *differences, final = [(cube(knot) - cube(last)) / (last - knot) for knot in knots]
-    columns = np.column_stack([distinct, *(difference - final for difference in differences)])
-    return _term(predictor, _orthonormal(columns, lookup), lookup)
+    known = x[np.isfinite(x)]
+    inner = (np.array(knots.inner) - known.mean()) / known.std()
+    ends = np.repeat([distinct.min(), distinct.max()], _ORDER)
+    basis = scipy.interpolate.BSpline.design_matrix(
+        distinct, np.sort([*ends, *inner]), _ORDER - 1, extrapolate=True
+    )
+    return _term(predictor, _orthonormal(basis.toarray()[:, 1:], lookup), lookup)
 
 
 def _term(predictor: Predictor, centred: Array, lookup: Array) -> Term:

@@ -9,6 +9,7 @@ So u is eliminated, which leaves the Schur complement S = H − C D⁻¹ Cᵀ.
 """
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,7 @@ from pymc_chi2gof.working.terms import Coefficients, Term
 
 # A smaller eigenvalue of the correlation form of S is that of columns that repeat one another.
 _COLLINEAR = 1e-7
+_VAGUE = 1e-5  # as a share of the largest precision, and well above the rounding of the others
 _TINY = np.finfo(float).tiny
 
 
@@ -31,19 +33,17 @@ class NewtonEquations:
         effects = [term for term in terms if term.groups is not None]
         self._largest = max(effects, key=lambda term: term.size, default=None)
         self._dense: dict[Predictor, list[Term]] = {}
-        for term in terms:
+        for term in sorted(terms, key=lambda term: term.groups is not None):
             if term is not self._largest:
                 self._dense.setdefault(term.predictor, []).append(term)
 
-        # Where each term, and all the terms of each predictor, lie in b.
-        self._where: dict[Term | Predictor, slice] = {}
+        # Where each term lies in b.
+        self._where: dict[Term, slice] = {}
         size = 0
-        for predictor, its_terms in self._dense.items():
-            first = size
+        for its_terms in self._dense.values():
             for term in its_terms:
                 self._where[term] = slice(size, size + term.size)
                 size += term.size
-            self._where[predictor] = slice(first, size)
 
         groups = self._largest.size if self._largest else 0
         self._g = np.zeros(size)
@@ -98,35 +98,54 @@ class NewtonEquations:
             variances[self._largest] = 1 / self._D + (scaled * (inverse @ scaled)).sum(axis=0)
         return variances, log_determinant + np.log(self._D).sum()
 
+    def covariance(self, terms: Sequence[Term]) -> Array:
+        """Return their block of the inverse. What the data cannot tell has a vast variance."""
+        positions = np.concatenate([np.arange(self._g.size)[self._where[term]] for term in terms])
+        schur = self._schur_complement()
+        schur[positions, positions] += _VAGUE * np.abs(schur[positions, positions]).max()
+        return _pseudo_inverse(schur)[0][np.ix_(positions, positions)]
+
     def _schur_complement(self) -> Array:
         return self._H - self._C / self._D @ self._C.T
 
     def _add_rows(self, derivatives: Derivatives, rows: slice) -> None:
-        designs = {
-            predictor: np.hstack([term.design(rows) for term in terms], dtype=float)
-            for predictor, terms in self._dense.items()
-        }
-        predictors = list(designs)
-        for i, a in enumerate(predictors):
-            self._g[self._where[a]] += derivatives.gradient[a][rows] @ designs[a]
-            for b in predictors[i:]:
-                weights = derivatives.information[a, b][rows, None]
-                self._H[self._where[a], self._where[b]] += designs[a].T @ (weights * designs[b])
-                self._H[self._where[b], self._where[a]] = self._H[self._where[a], self._where[b]].T
-
-        effects = self._largest
-        if effects is None or effects.groups is None:
+        designs = self._designs(rows)
+        for i, (a, where, x) in enumerate(designs):
+            self._g[where] += x.T @ derivatives.gradient[a][rows]
+            for b, other, y in designs[i:]:
+                self._H[where, other] += _weighted_product(
+                    x, derivatives.information[a, b][rows], y
+                )
+                self._H[other, where] = self._H[where, other].T
+        if self._largest is None:
             return
-        codes = effects.groups[rows]
-        column = effects.columns[rows, 0] * (codes >= 0)
-        entries = (column, np.maximum(codes, 0), np.arange(codes.size + 1))
-        z = sparse.csc_array(entries, (self._h.size, codes.size))
-        moved = effects.predictor
-        self._h += z @ derivatives.gradient[moved][rows]
-        self._D += z @ (derivatives.information[moved, moved][rows] * column)
-        for a in predictors:
-            weights = derivatives.information[a, moved][rows, None]
-            self._C[self._where[a]] += (z @ (weights * designs[a])).T
+        moved = self._largest.predictor
+        z = self._largest.indicators(rows)
+        self._h += z.T @ derivatives.gradient[moved][rows]
+        self._D += z.power(2).T @ derivatives.information[moved, moved][rows]
+        for a, where, x in designs:
+            self._C[where] += _weighted_product(z, derivatives.information[a, moved][rows], x).T
+
+    def _designs(self, rows: slice) -> list[tuple[Predictor, slice, Any]]:
+        """Return the design of b in blocks: each predictor's plain terms, and each factor."""
+        designs: list[tuple[Predictor, slice, Any]] = []
+        for predictor, terms in self._dense.items():
+            plain = [term for term in terms if term.groups is None]
+            if plain:
+                where = slice(self._where[plain[0]].start, self._where[plain[-1]].stop)
+                design = np.hstack([term.design(rows) for term in plain], dtype=float)
+                designs.append((predictor, where, design))
+            for term in terms[len(plain) :]:
+                designs.append((predictor, self._where[term], term.indicators(rows)))
+        return designs
+
+
+def _weighted_product(x: Any, weights: Array, y: Any) -> Array:
+    """Return xᵀ diag(weights) y, where either may be sparse."""
+    if not sparse.issparse(y):
+        return x.T @ (weights[:, None] * y)
+    product = x.T @ y.multiply(weights[:, None]).tocsr()
+    return product.toarray() if sparse.issparse(product) else product
 
 
 def _pseudo_inverse(matrix: Array) -> tuple[Array, float]:

@@ -5,7 +5,6 @@ distribution is fixed through its z, as a normal.
 """
 
 from collections.abc import Callable
-from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,27 +12,17 @@ import scipy  # its slower parts load when they are first used
 from scipy import special
 
 from pymc_chi2gof.core import Array
+from pymc_chi2gof.working.links import Link, clipped_logit, to_usual
 from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Parameter, Predictors
 
 _MOST_CONCENTRATION = 1e6  # beyond it counts are Poisson or binomial, and only digits are lost
-_MOST_LOGIT = 30  # a chance of exactly 0 or 1 must leave the location finite
-
-
-class Link(Enum):
-    """What the location is measured in."""
-
-    IDENTITY = auto()
-    LOG = auto()
-    LOGIT = auto()
-    #: Standard deviations of the noise, where the working scale is z.
-    Z = auto()
 
 
 class WorkingFamily(NamedTuple):
     """A family's way from PyMC's parameters to the predictors, and from those to SciPy's."""
 
     link: Link
-    #: From the parameters of PyMC's Op, without any number of trials.
+    #: From the parameters of PyMC's Op, without any number of trials, and under the usual link.
     predictors: Callable[..., Predictors]
     #: From the predictors and the trials, to SciPy's name for the distribution and its arguments.
     in_scipy: Callable[[Predictors, Array | None], tuple[Any, ...]]
@@ -53,6 +42,8 @@ class WorkingFamily(NamedTuple):
         self, predictors: Predictors, trials: Array | None
     ) -> tuple[Any, tuple[Array, ...]]:
         """Return SciPy's distribution, and its arguments. Freezing it would be far slower."""
+        if not self.is_location_scale:
+            predictors = predictors | {LOCATION: to_usual(self.link, predictors[LOCATION])}
         name, *arguments = self.in_scipy(predictors, trials)
         return getattr(scipy.stats, name), tuple(arguments)
 
@@ -128,7 +119,7 @@ def _from_beta(a: Array, b: Array) -> Predictors:
 
 
 def _from_chance(p: Array) -> Predictors:
-    return {LOCATION: np.clip(special.logit(p), -_MOST_LOGIT, _MOST_LOGIT)}
+    return {LOCATION: clipped_logit(special.logit(p))}
 
 
 NORMAL = _location_scale("norm")

@@ -9,7 +9,9 @@ import pandas as pd
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.working.model import WorkingModel
 from pymc_chi2gof.working.newton import NewtonFit
+from pymc_chi2gof.working.other_family import Alternative, on_data_scale, refitted
 from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Parameter, Predictor, Predictors
+from pymc_chi2gof.working.shapes import SHAPES
 from pymc_chi2gof.working.terms import Term
 
 # A change of location is too small to matter below these shares of the noise.
@@ -27,6 +29,8 @@ class FittedFix(NamedTuple):
     fit: NewtonFit
     #: The predictors with all those fixes.
     predictors: Predictors
+    #: What it adds to the log likelihood of those before it.
+    gain: float
 
     @property
     def coefficient(self) -> float:
@@ -47,6 +51,16 @@ class FittedFix(NamedTuple):
             if term.predictor == predictor and term in self.fit.coefficients:
                 total += term.times(self.fit.coefficients[term])
         return total
+
+    def gain_in(self, family: Alternative) -> float:
+        """Return what another family would gain in place of this fix, or −∞."""
+        others = {*self.model.nuisance, *self.terms}
+        earlier = [
+            t for t in self.fit.coefficients if t not in others and t.predictor not in SHAPES
+        ]
+        other = refitted(self.model, family, earlier, self.fit.outliers)
+        before = on_data_scale(self.model, self.fit.log_likelihood - self.gain)
+        return other.log_likelihood - before if other else -np.inf
 
     def noise(self) -> float:
         """Return the usual noise in the location's units. Discrete data have none of their own."""

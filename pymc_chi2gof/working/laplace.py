@@ -33,18 +33,23 @@ class LaplaceStep:
         self._start = coefficients
         self._prior_slopes = prior_slopes
         terms = list(coefficients)
-        equations = NewtonEquations(terms, derivatives)
+        self.equations = equations = NewtonEquations(terms, derivatives)
 
         effects = [term for term in terms if term.groups is not None]
-        self.sds = {term: sds.get(term) or _sd_by_moments(equations, term) for term in effects}
+        self.sds = {
+            term: sds.get(term)
+            or (1.0 if term in model.nuisance else _sd_by_moments(equations, term))
+            for term in effects
+        }
         for term in terms:
             precision = self._precision(term)
-            equations.gradient(term)[:] += (
-                prior_slopes.get(term, 0) - precision * coefficients[term]
+            equations.gradient(term)[:] += prior_slopes.get(term, 0) - precision * (
+                coefficients[term] - term.centre
             )
             equations.add_precision(term, precision)
 
-        integrated = [term for term in model.nuisance if term.predictor is LOCATION] + effects
+        own = [term for term in model.nuisance if term.predictor is LOCATION]
+        integrated = list(dict.fromkeys([*own, *effects]))
         variances, log_determinant = equations.invert(integrated)
         log_sds = sum(term.size * np.log(sd) for term, sd in self.sds.items())
         log_joint = derivatives.log_likelihood.sum() + self._log_prior(coefficients) - log_sds
@@ -52,15 +57,15 @@ class LaplaceStep:
         self.log_likelihood = log_joint - log_determinant / 2
 
         # A coefficient uses the share of a degree of freedom that the data, not its prior, decide.
-        self._dof = {
-            term: np.clip(1 - variance * self._precision(term), 0, 1).sum()
+        self.dof = {
+            term: float(np.clip(1 - variance * self._precision(term), 0, 1).sum())
             for term, variance in variances.items()
         }
         # As in REML, the determinant rises by that many for each unit of the log scale.
         has_noise = (
             isinstance(model.likelihood, CensoredLikelihood) and not model.likelihood.discrete
         )
-        self._reml_dof = sum(self._dof.values()) if has_noise else 0.0
+        self._reml_dof = sum(self.dof.values()) if has_noise else 0.0
         for term in terms:
             if term.predictor is LOG_SCALE:
                 equations.gradient(term)[:] += self._reml_dof * term.column_means()
@@ -77,22 +82,29 @@ class LaplaceStep:
         return self._log_prior(self.moved(length)) + self._reml_dof * mean_log_scale
 
     def next_sds(self, coefficients: Coefficients) -> dict[Term, float]:
-        """MacKay's update: sd² = the effects' sum of squares / the degrees of freedom they use."""
-        updated = {}
+        """MacKay's update: sd² = the effects' sum of squares / the degrees of freedom they use.
+
+        The prior of the sd adds a sd² to the first, and b sd² to the second.
+        """
+        updated = dict(self.sds)
         for term, sd in self.sds.items():
-            variance = coefficients[term] @ coefficients[term] / max(self._dof[term], 1e-9)
-            limits = (sd / _LARGEST_SD_RATIO, sd * _LARGEST_SD_RATIO)
-            updated[term] = float(np.clip(np.sqrt(variance), *limits))
+            if term.sd_prior:
+                a, b = term.sd_prior
+                squares = np.sum((coefficients[term] - term.centre) ** 2) + a * sd**2
+                variance = squares / max(self.dof[term] + b * sd**2, 1e-9)
+                limits = (sd / _LARGEST_SD_RATIO, sd * _LARGEST_SD_RATIO)
+                updated[term] = float(np.clip(np.sqrt(variance), *limits))
         return updated
 
     def _precision(self, term: Term) -> Array | float:
         return self.sds[term] ** -2 if term in self.sds else term.precision
 
     def _log_prior(self, coefficients: Coefficients) -> float:
-        return sum(
-            float(values @ (self._prior_slopes.get(term, 0) - self._precision(term) * values / 2))
-            for term, values in coefficients.items()
-        )
+        total = 0.0
+        for term, values in coefficients.items():
+            total += np.sum(self._prior_slopes.get(term, 0) * values)
+            total -= np.sum(self._precision(term) * (values - term.centre) ** 2) / 2
+        return float(total)
 
 
 def _sd_by_moments(equations: NewtonEquations, effects: Term) -> float:

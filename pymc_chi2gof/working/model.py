@@ -1,15 +1,24 @@
 """The working model: one variable's values and fit, reduced to what it takes to try fixes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from pymc_chi2gof.core import Array
-from pymc_chi2gof.working.families import Link
+from pymc_chi2gof.working import links
 from pymc_chi2gof.working.likelihood import PointwiseLikelihood
+from pymc_chi2gof.working.links import Link
 from pymc_chi2gof.working.observations import Observations
-from pymc_chi2gof.working.predictors import Parameter, Predictor, Predictors, at_rows
+from pymc_chi2gof.working.predictors import (
+    LOCATION,
+    LOG_SCALE,
+    Parameter,
+    Predictor,
+    Predictors,
+    at_rows,
+)
 from pymc_chi2gof.working.terms import Coefficients, Term
 
 _CHUNK = 16_384  # rows that are worked on at a time, which bounds the memory
@@ -38,6 +47,15 @@ class WorkingModel:
     #: The slopes of their priors at 0, where they do not follow from `predictors` being the mode.
     prior_slopes: Coefficients | None = None
     starts: dict[Predictor, float] = field(default_factory=_STARTS.copy)
+
+    def with_unit(self) -> Self:
+        """Return it with the `unit` that its predictors give."""
+        if self.likelihood.family.is_location_scale:
+            return replace(self, unit=np.exp(self.predictors[LOG_SCALE]))
+        if self.link in (Link.IDENTITY, Link.INVERSE):
+            usual = links.to_usual(self.link, self.predictors[LOCATION])
+            return replace(self, unit=links.slope(self.link, usual))
+        return replace(self, unit=np.ones(1))
 
     def moved_by(self, coefficients: Coefficients) -> Predictors:
         """Return the predictors with some terms added."""

@@ -16,6 +16,7 @@ _TOLERANCE = 0.05  # of the log likelihood, whose gains are printed to one decim
 _MOST_STEPS = 60  # most fits take under 10, and one that goes on has no maximum
 _LARGEST_CHANGE = 1.5  # of a log scale or a shape in one step: further off, it is not quadratic
 _BACKTRACKING = 3.0 ** -np.arange(12)  # the shares of a step that are tried in turn
+NO_ROWS = np.empty(0, int)
 _MOST_UNDERRATED = 3.0  # the factor by which a step's predicted gain may fall short of the final
 
 
@@ -26,6 +27,9 @@ class NewtonFit:
     log_likelihood: float
     coefficients: Coefficients
     sds: dict[Term, float]
+    outliers: Array
+    #: The degrees of freedom that the integrated terms use.
+    dof: dict[Term, float]
 
 
 class NewtonFitter:
@@ -40,7 +44,7 @@ class NewtonFitter:
     def fit(
         self,
         terms: Sequence[Term],
-        outliers: Array,
+        outliers: Array = NO_ROWS,
         start: NewtonFit | None = None,
         needed: float = -np.inf,
     ) -> NewtonFit | None:
@@ -71,17 +75,25 @@ class NewtonFitter:
             if step.sds:  # while they move, the likelihood rises by more than a step predicts
                 rise += abs(predicted - previous)
             if step.log_likelihood + _MOST_UNDERRATED * rise < needed:
-                return NewtonFit(predicted, step.moved(1.0), step.sds)
+                return NewtonFit(predicted, step.moved(1.0), step.sds, outliers, step.dof)
 
             better = self._line_search(step, predictors, derivatives, outliers)
             coefficients = better or coefficients
             sds = step.next_sds(coefficients)
             if rise < _TOLERANCE:
-                return NewtonFit(predicted, coefficients, sds)
+                return NewtonFit(predicted, coefficients, sds, outliers, step.dof)
             if better is None and step.predicted_gain > _TOLERANCE:
                 return None
             previous = predicted
         return None
+
+    def covariance(self, fit: NewtonFit, terms: Sequence[Term]) -> Array:
+        """Return that of some plain terms' coefficients, with all the others integrated out."""
+        predictors = self.model.moved_by(fit.coefficients)
+        derivatives = differentiate(self.model, predictors, _predictors_of(fit.coefficients))
+        derivatives = derivatives.without(fit.outliers)
+        step = LaplaceStep(self.model, fit.coefficients, fit.sds, self._prior_slopes, derivatives)
+        return step.equations.covariance(terms)
 
     def _with_implied(self, terms: Sequence[Term]) -> list[Term]:
         """Add the nuisance directions, and one constant for each predictor that the model lacks."""

@@ -4,8 +4,9 @@ import numpy as np
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import CLIPPED_Z
-from pymc_chi2gof.working.families import NORMAL, Link
+from pymc_chi2gof.working.families import NORMAL
 from pymc_chi2gof.working.likelihood import CensoredLikelihood, MeasurementErrorLikelihood
+from pymc_chi2gof.working.links import Link
 from pymc_chi2gof.working.model import WorkingModel
 from pymc_chi2gof.working.observations import Observations
 from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE

@@ -1,8 +1,10 @@
 """A term: columns whose coefficients move one predictor."""
 
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.working.predictors import Predictor
@@ -24,8 +26,13 @@ class Term:
     lookup: Array | None = None
     #: A normal prior's precision for each coefficient. Only nuisance directions have one.
     precision: Array | float = 0.0
+    #: The prior mean of each group's coefficient.
+    centre: Array | float = 0.0
+    #: (a, b) in the log prior a log(sd) − b sd² / 2 of the groups' log sd. The default is flat in
+    #: the sd, which keeps its estimate off 0. With None the sd is held at 1.
+    sd_prior: tuple[float, float] | None = (1.0, 0.0)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of coefficients."""
         if self.groups is None:
@@ -38,14 +45,23 @@ class Term:
         return len(self.columns) == 1
 
     def design(self, rows: slice) -> Array:
-        """Return the design matrix of some rows."""
+        """Return the design matrix of some rows, for a term without groups."""
         if self.lookup is not None:
             return self.columns[self.lookup[rows]]
         if self.is_constant:
             return self.columns.repeat(rows.stop - rows.start, axis=0)
-        if self.groups is not None:
-            return self.columns[rows] * (self.groups[rows, None] == np.arange(self.size))
         return self.columns[rows]
+
+    def indicators(self, rows: slice) -> sparse.csr_array:
+        """Return the design matrix of some rows, for a term with groups."""
+        assert self.groups is not None
+        codes = self.groups[rows]
+        entries = (
+            self.columns[rows, 0] * (codes >= 0),
+            np.maximum(codes, 0),
+            np.arange(codes.size + 1),
+        )
+        return sparse.csr_array(entries, (codes.size, self.size))
 
     def column_means(self) -> Array:
         """Return the means of the design matrix's columns."""

@@ -61,7 +61,7 @@ def report_of(y, columns, rng):
 
 
 def real_gain(y, design, advice):
-    if "Gamma" in advice:
+    if "a Gamma" in advice:
         mean = GLM(y, design, families.Gamma(families.links.Log())).fit().mu
         best = optimize.minimize_scalar(
             lambda shape: -stats.gamma.logpdf(y, shape, scale=mean / shape).sum(),

@@ -11,7 +11,6 @@ import logging
 import sys
 import warnings
 from contextlib import ExitStack
-from copy import copy
 from dataclasses import replace
 from functools import cache
 from itertools import permutations
@@ -58,7 +57,7 @@ WITHOUT = {
 
 def built_once(variable):
     build = cache(variable.working_model)
-    return variable._replace(working_model=lambda: copy(build()))
+    return variable._replace(working_model=lambda: build())
 
 
 def explained(idata, options, part=""):

@@ -55,10 +55,12 @@ def groups(base, sd):
 
 
 def slopes(base, sd):
-    return Fault(base, base.plus(effect="x", sd=sd), ("slopes x by group",), "its own slope")
+    return Fault(
+        base, base.plus(effect="x", sd=sd), ("slopes x by group",), "slope along x for each"
+    )
 
 
-def spread(base, slope, advice="sigma = exp(c + d * x)", **changes):
+def spread(base, slope, advice="x to log(sigma)", **changes):
     return Fault(base, base.plus(scale={"x": slope}, **changes), ("spread x",), advice)
 
 
@@ -110,7 +112,7 @@ TUNED = {
 HELD_BACK = {
     "lognormal: a term": mean(LOGNORMAL, {"w": 0.4}, "term w", "term for w"),
     "gamma: a curve": mean(GAMMA, {"u**2": 0.25}, "curve u", "u**2"),
-    "gamma: spread": spread(GAMMA, 0.5, "alpha = exp(c + d * x)"),
+    "gamma: spread": spread(GAMMA, 0.5, "x to log(alpha)"),
     "Student-t: a term": mean(ROBUST, {"w": 1}, "term w", "term for w"),
     "negative binomial: a term": mean(COUNTS, {"w": 0.6}, "term w", "term for w"),
     "negative binomial: groups": groups(COUNTS, 0.7),
@@ -120,10 +122,13 @@ HELD_BACK = {
         ("zeros ",),
         "ZeroInflatedNegativeBinomial",
     ),
-    "negative binomial: spread": spread(COUNTS, 0.7, "alpha = exp(c + d * x)"),
+    "negative binomial: spread": spread(COUNTS, 0.7, "x to log(alpha)"),
     "Poisson: slopes": slopes(POISSON, 0.4),
     "Poisson: zeros along w": Fault(
-        POISSON, POISSON.plus({"1": 1.6}, zeros={"1": -1, "w": 1.5}), ("zeros w",), "d * w"
+        POISSON,
+        POISSON.plus({"1": 1.6}, zeros={"1": -1, "w": 1.5}),
+        ("zeros w",),
+        "w to the log odds",
     ),
     "binomial: dispersion": Fault(
         SHARES, R("BetaBinomial").plus({"1": 0}, {"1": -0.7}), ("dispersion ",), "pm.BetaBinomial"

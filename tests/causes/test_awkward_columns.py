@@ -78,5 +78,5 @@ def test_a_few_levels_get_a_factor_and_no_spline(rng):
     cause = report_of(y, rng, level * 1.0).causes.iloc[0]
     line = np.sum((y - np.polyval(np.polyfit(level, y, 1), level)) ** 2)
     means = np.sum((y - pd.Series(y).groupby(level).transform("mean")) ** 2)
-    assert cause["advice"] == "Give each of the 6 values of x its own effect in the mean."
+    assert cause["advice"].startswith("Add an effect for each of the 6 values of x to the mean.")
     assert cause["gain"] == pytest.approx(300 * np.log(line / means), rel=0.02)

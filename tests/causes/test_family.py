@@ -1,5 +1,7 @@
 """The cause `family`, against refits by statsmodels and SciPy."""
 
+import re
+
 import bambi as bmb
 import numpy as np
 import pymc as pm
@@ -79,7 +81,7 @@ def test_with_censored_values(rng):
 
         return -optimize.minimize(loss, [v.mean(), 0, np.log(v.std())]).fun
 
-    assert "pm.LogNormal inside pm.Censored" in cause.advice
+    assert re.search(r"pm.LogNormal.dist.*\n.*pm.Censored", cause.advice)
     real = maximum(np.log(y)) - np.log(y[y < 20]).sum() - maximum(y)
     assert cause.gain == pytest.approx(real, rel=0.05)
 
@@ -93,5 +95,5 @@ def test_following_the_advice_in_bambi_leaves_no_cause(rng):
         idata = gof.sample_mle(model.backend.model, draws=300, random_seed=1)
         return diagnose(idata, model).causes
 
-    assert causes("y")["advice"][0].startswith("Use np.log(y) as the response")
+    assert 'bmb.Model("np.log(y) ~ x + w", data' in causes("y")["advice"][0]
     assert causes("np.log(y)").empty

@@ -177,7 +177,8 @@ def test_a_predictor_of_sigma_that_the_mean_lacks_is_a_term(rng):
         sd = exp(pm.Flat("c") * pm.Data("w", w))
         pm.Normal("y", pm.Flat("a"), sd, observed=rng.normal(0.4 * w, np.exp(0.5 * w)))
     causes = diagnose(gof.sample_mle(model, draws=200, random_seed=1), model).causes
-    assert causes.iloc[0][["cause", "advice"]].tolist() == ["term", "Add a term for w to the mean."]
+    assert causes["cause"][0] == "term"
+    assert causes["advice"][0].startswith("Add a term for w to the mean.")
 
 
 @pytest.mark.parametrize("named", [False, True])
@@ -217,7 +218,7 @@ def test_symbols_are_explained_once_and_avoid_the_users_names(rng):
         mean = pm.Flat("a") * x + pm.Flat("b") * w
         pm.Normal("y", mean, observed=rng.normal(x * w))
     plain = diagnose(at(model, a=0.0, b=0.0), model)
-    assert plain.causes["advice"][0] == "Add x1 * x2 to the mean."
+    assert plain.causes["advice"][0].startswith("Add x1 * x2 to the mean.")
     assert (
         " ".join(repr(plain).split()).count("x1 is the array times a; x2 is the array times b") == 1
     )

@@ -70,7 +70,7 @@ ADVISED = {
         lambda a, s, y: pm.LogNormal("y", a, s, observed=y),
         lambda a, s, y: pm.Gamma("y", s, np.exp(a), observed=y),
     ),
-    "pm.StudentT for log(y)": (
+    "StudentT for log(y)": (
         stats.fisk(2),
         "tails",
         lambda a, s, y: pm.LogNormal("y", a, s, observed=y),

@@ -14,7 +14,7 @@ def working_model_of(idata, model, **options):
     with mock.patch.object(report, "explain", return_value=Explanation([], [])) as explain:
         diagnose(idata, model, var_names="y", **options)
     with np.errstate(all="ignore"):
-        return explain.call_args.args[0].working_model()
+        return explain.call_args.args[0].working_model().model
 
 
 def log_likelihood(model, changes=None):

@@ -59,6 +59,11 @@ def fit(fitter, *terms, outliers=NO_ROWS):
         return fitter.fit(terms, outliers)
 
 
+def effects_of(groups):
+    """With no prior on their sd, as in REML."""
+    return Term(LOCATION, np.ones((N, 1)), groups=groups, sd_prior=(0, 0))
+
+
 def standard_errors(fitter, fitted):
     terms = list(fitted.coefficients)
     varied = list({term.predictor for term in terms})
@@ -130,7 +135,7 @@ def test_group_effects_against_reml(design, rng):
     groups = np.unique(groups, return_inverse=True)[1]
     y = rng.normal(design @ [0.4, 0.5, -0.3] + rng.normal(0, 0.7, 40)[groups])
     expected = sm.MixedLM(y, design, groups).fit(reml=True)
-    fixed, effects = Term(LOCATION, design), Term(LOCATION, np.ones((N, 1)), groups=groups)
+    fixed, effects = Term(LOCATION, design), effects_of(groups)
     fitter = fitter_of("Normal", y, [fixed, Term(LOG_SCALE)], log_scale=0.0)
     fitted = fit(fitter, effects)
     assert fitted.sds[effects] == pytest.approx(expected.cov_re.item() ** 0.5, rel=2e-3)
@@ -148,7 +153,7 @@ def test_crossed_effects_against_reml(rng):
     parts = {"a": "0 + C(a)", "b": "0 + C(b)"}
     data = pd.DataFrame({"y": y, "a": a, "b": b, "all": 1})
     expected = sm.MixedLM.from_formula("y ~ 1", data, vc_formula=parts, groups=data["all"]).fit()
-    terms = [Term(LOCATION, np.ones((N, 1)), groups=codes) for codes in (a, b)]
+    terms = [effects_of(a), effects_of(b)]
     fitted = fit(fitter_of("Normal", y, [Term(LOCATION), Term(LOG_SCALE)], log_scale=0.0), *terms)
     np.testing.assert_allclose([fitted.sds[t] for t in terms], expected.vcomp**0.5, rtol=5e-3)
 

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice, CurveForm, Remark
 from pymc_chi2gof.advice.numbers import amount
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import standardised_column
@@ -19,8 +20,8 @@ from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.maximum import MaximumStatistic
 from pymc_chi2gof.scan.weights import Kind
-from pymc_chi2gof.working.families import Link
 from pymc_chi2gof.working.fitted_terms import SMALL_RATIO, FittedFix
+from pymc_chi2gof.working.links import Link
 from pymc_chi2gof.working.observations import Observations
 from pymc_chi2gof.working.predictors import CategoryLogOdds, Cutpoint
 from pymc_chi2gof.working.terms import Term
@@ -116,7 +117,7 @@ class Categories(MaximumStatistic):
     def describe(self, result: CheckResult) -> CheckDescription:
         best = self.best(result)
         r = self.r(result, best)
-        advice = self._advice(result.response.family, best)
+        advice = self._advice(best)
         return CheckDescription(
             r, f"{self._seen(best)}, r = {abs(r):.2f}", Fault.CATEGORIES, advice
         )
@@ -128,7 +129,7 @@ class Categories(MaximumStatistic):
             if self._covariate:
                 gap = np.ptp(np.quantile(change, [_OUTERMOST, 1 - _OUTERMOST]))
             size = amount(gap, fitted.model.link if self._ordered else Link.LOGIT)
-            advice = self._advice(result.response.family, score)
+            advice = self._advice(score)
             return FixDescription(f"{self._seen(score)}, {size}", advice, gap < np.log(SMALL_RATIO))
 
         for score in self.best_few(result, 2):
@@ -167,22 +168,17 @@ class Categories(MaximumStatistic):
             return f"the effect of {self.along} on {self._what(score)} is its own"
         return f"{self._what(score)} is off"
 
-    def _advice(self, family: ResponseFamily, score: int) -> str:
+    def _advice(self, score: int) -> Advice:
         covariate = self._covariate
         what = self._what(score)
         if not covariate:
-            return f"Give {what} a free parameter of its own, with a wide prior."
+            return (Remark(f"Give {what} a free parameter of its own, with a wide prior."),)
         if self._ordered:
-            unordered = family.say("pm.Categorical with a softmax", 'family="categorical"')
-            return f"Let {what} depend on {covariate.name}, or try {unordered}."
-        term = covariate.name
-        in_formula = family.number(term)
-        if covariate.is_ordered and score % self._columns.shape[1]:
-            term = f"{covariate.symbol}**2"
-            in_formula = f"I({in_formula}**2)"
-        return family.say(
-            f"Give {what} its own coefficient for {term}.", f"Add {in_formula} to the formula."
-        )
+            return (Remark(f"Let {what} depend on {covariate.name}: partial proportional odds."),)
+        if not covariate.is_ordered:
+            return (changes.Effects((covariate,), pooled=False),)
+        is_square = score % self._columns.shape[1]
+        return (changes.Curve(covariate, CurveForm.SQUARE if is_square else CurveForm.LINE),)
 
 
 def _cumulative(residuals: QuantileResiduals, count: int) -> Array:

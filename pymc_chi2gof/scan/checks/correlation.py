@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_chi2gof.advice.changes import Advice, Remark
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import harmonic_mean_p
@@ -74,12 +75,9 @@ class Correlation(Check):
     def axes(self, result: CheckResult) -> dict[str, Any]:
         return {f"score of {self.along}": result.scores["partner"].mean}
 
-    def _advice(self, family: ResponseFamily) -> str:
-        if family.latent and family.bambi:
-            return (
-                "Bambi keeps group effects independent. Centre the covariate, or write the model "
-                "in PyMC with pm.LKJCholeskyCov."
-            )
+    def _advice(self, family: ResponseFamily) -> Advice:
         if family.latent or (family.name == "Normal" and not family.form.censored):
-            return "Give the two one pm.MvNormal, with pm.LKJCholeskyCov for its covariance."
-        return f"Add a shared effect for each row to both, or {self.along} to {family.mean}."
+            text = "Give the two one pm.MvNormal, with pm.LKJCholeskyCov for its covariance."
+        else:
+            text = "Add a shared normal effect for each row to the predictors of both."
+        return (Remark(text),)

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.advice.curves import CurveForm, for_curve
+from pymc_chi2gof.advice.changes import CurveForm
+from pymc_chi2gof.advice.curves import for_curve
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import group_indicators
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan import weights
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
-from pymc_chi2gof.scan.curves import curve_fix, has_room
+from pymc_chi2gof.scan.curves import spline_fix
 from pymc_chi2gof.scan.fix import Fault, Fix
 from pymc_chi2gof.scan.residuals import QuantileResiduals
 from pymc_chi2gof.scan.response import Response
@@ -23,7 +24,7 @@ from pymc_chi2gof.scan.statistics.maximum import (
     successive_correlations,
 )
 from pymc_chi2gof.scan.weights import Kind
-from pymc_chi2gof.working import bases
+from pymc_chi2gof.working.bases import Knots
 
 _STRETCHES = 60  # of equal size, into which the values are summed: about one to the narrowest bump
 _FEWEST_DISTINCT = 15  # along fewer, the trend's cubic and the groups' means see all there is
@@ -33,7 +34,8 @@ _BUMPS_PER_WIDTH = 1.5  # neighbours then have a correlation of 0.9
 _WAVES = np.arange(2, 10.1, 0.5)  # over the covariate's range
 _PHASES = 4  # in half a turn, so that the nearest has a correlation above 0.9 with any wave
 _STRETCHES_PER_WAVE = 4
-_SPLINE_DOF = (8, 14, 22)  # each follows about twice as narrow a bump as the last
+_SPLINE_DOF = (9, 14, 22)  # each follows about twice as narrow a bump as the last
+_SHOULDER = 0.15  # a B-spline has about this share of its height at the knots beside its middle one
 
 
 class LocalCurve(MaximumStatistic):
@@ -57,7 +59,7 @@ class LocalCurve(MaximumStatistic):
         x = self._indicators @ covariate.winsorised() / norms
 
         bumps = _bumps(self._indicators @ np.nan_to_num(shares) / norms)
-        self._bump_count = len(bumps)
+        self._heights = np.array(bumps)
         curves = np.array(bumps + _waves(x) if with_waves else bumps)
         self._curves = residualised(curves, x, norms**2)
         self._columns = (self._curves * norms).astype("float32")
@@ -82,34 +84,22 @@ class LocalCurve(MaximumStatistic):
         best = self.best(result)
         r = self.r(result, best)
         how = f"wind about their predictions along {covariate.name}"
-        if best < self._bump_count:
+        if best < len(self._heights):
             peak = covariate.text(covariate.middle(self._stretch == self._curves[best].argmax()))
             how = f"have a {'bump' if r > 0 else 'dip'} near {covariate.name} = {peak}"
         seen = f"the values {how}, r = {abs(r):.2f}"
-        return CheckDescription(r, seen, Fault.CURVE, self._advice(result, _SPLINE_DOF[1]))
+        return CheckDescription(r, seen, Fault.CURVE, for_curve(covariate, CurveForm.SPLINE))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         covariate = self._covariate
-        best = np.append(self._curves[self.best(result)], 0)[self._stretch]
-        if not covariate.is_factor or has_room(covariate, _SPLINE_DOF[0]):
-            yield curve_fix(
-                covariate,
-                bases.powers(best, 1),
-                self._advice(result, _SPLINE_DOF[1]),
-                effective_tests=self.effective_tests(result),
-            )
+        x = covariate.numbers
+        best = self.best(result)
+        if best < len(self._heights):
+            heights = np.append(self._heights[best], 0)[self._stretch]
+            low, high = np.nanquantile(x[heights >= _SHOULDER * heights.max()], [0, 1])
+            yield from spline_fix(covariate, Knots.between(x, low, high, 3), len(_SPLINE_DOF))
         for dof in _SPLINE_DOF:
-            if has_room(covariate, dof):
-                yield curve_fix(
-                    covariate,
-                    bases.spline(covariate.numbers, dof),
-                    self._advice(result, dof),
-                    free_columns=int(covariate.is_term),
-                    effective_tests=len(_SPLINE_DOF),
-                )
-
-    def _advice(self, result: CheckResult, dof: int) -> str:
-        return for_curve(result.response.family, self._covariate, CurveForm.SPLINE, dof)
+            yield from spline_fix(covariate, Knots.of(x, dof), len(_SPLINE_DOF))
 
 
 def _bumps(shares: Array) -> list[Array]:

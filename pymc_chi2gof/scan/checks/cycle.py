@@ -8,7 +8,8 @@ import numpy as np
 import scipy  # its slower parts load when they are first used
 from scipy import fft, sparse
 
-from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice
 from pymc_chi2gof.advice.numbers import amount
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.time import Time
@@ -115,7 +116,7 @@ class Periodogram(Check):
         power = _power(result.scores)
         period = self._period(int(power.argmax()), result)
         r = np.sqrt(power.max() / result.response.n)
-        advice = self._advice(result.response.family, period, 1)
+        advice = self._advice(period, 1)
         return CheckDescription(r, f"{self._seen(period)}, r = {r:.2f}", Fault.CYCLE, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
@@ -126,11 +127,11 @@ class Periodogram(Check):
                 break
             period = self._period(peak, result)
             steps = round(period / self._grid.unit, 6)
-            yield self._fix(result, period, 1)
+            yield self._fix(period, 1)
             if steps > 2 * _HARMONICS:
-                yield self._fix(result, period, _HARMONICS)
+                yield self._fix(period, _HARMONICS)
             if self._grid.even and steps % 1 == 0 and 2 < steps <= _MOST_SEASONS:
-                yield self._fix(result, period, int(steps) // 2)
+                yield self._fix(period, int(steps) // 2)
 
     def axes(self, result: CheckResult) -> dict[str, Any]:
         return self._phase(self._period(int(_power(result.scores).argmax()), result))
@@ -167,7 +168,7 @@ class Periodogram(Check):
             return np.where(self._grid.cells < 0, np.nan, self._grid.cells)
         return self._time.covariate.numbers / self._grid.unit
 
-    def _fix(self, result: CheckResult, period: float, harmonics: int) -> Fix:
+    def _fix(self, period: float, harmonics: int) -> Fix:
         turns = self._steps() * self._grid.unit / period
         angles = 2 * np.pi * np.outer(turns, np.arange(1, harmonics + 1))
         columns = np.hstack([np.cos(angles), np.sin(angles)])
@@ -175,7 +176,7 @@ class Periodogram(Check):
 
         def describe(fitted: FittedFix) -> FixDescription:
             swing = amount(np.ptp(fitted.change()), fitted.model.link)
-            advice = self._advice(result.response.family, period, harmonics)
+            advice = self._advice(period, harmonics)
             return FixDescription(
                 f"{self._seen(period)}, and swing {swing}", advice, fitted.is_small()
             )
@@ -194,13 +195,8 @@ class Periodogram(Check):
     def _seen(self, period: float) -> str:
         return f"the values follow a cycle of {self._time.span_text(period)}"
 
-    def _advice(self, family: ResponseFamily, period: float, harmonics: int) -> str:
-        covariate = self._time.covariate
-        t = f"{self.along} in days" if covariate.values.dtype.kind in "mM" else covariate.symbol
-        angle = f"2 * pi * {t} / {period:.4g}"
-        if harmonics > 1:
-            angle = f"2 * pi * k * {t} / {period:.4g}, for k = 1 to {harmonics}"
-        return f"Add the sine and cosine of {angle} to {family.formula}."
+    def _advice(self, period: float, harmonics: int) -> Advice:
+        return (changes.Waves(self._time.covariate, period, harmonics),)
 
 
 def cycle_of(period: float) -> Hashable:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice
 from pymc_chi2gof.advice.numbers import on_link_scale
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
@@ -75,13 +76,13 @@ class Delay(MaximumStatistic):
     def describe(self, result: CheckResult) -> CheckDescription:
         best = self.best(result)
         r = self.r(result, best)
-        advice = self._advice(result.response.family, best)
+        advice = self._advice(best)
         return CheckDescription(r, f"{self._seen(best)}, r = {abs(r):.2f}", Fault.DELAY, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         def describe(column: int, fitted: FittedFix) -> FixDescription:
             slope = on_link_scale(fitted.coefficient / self._covariate.sd, fitted.model.link)
-            advice = self._advice(result.response.family, column)
+            advice = self._advice(column)
             reading = f"{self._seen(column)}, with a slope of {slope}"
             return FixDescription(reading, advice, fitted.is_small())
 
@@ -121,12 +122,10 @@ class Delay(MaximumStatistic):
             when = "over the next few steps"
         return f"the effect of {self.along} comes {when}"
 
-    def _advice(self, family: ResponseFamily, column: int) -> str:
-        within = f", within each {self._time.series_name}," if self._time.series_name else ""
-        what = f"{self.along} lagged by {column + 1}"
+    def _advice(self, column: int) -> Advice:
         if self._is_sum(column):
-            what = f"a fading sum of the earlier values of {self.along}"
-        return f"Add {what}{within} to {family.data_and_formula}."
+            return (changes.Lagged(self._covariate, self._time, column, _DECAY),)
+        return (changes.Lagged(self._covariate, self._time, column + 1),)
 
 
 def _earlier_steps(time: Time) -> Array:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice
 from pymc_chi2gof.advice.numbers import amount, trend
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
@@ -36,21 +38,21 @@ class GroupMean(PolynomialContrasts):
     def describe(self, result: CheckResult) -> CheckDescription:
         _, r = self.leading(result)
         seen = f"the values {trend(r)} with their groups' means of {self.along}, r = {abs(r):.2f}"
-        return CheckDescription(r, seen, Fault.GROUP_MEAN, self._advice(result.response))
+        return CheckDescription(r, seen, Fault.GROUP_MEAN, self._advice(result))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         means = self.variable(result)
 
         def describe(fitted: FittedFix) -> FixDescription:
             low, high = means.ends()
-            changes = fitted.change()
-            rise = changes[high] - changes[low]
+            change = fitted.change()
+            rise = change[high] - change[low]
             reading = (
                 f"the values {trend(rise)} {amount(rise, fitted.model.link)} as their groups' "
                 f"means of {self.along} go from {means.text(low)} to {means.text(high)}, so its "
                 "slopes within and between groups differ"
             )
-            return FixDescription(reading, self._advice(result.response), fitted.is_small())
+            return FixDescription(reading, self._advice(result), fitted.is_small())
 
         terms = [Term(LOCATION, means.standardised()[:, None])]
         yield Fix(Fault.GROUP_MEAN, self.along, terms, describe, picture=Picture.FIXED_MEAN)
@@ -58,6 +60,5 @@ class GroupMean(PolynomialContrasts):
     def axes(self, result: CheckResult) -> dict[str, Any]:
         return {f"groups' means of {self.along}": self.variable(result).values}
 
-    def _advice(self, response: Response) -> str:
-        where = response.family.data_and_formula
-        return f"Add the mean of {self.along} for each {response.grouping} to {where}."
+    def _advice(self, result: CheckResult) -> Advice:
+        return (changes.MeanOfGroup(self.variable(result), result.response.grouping),)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice, Remark
 from pymc_chi2gof.advice.numbers import amount, on_link_scale
 from pymc_chi2gof.covariates.usable import FEWEST_FOR_PATTERNS
 from pymc_chi2gof.report.display import label_text
@@ -45,7 +46,7 @@ class GroupMeans(OneWayAnova):
         low = label_text(labels[components.argmin()])
         high = label_text(labels[components.argmax()])
         seen = f"the values differ by {self.along}, with “{low}” lowest and “{high}” highest"
-        return self.described(result, seen, Fault.GROUPS, self._advice(result.response.family))
+        return self.described(result, seen, Fault.GROUPS, self._advice())
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         effects = self.effects(LOCATION)
@@ -58,7 +59,7 @@ class GroupMeans(OneWayAnova):
             else:
                 sd = on_link_scale(fitted.fit.sds[effects], fitted.model.link)
                 reading += f", with an sd of {sd}: “{high}” is highest and “{low}” lowest"
-            return FixDescription(reading, self._advice(result.response.family), fitted.is_small())
+            return FixDescription(reading, self._advice(), fitted.is_small())
 
         yield Fix(
             Fault.GROUPS,
@@ -70,16 +71,8 @@ class GroupMeans(OneWayAnova):
             within_model=self.factor.has_effects,
         )
 
-    def _advice(self, family: ResponseFamily) -> str:
-        factor = self.along
+    def _advice(self) -> Advice:
         if self.factor.has_effects:
-            return f"The model has {factor}, so let its effects differ more: widen their prior."
-        if self.has_few_groups:
-            return family.say(
-                f"Add an effect for each {factor} to {family.mean}.",
-                f"Add C({family.term(factor)}) to the formula.",
-            )
-        return family.say(
-            f"Add a normal effect for each {factor}, with a learned sd, to {family.mean}.",
-            f"Add (1 | {family.group(factor)}) to the formula.",
-        )
+            text = f"The model has {self.along}, so let its effects differ more: widen their prior."
+            return (Remark(text),)
+        return (changes.Effects((self.factor,), pooled=not self.has_few_groups),)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import scipy  # its slower parts load when they are first used
 
-from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice
 from pymc_chi2gof.advice.numbers import amount, on_link_scale, side
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import group_indicators
@@ -74,7 +75,7 @@ class Products(MaximumStatistic):
         r = self.r(result, best)
         verb = "grows" if r > 0 else "falls"
         seen = f"the slope along {a.name} {verb} with {b.name}, r = {abs(r):.2f}"
-        advice = _product_advice(result.response.family, a, b)
+        advice = (changes.Product(a, b),)
         return CheckDescription(r, seen, Fault.INTERACTION, advice, _both(a, b))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
@@ -86,7 +87,7 @@ class Products(MaximumStatistic):
                 Fault.INTERACTION,
                 _both(a, b),
                 [bases.linear(product)],
-                partial(_describe_product, result.response.family, a, b),
+                partial(_describe_product, a, b),
                 picture=Picture.FIXED_MEAN,
                 axes=partial(_product_axes, a, b),
                 topic=pair_of(a.name, b.name),
@@ -97,9 +98,7 @@ class Products(MaximumStatistic):
         return _product_axes(*self._pairs[self.best(result)])
 
 
-def _describe_product(
-    family: ResponseFamily, a: Covariate, b: Covariate, fitted: FittedFix
-) -> FixDescription:
+def _describe_product(a: Covariate, b: Covariate, fitted: FittedFix) -> FixDescription:
     low, high = b.ends()
     change = fitted.coefficient * (b.numbers[high] - b.numbers[low]) / b.sd / a.sd
     reading = (
@@ -107,16 +106,7 @@ def _describe_product(
         f"{on_link_scale(abs(change), fitted.model.link)} for each unit, as {b.name} goes from "
         f"{b.text(low)} to {b.text(high)}"
     )
-    return FixDescription(reading, _product_advice(family, a, b), fitted.is_small())
-
-
-def _product_advice(family: ResponseFamily, a: Covariate, b: Covariate) -> str:
-    lacking = " and ".join(covariate.name for covariate in (a, b) if not covariate.is_term)
-    beside = f", beside {lacking}" if lacking else ""
-    return family.say(
-        f"Add {a.symbol} * {b.symbol} to {family.mean}{beside}.",
-        f"Add {family.number(a.name)} * {family.number(b.name)} to the formula.",
-    )
+    return FixDescription(reading, (changes.Product(a, b),), fitted.is_small())
 
 
 def _product_axes(a: Covariate, b: Covariate) -> dict[str, Any]:
@@ -174,8 +164,7 @@ class Cells(Anova):
         return self.anova((components**2).sum(axis=1), contrast, self._codes.size - 1)
 
     def describe(self, result: CheckResult) -> CheckDescription:
-        advice = self._advice(result.response.family)
-        return self.described(result, self._seen, Fault.INTERACTION, advice)
+        return self.described(result, self._seen, Fault.INTERACTION, self._advice())
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         n = self._codes.size
@@ -193,7 +182,7 @@ class Cells(Anova):
                 f"{side(change[row])} the sum of their effects, "
                 f"{amount(change[row], fitted.model.link)}"
             )
-            return FixDescription(reading, self._advice(result.response.family), fitted.is_small())
+            return FixDescription(reading, self._advice(), fitted.is_small())
 
         yield Fix(
             Fault.INTERACTION,
@@ -210,14 +199,8 @@ class Cells(Anova):
         labels = pd.Series([*map(label_text, zip(a, b, strict=True)), None], dtype="category")
         return {self.along: labels.iloc[self._codes].array}
 
-    def _advice(self, family: ResponseFamily) -> str:
-        a = family.term(self._a.name)
-        b = family.term(self._b.name)
-        in_formula = f"C({a}) * C({b})" if self.dof <= _MOST_FIXED else f"(1 | {a}:{b})"
-        return family.say(
-            f"Add an effect for each combination of {self.along} to {family.mean}.",
-            f"Add {in_formula} to the formula.",
-        )
+    def _advice(self) -> Advice:
+        return (changes.Effects((self._a, self._b), pooled=self.dof > _MOST_FIXED),)
 
 
 def _both(a: Covariate, b: Covariate) -> str:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice, Remark
 from pymc_chi2gof.advice.numbers import amount, side
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import group_indicators
@@ -52,7 +54,7 @@ class OddGroup(MaximumStatistic):
         group = self.best(result)
         r = self.r(result, group)
         seen = f"{self._seen(group, r)}, r = {abs(r):.2f}"
-        return CheckDescription(r, seen, Fault.ODD_GROUP, self._advice(result, group))
+        return CheckDescription(r, seen, Fault.ODD_GROUP, self._advice(group))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         group = self.best(result)
@@ -60,7 +62,7 @@ class OddGroup(MaximumStatistic):
         def describe(fitted: FittedFix) -> FixDescription:
             size = amount(fitted.coefficient, fitted.model.link)
             reading = f"{self._seen(group, fitted.coefficient)} {size}"
-            return FixDescription(reading, self._advice(result, group), fitted.is_small())
+            return FixDescription(reading, self._advice(group), fitted.is_small())
 
         yield Fix(
             Fault.ODD_GROUP,
@@ -77,8 +79,7 @@ class OddGroup(MaximumStatistic):
     def _seen(self, group: int, sign: float) -> str:
         return f"the values of {self.along} “{self._label(group)}” lie {side(sign)} the rest"
 
-    def _advice(self, result: CheckResult, group: int) -> str:
-        return (
-            f"Look for what sets “{self._label(group)}” apart. If it is real, add a term for it "
-            f"alone to {result.response.family.formula}."
-        )
+    def _advice(self, group: int) -> Advice:
+        row = int(np.argmax(self._factor.categories.codes == group))
+        look = Remark(f"Look for what sets “{self._label(group)}” apart.")
+        return look, changes.Indicator(self._factor, row)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from pymc_chi2gof.advice import distributions
+from pymc_chi2gof.advice.changes import Advice, Remark
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.advice.numbers import distance, side
 from pymc_chi2gof.core import Array
@@ -19,6 +20,8 @@ from pymc_chi2gof.scan.residuals import ResidualSummary
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.weights import Kind
 from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.predictors import LOG_SCALE, Parameter
+from pymc_chi2gof.working.terms import Term
 
 _MOST_OUTLIERS = 5  # more values that lie too far out are heavy tails
 _VALUES_PER_OUTLIER = 8  # a larger share is a second cluster
@@ -54,7 +57,7 @@ class Outliers(Check):
         if others > 0:
             seen += f", and {others} more {'are' if others > 1 else 'is'} too far out"
         fault = Fault.ODD_GROUP if result.response.grouping and others <= 0 else Fault.OUTLIERS
-        return CheckDescription(score[worst], seen, fault, _advice(result.response.family, 1))
+        return CheckDescription(score[worst], seen, fault, _advice(result.response.family, 1, True))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         """Give the worst value a location of its own, then the two worst, and so on."""
@@ -78,6 +81,7 @@ class Outliers(Check):
                 partial(_describe, result, rows),
                 topic=self.kind,
                 outliers=rows,
+                robust=_robust(response.family),
                 effective_tests=special.comb(response.n, count),
             )
 
@@ -98,7 +102,7 @@ def _where_it_lies(result: CheckResult, row: int) -> str:
     return f"{noun} {label} lies {distance(score)} {side(score)} its prediction"
 
 
-def _describe(result: CheckResult, rows: Array, _: FittedFix) -> FixDescription:
+def _describe(result: CheckResult, rows: Array, fitted: FittedFix) -> FixDescription:
     response = result.response
     labels = "; ".join(label_text(response.labels[row]) for row in rows)
     if rows.size > 1:
@@ -111,17 +115,28 @@ def _describe(result: CheckResult, rows: Array, _: FittedFix) -> FixDescription:
             f"row {labels} stands alone: its value, {response.y[rows[0]]:.5g}, is far "
             f"{side(result.residuals.score[rows[0]])} its prediction"
         )
-    return FixDescription(reading, _advice(response.family, rows.size))
+    return FixDescription(reading, _advice(response.family, rows.size, bool(fitted.terms)))
 
 
-def _advice(family: ResponseFamily, count: int) -> str:
+def _wider(family: ResponseFamily) -> Advice:
+    """Return the family that allows for outliers, if we can write one."""
+    if family.discrete:
+        advice = () if family.binary else distributions.with_scale(family)
+    else:
+        advice = distributions.for_tails(family, heavy=True)
+    return tuple(change for change in advice if not isinstance(change, Remark))
+
+
+def _robust(family: ResponseFamily) -> list[Term]:
+    if not _wider(family):
+        return []
+    return [Term(LOG_SCALE if family.discrete else Parameter.LOG_NU)]
+
+
+def _advice(family: ResponseFamily, count: int, is_robust: bool) -> Advice:
     them, they_are = ("them", "they are") if count > 1 else ("it", "it is")
     if family.latent:
-        return f"Look for what sets {them} apart, or try a pm.StudentT prior."
-    if family.binary:
-        return f"Look for an error in the data, and correct or drop {them}."
-    if family.lacks_scale and family.discrete:
-        wider = distributions.for_dispersion(family, over=True)
-    else:
-        wider = distributions.for_tails(family, heavy=True)
-    return f"Look for an error in the data. If {they_are} real, {wider[0].lower()}{wider[1:]}"
+        return (Remark(f"Look for what sets {them} apart. A pm.StudentT prior allows for {them}."),)
+    if is_robust and (wider := _wider(family)):
+        return Remark(f"Look for an error in the data, and go on only if {they_are} real."), *wider
+    return (Remark(f"Look for an error in the data, and correct or drop {them}."),)

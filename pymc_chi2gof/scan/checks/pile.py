@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice, Remark
+from pymc_chi2gof.advice.numbers import exact
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.ties import cell_bounds
 from pymc_chi2gof.report.pictures import Picture
@@ -58,8 +60,7 @@ class Pile(EventCount):
             self.along = "the trials"
             self._where = "the number of trials"
         else:
-            # A limit that is rounded would censor none of them.
-            self._where = np.format_float_positional(float(value), trim="-")
+            self._where = exact(value)
 
     @classmethod
     def of(cls, response: Response) -> Iterator[Check | Skipped]:
@@ -91,7 +92,7 @@ class Pile(EventCount):
     def describe(self, result: CheckResult) -> CheckDescription:
         effect, counts = self.excess(result)
         seen = f"too many values equal {self._where}: {counts}"
-        return CheckDescription(effect, seen, Fault.PILE, self._advice(result.response.family))
+        return CheckDescription(effect, seen, Fault.PILE, self._advice(result.response))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix | Recoding]:
         seen = self.describe(result)
@@ -121,16 +122,22 @@ class Pile(EventCount):
     def annotated(self, observations: Observations, result: CheckResult) -> Observations:
         return replace(observations, is_on_pile=result.response.y == self._value)
 
-    def _advice(self, family: ResponseFamily) -> str:
-        atom = f"a pm.Mixture with a pm.DiracDelta at {self._where}"
+    def _advice(self, response: Response) -> Advice:
+        family = response.family
+        y = response.y
         has_limits = family.form.censored or family.name in ("Binomial", "BetaBinomial")
         if has_limits or not (self._is_top or self._is_bottom):
-            return f"Look for a default or a code for missing. If the values are real, try {atom}."
-        if self._is_bottom and self._value == 0 and family.name in ("Gamma", "LogNormal", "Normal"):
-            atom = family.named("Gamma", "Hurdle")
-        end = "upper" if self._is_top else "lower"
-        censored = family.say(f"pm.Censored with {end}={self._where}", "censored() in the formula")
-        return f"If it is a limit, try {censored}. If it comes about in its own way, try {atom}."
+            atom = f"a pm.Mixture with a pm.DiracDelta at {self._where}"
+            text = f"Look for a default or a code for missing. If the values are real, use {atom}."
+            return (Remark(text),)
+        limit = changes.Limit(value=self._value, is_upper=self._is_top)
+        if self._value in (0, 1) and y.min() >= 0 and y.max() <= 1:
+            shares = (
+                "If these are shares, a Binomial suits those of known totals, and a Beta with "
+                "extra zeros and ones any others."
+            )
+            return Remark(shares), limit
+        return (limit,)
 
 
 def has_recorded_values(response: Response) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from pymc_chi2gof.advice.changes import Remark
 from pymc_chi2gof.advice.numbers import distance
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.mixing import effective_draws
@@ -73,7 +74,7 @@ class PriorScan(Statistic):
         advice = f"Look at the units of the prior of {likelihood.name}, or widen it."
         # With normal shapes, the prior has moved the posterior by |m| √v of its own sd.
         distorts = abs(mean) > CLIPPED_Z or abs(mean) * np.sqrt(pooled.variance[element]) > 1
-        description = CheckDescription(mean, seen, Fault.PRIOR, advice)
+        description = CheckDescription(mean, seen, Fault.PRIOR, (Remark(advice),))
         return Conflict(bonferroni_p(scores)[element], description, element, distorts)
 
     def densities(self, reduced: Reduced, few: Block, element: int) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pymc_chi2gof.advice.changes import Remark
 from pymc_chi2gof.core import Array, statistic
 from pymc_chi2gof.core.bins import default_bins
 from pymc_chi2gof.report.pictures import Picture
@@ -49,5 +50,5 @@ class Uniformity(Check):
                 "freedom"
             ),
             fault=Fault.BIAS if result.response.family.unordered else Fault.TAILS,
-            advice="See the shape of the misfit with compute_rb and plot_rb_bins.",
+            advice=(Remark("See the shape of the misfit with compute_rb and plot_rb_bins."),),
         )

@@ -9,7 +9,7 @@ import pandas as pd
 import scipy  # its slower parts load when they are first used
 from scipy import sparse
 
-from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice.changes import Remark
 from pymc_chi2gof.advice.numbers import amount, side
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import group_indicators
@@ -28,6 +28,7 @@ from pymc_chi2gof.working.fitted_terms import FittedFix
 _SHARES = (0.04, 0.08, 0.16, 0.3)  # of the values, that a region holds
 _COVER = 12  # times that the regions of each size cover the map, so that one fits any disc well
 _MOST_CENTRES = 400  # about which the sites are first gathered, since their distances are held
+_ADVICE = (Remark("Look for what sets that region apart, and add a term for it."),)
 _FEWEST_SITES = 20  # among fewer, the smallest region is less than one site
 
 
@@ -85,7 +86,7 @@ class Region(MaximumStatistic):
         region = self.best(result)
         r = self.r(result, region)
         seen = f"{self._seen(region, r)}, r = {abs(r):.2f}"
-        return CheckDescription(r, seen, Fault.SPATIAL, _advice(result.response.family))
+        return CheckDescription(r, seen, Fault.SPATIAL, _ADVICE)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         region = self.best(result)
@@ -93,7 +94,7 @@ class Region(MaximumStatistic):
         def describe(fitted: FittedFix) -> FixDescription:
             size = amount(fitted.coefficient, fitted.model.link)
             reading = f"{self._seen(region, fitted.coefficient)} {size}"
-            return FixDescription(reading, _advice(result.response.family), fitted.is_small())
+            return FixDescription(reading, _ADVICE, fitted.is_small())
 
         terms = [bases.linear(np.where(self._codes < 0, np.nan, self._inside(region)))]
         yield Fix(Fault.SPATIAL, "", terms, describe, effective_tests=self.effective_tests(result))
@@ -132,9 +133,3 @@ def _centres(
         distances = np.array([walk(indices=centre)[centres] for centre in centres])
     nearest[centres] = np.arange(centres.size)
     return centres, nearest, distances
-
-
-def _advice(family: ResponseFamily) -> str:
-    return (
-        f"Look for what sets that region apart, and add a term for it to {family.data_and_formula}."
-    )

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from pymc_chi2gof.advice.changes import Remark
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
@@ -84,7 +85,7 @@ class RoundNumbers(EventCount):
             "of that interval, and pass the bounds here as interval=."
         )
         seen = f"too many values are {self.along}: {counts}"
-        return CheckDescription(effect, seen, Fault.PILE, advice)
+        return CheckDescription(effect, seen, Fault.PILE, (Remark(advice),))
 
     def fixes(self, result: CheckResult) -> Iterator[Recoding]:
         y = result.response.y

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice
+from pymc_chi2gof.advice.columns import SATURDAY
 from pymc_chi2gof.advice.numbers import amount, side
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import harmonic_mean_p, standardised_column
@@ -27,7 +30,6 @@ from pymc_chi2gof.working.terms import Term
 
 _FEWEST_ROUNDS = 1.5  # a part of the calendar that comes round less often is a curve
 _FEWEST_PER_ROUND = 3  # times, without which it is not seen at all
-_SATURDAY = 5
 
 
 class _Season(NamedTuple):
@@ -74,7 +76,7 @@ class Calendar(OneWayAnova):
             factor = Covariate(name, pd.Series(pd.Categorical.from_codes(codes, season.labels)))
             if not factor.is_shared or any(map(factor.repeats, response.factors)):
                 continue
-            weekend = np.where(codes < 0, np.nan, codes >= _SATURDAY)
+            weekend = np.where(codes < 0, np.nan, codes >= SATURDAY)
             if season is _WEEK and 0 < np.nanmean(weekend) < 1:
                 yield cls(time, factor, standardised_column(weekend))
             else:
@@ -93,7 +95,7 @@ class Calendar(OneWayAnova):
         return harmonic_mean_p(z, *np.transpose([weights.ONLY_HIGH, weights.WEEKEND]))
 
     def describe(self, result: CheckResult) -> CheckDescription:
-        advice = _advice(result, f"each {self.along}")
+        advice = self._advice()
         return self.described(result, f"the values differ by the {self.along}", Fault.CYCLE, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
@@ -101,14 +103,14 @@ class Calendar(OneWayAnova):
             low, high, gap = self.extremes(fitted)
             size = amount(gap, fitted.model.link)
             reading = f"the values differ by the {self.along}: {high} lies above {low} {size}"
-            return FixDescription(reading, _advice(result, f"each {self.along}"), fitted.is_small())
+            return FixDescription(reading, self._advice(), fitted.is_small())
 
         def describe_weekend(fitted: FittedFix) -> FixDescription:
             reading = (
                 f"the values at the weekend lie {side(fitted.coefficient)} those of the rest of "
                 f"the week {amount(np.ptp(fitted.change()), fitted.model.link)}"
             )
-            return FixDescription(reading, _advice(result, "the weekend"), fitted.is_small())
+            return FixDescription(reading, self._advice(only_weekend=True), fitted.is_small())
 
         topic = cycle_of(_SEASONS[self.along].days)
         fix = partial(Fix, Fault.CYCLE, self._time.name, picture=Picture.FIXED_GROUPS, topic=topic)
@@ -119,6 +121,6 @@ class Calendar(OneWayAnova):
     def axes(self, result: CheckResult) -> dict[str, Any]:
         return {self.along: self.factor.categories.as_ordered()}
 
-
-def _advice(result: CheckResult, what: str) -> str:
-    return f"Add an effect for {what} to {result.response.family.formula}."
+    def _advice(self, only_weekend: bool = False) -> Advice:
+        attribute = _SEASONS[self.along].attribute
+        return (changes.Seasons(self._time, attribute, self.along, only_weekend),)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice, Remark
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import harmonic_mean_p
 from pymc_chi2gof.covariates.time import ROW_ORDER, Time
@@ -68,17 +69,17 @@ class Serial(Check):
 
     def describe(self, result: CheckResult) -> CheckDescription:
         lag, r = self._leading(result.scores)
-        return CheckDescription(r, self._seen(lag, r), Fault.SERIAL, self._advice(result, lag))
+        return CheckDescription(r, self._seen(lag, r), Fault.SERIAL, self._advice(result, lag, r))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         lags = self._lags
         leading, sign = self._leading(result.scores)
 
-        def fix(lag: int, operator: sparse.csr_array, **options: Any) -> Fix:
+        def fix(lag: int, is_drift: bool = False, **options: Any) -> Fix:
             def describe(residuals: Array) -> FixDescription:
                 r = lags.correlation(residuals, lag)
                 return FixDescription(
-                    self._seen(lag, r), self._advice(result, lag), abs(r) < _SLIGHT
+                    self._seen(lag, r), self._advice(result, lag, r, is_drift), abs(r) < _SLIGHT
                 )
 
             plain = autoregression(
@@ -86,19 +87,18 @@ class Serial(Check):
                 self.along,
                 result.response,
                 sites=lags.steps,
-                operator=operator,
+                operator=lags.drift_operator() if is_drift else lags.lag_operator(lag),
                 describe=describe,
                 sign=sign,
             )
             return replace(plain, picture=Picture.FIXED_DRIFT, **options)
 
         credit = _IN_PANELS if self._time.series_name else 1
-        yield fix(1, lags.lag_operator(1), credit=credit)
+        yield fix(1, credit=credit)
         if lags.count > 2 and sign > 0:
-            yield fix(1, lags.drift_operator(), credit=credit)
+            yield fix(1, is_drift=True, credit=credit)
         if leading > 1:
-            operator = lags.lag_operator(leading)
-            yield fix(leading, operator, effective_tests=lags.count, credit=_LONG_LAG)
+            yield fix(leading, effective_tests=lags.count, credit=_LONG_LAG)
 
     def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
         return {"lags": self._lags.table(scores["lags"])}
@@ -115,21 +115,11 @@ class Serial(Check):
         order = "the order of the rows" if self.along == ROW_ORDER else self.along
         return f"{which} in {order} are {'alike' if r > 0 else 'opposed'}, r = {r:.2f}"
 
-    def _advice(self, result: CheckResult, lag: int) -> str:
-        family = result.response.family
-        series = self._time.series_name
-        if result.response.joint:
-            return f"Give the process another lag{f', at {lag} steps' if lag > 1 else ''}."
-        if family.bambi:
-            by = f", by={family.term(series)}" if series else ""
-            return f"Add hsgp({family.number(self.along)}{by}, m=30, c=1.5) to the formula."
-        lags = f" with lags 1 and {lag}" if lag > 1 else ""
-        each = f" for each {series}" if series else ""
-        if family.latent:
-            return f"Try a pm.AR prior for it{lags}."
-        if family.name in ("Normal", "StudentT", "LogNormal"):
-            return (
-                f"Try autoregressive errors{lags}{each}: add rho times the last residual to the "
-                "mean."
-            )
-        return f"Add a pm.AR process{lags}{each} to {family.mean}."
+    def _advice(self, result: CheckResult, lag: int, r: float, is_drift: bool = False) -> Advice:
+        response = result.response
+        at_lag = f" at lag {lag}" if lag > 1 else ""
+        if response.joint:
+            return (Remark(f"Give the process another term{at_lag}."),)
+        if response.family.latent:
+            return (Remark(f"Give it a pm.AR prior{at_lag}."),)
+        return (changes.Process(self._time, lag, r, is_drift),)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pymc_chi2gof.advice import distributions
+from pymc_chi2gof.advice import changes, distributions
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.advice.numbers import amount, number, ratio_text, side
 from pymc_chi2gof.core import Array
@@ -20,6 +20,8 @@ from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.weights import Kind
 from pymc_chi2gof.working import shapes
 from pymc_chi2gof.working.fitted_terms import SMALL_RATIO, FittedFix
+from pymc_chi2gof.working.links import Link
+from pymc_chi2gof.working.other_family import Alternative
 from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE, Parameter, Predictor
 from pymc_chi2gof.working.terms import Term
 
@@ -31,6 +33,9 @@ _HINT = 1.0  # a fix is worth fitting from this score on, since another fix can 
 _CLEAR = 2.8  # the score that it takes for new values
 _NEARLY_NORMAL = 40  # degrees of freedom, beyond which a Student-t is too near the normal to matter
 _SLIGHT = 0.04  # a skew or a log tail power that is too small to matter
+_MOST_SKEW_NORMAL = 0.75  # the sinh-arcsinh skew of a half-normal, which is a skew-normal's limit
+_WORTHWHILE = 1 / 3  # a family that gains less of what the skew is worth leaves most of it
+_OF_POSITIVE = ("Weibull", "Gamma", "LogNormal")
 _LIGHT = "light tails: too few values lie far out, or they fall into two clusters"
 # These have a wider family of their own, and no skew or tails apart from it.
 _COUNTS = ("Poisson", "NegativeBinomial", "Binomial", "BetaBinomial")
@@ -192,7 +197,25 @@ def _describe_skew(family: ResponseFamily, fitted: FittedFix) -> FixDescription:
     # The sinh-arcsinh transform stretches one tail by e^skew, and shrinks the other as much.
     ratio = np.exp(2 * abs(skew))
     reading = f"the noise is skewed: {_longer_tail(skew > 0)}, by {ratio_text(ratio)}"
-    return FixDescription(reading, distributions.for_skew(family, skew > 0), abs(skew) < _SLIGHT)
+    small = abs(skew) < _SLIGHT
+    if family.name in _OF_POSITIVE and not family.latent:
+        return _describe_sibling(family, fitted, reading)._replace(small=small)
+    is_long = abs(skew) > _MOST_SKEW_NORMAL or shapes.log_tail_power(fitted.predictors).mean() < 0
+    return FixDescription(reading, distributions.for_skew(family, skew > 0, bool(is_long)), small)
+
+
+def _describe_sibling(family: ResponseFamily, fitted: FittedFix, reading: str) -> FixDescription:
+    """These families differ in their skew alone, so each of the others is fitted."""
+    offered = _OF_POSITIVE[1:] if family.form.zeros else _OF_POSITIVE
+    gains = {
+        name: fitted.gain_in(Alternative(name, Link.LOG))
+        for name in offered
+        if name != family.name and fitted.model.link is Link.LOG
+    }
+    best = max(gains, key=gains.__getitem__, default="")
+    if not best or gains[best] < _WORTHWHILE * fitted.gain:
+        return FixDescription(reading, distributions.two_components(family))
+    return FixDescription(reading, (changes.NewFamily(best),), gain=gains[best])
 
 
 def _describe_student_t(family: ResponseFamily, fitted: FittedFix) -> FixDescription:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice
 from pymc_chi2gof.advice.numbers import on_link_scale
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import centred_within, group_indicators
@@ -84,9 +85,7 @@ class Slopes(OneWayAnova):
         return self.between_groups(components / sd[:, None], self._within.dof)
 
     def describe(self, result: CheckResult) -> CheckDescription:
-        return self.described(
-            result, self._seen, Fault.SLOPES, self._advice(result.response.family)
-        )
+        return self.described(result, self._seen, Fault.SLOPES, self._advice())
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         covariate = self._covariate
@@ -106,7 +105,7 @@ class Slopes(OneWayAnova):
                 size = (
                     f", with an sd of {on_link_scale(fitted.fit.sds[slopes] / covariate.sd, link)}"
                 )
-            advice = self._advice(result.response.family)
+            advice = self._advice()
             return FixDescription(f"{self._seen}{size} for each unit", advice, fitted.is_small())
 
         yield Fix(
@@ -124,14 +123,6 @@ class Slopes(OneWayAnova):
             self.factor.name: self.factor.categories,
         }
 
-    def _advice(self, family: ResponseFamily) -> str:
-        x = family.number(self._covariate.name)
-        factor = family.term(self.factor.name)
-        in_words = f"Give each {self.factor.name} its own slope along {self._covariate.name}"
-        if self.has_few_groups:
-            return family.say(f"{in_words}.", f"Add {x} * C({factor}) to the formula.")
-        no_intercept = "0 + " if self.factor.has_effects else ""
-        return family.say(
-            f"{in_words}, from a normal with a learned mean and sd.",
-            f"Add ({no_intercept}{x} | {family.group(self.factor.name)}) to the formula.",
-        )
+    def _advice(self) -> Advice:
+        pooled = not self.has_few_groups
+        return (changes.Effects((self.factor,), pooled=pooled, slope=self._covariate),)

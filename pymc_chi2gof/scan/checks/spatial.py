@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice, Remark
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import harmonic_mean_p, moran_moments, wilson_hilferty
+from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.space import at_each_time
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan import weights
@@ -117,23 +120,14 @@ class Spatial(Check):
         when = f" within each {self.along}" if self.along else ""
         return f"neighbours in space are {how}{when}, Moran's I = {moran:.2f}"
 
-    def _advice(self, result: CheckResult) -> str:
+    def _advice(self, result: CheckResult) -> Advice:
         response = result.response
-        family = response.family
         assert response.space
-        places = response.space.tables.get("places")
-        each = f" for each {self.along}" if self.along else ""
         if response.joint:
-            return "Give its covariance a second range, or a rougher kernel."
-        if places is None:
-            return f"Add a pm.ICAR effect over the neighbours{each} to {family.mean}."
-        columns = ", ".join(map(family.term, places.columns))
-        by = f", by={family.group(self.along)}" if self.along else ""
-        return family.say(
-            f"Add a Gaussian process over the locations, such as pm.gp.HSGP,{each} to "
-            f"{family.mean}.",
-            f"Add hsgp({columns}{by}, m=15, c=1.5) to the formula.",
-        )
+            return (Remark("Give its covariance a second range, or a rougher kernel."),)
+        places = response.space.tables.get("places", pd.DataFrame())
+        coordinates = tuple(Covariate(str(name), column) for name, column in places.items())
+        return (changes.Field(coordinates, self.along),)
 
 
 def _earlier_neighbours(links: sparse.csr_array) -> sparse.csr_array:

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from pymc_chi2gof.advice import distributions
-from pymc_chi2gof.advice.curves import CurveForm
+from pymc_chi2gof.advice import changes, distributions
+from pymc_chi2gof.advice.changes import Advice, CurveForm, Remark, Target
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.advice.numbers import ratio_text
 from pymc_chi2gof.core import Array
@@ -26,21 +26,19 @@ from pymc_chi2gof.scan.statistics.contrasts import PolynomialContrasts
 from pymc_chi2gof.scan.statistics.one_way import OneWayAnova
 from pymc_chi2gof.scan.weights import Kind
 from pymc_chi2gof.working import bases
+from pymc_chi2gof.working.bases import Knots
 from pymc_chi2gof.working.fitted_terms import SMALL_RATIO, FittedFix
-from pymc_chi2gof.working.predictors import LOG_SCALE
+from pymc_chi2gof.working.links import Link
+from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE
+from pymc_chi2gof.working.so_far import SoFar
 from pymc_chi2gof.working.terms import Term
 
-_SPLINE_DOF = (2, 5)
+_SPLINE_DOF = (3, 6)
 _VALUES_PER_COLUMN = 2 * VALUES_PER_COLUMN  # a scale takes more values to judge than a mean
-_WITH_MEAN = 0.8  # noise that has this correlation with the mean grows with it
+_RARER = 2  # the price, in tests, of a form that is not the textbook's
+_LEAST_MEAN = 0.01  # as a share of the median, so that a mean near 0 has a log
 # The credit of groups' scales in a family that has none, where one for all does most of the work.
 _WITH_SCALE = 0.8
-_IN_PYMC = {
-    CurveForm.LINE: "d * {}",
-    CurveForm.LOG: "d * log({})",
-    CurveForm.SPLINE: "a spline in {}",
-}
-_IN_BAMBI = {CurveForm.LINE: "{}", CurveForm.LOG: "np.log({})", CurveForm.SPLINE: "bs({}, df=6)"}
 
 
 class Spread(PolynomialContrasts):
@@ -89,29 +87,56 @@ class Spread(PolynomialContrasts):
         family = result.response.family
         covariate = self.variable(result)
         x = covariate.numbers
-        curves = [(CurveForm.LINE, bases.powers(x, 1, predictor=LOG_SCALE))]
-        if covariate.suits_logs:
-            curves.append((CurveForm.LOG, bases.logarithm(x, LOG_SCALE)))
+        fix = partial(Fix, Fault.SPREAD, self.along, picture=Picture.FIXED_SPREAD)
+        describe = partial(self._describe_fix, result)
+        if self.along_fitted:
+            yield from self._fixes_with_mean(result)
+        else:
+            line = bases.powers(x, 1, predictor=LOG_SCALE)
+            yield fix([line, *new_scale(family)], partial(describe, CurveForm.LINE, None))
+        if covariate.suits_logs and not self.along_fitted:
+            log = bases.logarithm(x, LOG_SCALE)
+            yield fix([log, *new_scale(family)], partial(describe, CurveForm.LOG, None))
+        if family.lacks_scale and self.along_fitted:
+            return
         for dof in _SPLINE_DOF:
-            if dof < min(covariate.distinct, result.response.n / _VALUES_PER_COLUMN):
-                curves.append((CurveForm.SPLINE, bases.spline(x, dof, LOG_SCALE)))
+            has_room = dof < min(covariate.distinct, result.response.n / _VALUES_PER_COLUMN)
+            if has_room and (knots := Knots.of(x, dof)):
+                terms = [bases.spline(x, knots, LOG_SCALE), *new_scale(family)]
+                yield fix(terms, partial(describe, CurveForm.SPLINE, knots), is_flexible=True)
 
-        for form, term in curves:
-            terms = [term, *new_scale(family)]
-            if family.lacks_scale and self.along_fitted:  # how the excess grows with the mean
-                describe = partial(describe_dispersion, family)
-                yield Fix(Fault.DISPERSION, "", terms, describe, picture=Picture.FIXED_QQ)
+    def _fixes_with_mean(self, result: CheckResult) -> Iterator[Fix]:
+        """Let the scale follow the mean as it is after any earlier fixes."""
+        family = result.response.family
+        fitted = self.variable(result).numbers
+
+        def terms(form: CurveForm, so_far: SoFar) -> list[Term]:
+            link = so_far.model.link
+            x = fitted if link is Link.Z else so_far.predictors[LOCATION]
+            if form is CurveForm.LOG and link in (Link.IDENTITY, Link.Z):
+                x = np.log(np.maximum(x, _LEAST_MEAN * np.median(x)))
+            return [bases.powers(x, 1, predictor=LOG_SCALE), *new_scale(family)]
+
+        def describe_excess(fitted: FittedFix) -> FixDescription:
+            description = describe_dispersion(family, fitted)
+            return description._replace(advice=self._advice(family, CurveForm.LOG))
+
+        # Under a log link, a line in the predictor is a power of the mean.
+        has_power = fitted.min() > 0 and not family.categorical
+        forms = [CurveForm.LOG] if has_power else []
+        if not (has_power and (family.is_linked or family.name == "LogNormal")):
+            forms.append(CurveForm.LINE)
+        for rank, form in enumerate(forms):
+            if family.lacks_scale:  # how the excess grows with the mean
+                fix = partial(Fix, Fault.DISPERSION, "", picture=Picture.FIXED_QQ)
+                describe = describe_excess
             else:
-                yield Fix(
-                    Fault.SPREAD,
-                    self.along,
-                    terms,
-                    partial(self._describe_fix, result, form),
-                    picture=Picture.FIXED_SPREAD,
-                )
+                fix = partial(Fix, Fault.SPREAD, self.along, picture=Picture.FIXED_SPREAD)
+                describe = partial(self._describe_fix, result, form, None)
+            yield fix(partial(terms, form), describe, effective_tests=_RARER**rank)
 
     def _describe_fix(
-        self, result: CheckResult, form: CurveForm, fitted: FittedFix
+        self, result: CheckResult, form: CurveForm, knots: Knots | None, fitted: FittedFix
     ) -> FixDescription:
         """Compare two tenths of the values, each named by its middle row."""
         covariate = self.variable(result)
@@ -127,22 +152,20 @@ class Spread(PolynomialContrasts):
             f"the noise {'grows' if ratio > 1 else 'shrinks'} by {ratio_text(factor)} as "
             f"{covariate.name} goes from {low} to {high}"
         )
-        means = result.residuals.fitted
-        with_mean = (
-            means is not None and np.corrcoef(fitted.change(LOG_SCALE), means)[0, 1] > _WITH_MEAN
-        )
-        advice = self._advice(result.response.family, form, with_mean)
+        advice = self._advice(result.response.family, form, knots)
         return FixDescription(reading, advice, factor < SMALL_RATIO)
 
-    def _advice(self, family: ResponseFamily, form: CurveForm, with_mean: bool = False) -> str:
-        wider, scale = _scale_of(family)
-        x = self.covariate.name if self.covariate else "the mean"
-        model = f"{scale} = exp(c + {_IN_PYMC[form].format(x)})"
-        if family.bambi and self.covariate and not family.latent:
-            model = _second_formula(scale, _IN_BAMBI[form].format(family.number(x)))
-        if with_mean and family.positive and family.name == "Normal" and not family.latent:
-            model += f"; or {family.named('Gamma')}, since {family.variable} is positive"
-        return f"Try {wider}{model}."
+    def _advice(
+        self, family: ResponseFamily, form: CurveForm, knots: Knots | None = None
+    ) -> Advice:
+        change: changes.Change
+        if self.covariate:
+            change = changes.Curve(self.covariate, form, knots, target=Target.SCALE)
+        elif form is CurveForm.SPLINE:
+            change = Remark("Let the scale be a curve in the mean.")
+        else:
+            change = changes.WithMean(form is CurveForm.LOG, target=Target.SCALE)
+        return *distributions.with_scale(family), change
 
 
 class SpreadByGroup(OneWayAnova):
@@ -206,25 +229,12 @@ class SpreadByGroup(OneWayAnova):
         credit = _WITH_SCALE if family.lacks_scale else 1
         yield Fix(Fault.SPREAD, self.along, terms, describe, credit=credit)
 
-    def _advice(self, family: ResponseFamily) -> str:
-        wider, scale = _scale_of(family)
-        if family.bambi and not family.latent:
-            return f"Try {wider}{_second_formula(scale, f'C({family.term(self.along)})')}."
-        return f"Try {wider}a value of {scale} for each {self.along}."
+    def _advice(self, family: ResponseFamily) -> Advice:
+        pooled = not self.has_few_groups
+        effects = changes.Effects((self.factor,), pooled=pooled, target=Target.SCALE)
+        return *distributions.with_scale(family), effects
 
 
 def new_scale(family: ResponseFamily) -> list[Term]:
     """A family without a scale gets one, and that costs a degree of freedom."""
     return [Term(LOG_SCALE)] if family.lacks_scale else []
-
-
-def _scale_of(family: ResponseFamily) -> tuple[str, str]:
-    """Return the words for any wider family that it takes to have a scale, and its name."""
-    if not family.lacks_scale:
-        return "", family.scale
-    scale = "kappa" if family.name == "Binomial" else "alpha"
-    return f"{distributions.wider_family(family)}, with ", scale
-
-
-def _second_formula(scale: str, term: str) -> str:
-    return f'"{scale} ~ {term}" as a second formula in bmb.Formula'

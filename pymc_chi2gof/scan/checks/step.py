@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pymc_chi2gof.advice.family import ResponseFamily
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice
 from pymc_chi2gof.advice.numbers import amount, trend
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import group_indicators
@@ -19,6 +20,7 @@ from pymc_chi2gof.scan.statistics.maximum import MaximumStatistic
 from pymc_chi2gof.scan.weights import Kind
 from pymc_chi2gof.working import bases
 from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.so_far import SoFar
 from pymc_chi2gof.working.terms import Term
 
 _FEWEST_BESIDE = 4  # values on each side of a step: fewer are outliers
@@ -69,23 +71,23 @@ class Step(MaximumStatistic):
     def describe(self, result: CheckResult) -> CheckDescription:
         best = self.best(result)
         r = self.r(result, best)
-        when = self._first_of(self._stretch > self._cuts[best])
-        seen = f"the level {trend(r)}s at {self.along} = {when}, r = {abs(r):.2f}"
-        return CheckDescription(r, seen, Fault.STEP, self._advice(result.response.family, when))
+        row = self._first_of(self._stretch > self._cuts[best])
+        seen = f"the level {trend(r)}s at {self.along} = {self._time.text(row)}, r = {abs(r):.2f}"
+        return CheckDescription(r, seen, Fault.STEP, self._advice(row))
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
-        def terms(residuals: Array) -> list[Term]:
+        def terms(so_far: SoFar) -> list[Term]:
+            residuals = so_far.residuals
             scores = self._rises(residuals) / result.scores["columns"].error
             after = self._after(self._cuts[np.abs(scores).argmax()], residuals)
             return [bases.linear(np.where(self._stretch < 0, np.nan, after))]
 
         def describe(fitted: FittedFix) -> FixDescription:
             rise = fitted.coefficient
-            when = self._first_of(fitted.terms[0].columns[:, 0] == 1)
+            row = self._first_of(fitted.terms[0].columns[:, 0] == 1)
             size = amount(rise, fitted.model.link)
-            reading = f"the level {trend(rise)}s {size} at {self.along} = {when}"
-            advice = self._advice(result.response.family, when)
-            return FixDescription(reading, advice, fitted.is_small())
+            reading = f"the level {trend(rise)}s {size} at {self.along} = {self._time.text(row)}"
+            return FixDescription(reading, self._advice(row), fitted.is_small())
 
         for count in range(_MOST_STEPS):
             yield Fix(
@@ -109,15 +111,8 @@ class Step(MaximumStatistic):
         cusum = centred.groupby(times[near]).sum().cumsum().iloc[:-1]
         return times > (np.sign(later - earlier) * cusum).idxmin()
 
-    def _first_of(self, after: Array) -> str:
-        return self._time.text(np.flatnonzero(after)[self._time.numbers[after].argmin()])
+    def _first_of(self, after: Array) -> int:
+        return int(np.flatnonzero(after)[self._time.numbers[after].argmin()])
 
-    def _advice(self, family: ResponseFamily, when: str) -> str:
-        time = family.term(self.along)
-        if self._time.is_date:
-            when = repr(when)
-            time = f"pd.to_datetime({time})"
-        return family.say(
-            f"Add a term for {self._time.symbol} >= {when} to {family.mean}, or a change point.",
-            f"Add I({time} >= {when}) to the formula.",
-        )
+    def _advice(self, row: int) -> Advice:
+        return (changes.Indicator(self._time, row, is_step=True),)

@@ -1,12 +1,13 @@
 """Whether the mean of z changes along a covariate, or along the fitted value."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from pymc_chi2gof.advice.curves import CurveForm, for_curve, for_link, for_term
+from pymc_chi2gof.advice.changes import CurveForm
+from pymc_chi2gof.advice.curves import FOR_FITTED, for_curve, for_factor, for_term, is_exposure
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.advice.numbers import amount, side, trend
 from pymc_chi2gof.covariates.covariate import Covariate
@@ -15,19 +16,22 @@ from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan import weights
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
 from pymc_chi2gof.scan.checks.zeros import zeros_along
-from pymc_chi2gof.scan.curves import curve_fix, has_room
+from pymc_chi2gof.scan.curves import curve_fix, spline_fix
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, mean_along
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.statistics.contrasts import PolynomialContrasts
 from pymc_chi2gof.scan.weights import Kind
 from pymc_chi2gof.working import bases
+from pymc_chi2gof.working.bases import Knots
 from pymc_chi2gof.working.fitted_terms import FittedFix
+from pymc_chi2gof.working.links import Link
 
-_SPLINE_DOF = (4, 8)  # larger splines are for the check of local curves
+_SPLINE_DOF = (4, 6, 9)  # larger splines are for the check of local curves
 # The price of each step beyond the plainest form, in tests. Without it, a line can read as a log.
 _RARER = 2
 _MOST_LABELS = 5  # so few numbers may be labels, and an effect for each fits any curve
-_MOST_LEVELS = 7  # the smallest spline has as many coefficients, so it is no simpler than a factor
+_MOST_LEVELS = 7  # a spline has nearly as many coefficients, so it is no simpler than a factor
+_OFFSET_ERROR = 0.15  # a coefficient with a larger standard error is near 1 by chance
 _LOG_LINKED = ("LogNormal", "Gamma", "Weibull", "Exponential")
 
 
@@ -68,10 +72,10 @@ class Trend(PolynomialContrasts):
         }[degree]
         seen = f"the values {how}, r = {abs(r):.2f}"
         if not self.covariate:
-            return CheckDescription(r, seen, Fault.CURVE, for_link(family))
+            return CheckDescription(r, seen, Fault.CURVE, FOR_FITTED)
         if degree == 1 and not self.covariate.is_curved and not self.covariate.is_term:
             return CheckDescription(r, seen, Fault.TERM, for_term(family, self.covariate))
-        advice = for_curve(family, self.covariate, CurveForm.SPLINE)
+        advice = for_curve(self.covariate, CurveForm.SQUARE if degree == 2 else CurveForm.SPLINE)
         return CheckDescription(r, seen, Fault.CURVE, advice)
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
@@ -86,23 +90,23 @@ class Trend(PolynomialContrasts):
             yield _line_fix(response.family, covariate)
         if covariate.is_factor and not covariate.is_date and covariate.distinct <= _MOST_LABELS:
             return
-        yield from _curve_fixes(response, covariate)
+        yield from _curve_fixes(covariate)
         yield from zeros_along(response, covariate)
 
 
 def _line_fix(family: ResponseFamily, covariate: Covariate) -> Fix:
     def describe(fitted: FittedFix) -> FixDescription:
         low, high = covariate.ends()
-        changes = fitted.change()
-        rise = changes[high] - changes[low]
+        change = fitted.change()
+        rise = change[high] - change[low]
         reading = (
             f"the values {trend(rise)} {amount(rise, fitted.model.link)} beyond their predictions "
             f"as {covariate.name} goes from {covariate.text(low)} to {covariate.text(high)}"
         )
         return FixDescription(reading, for_term(family, covariate), fitted.is_small())
 
-    is_exposure = covariate.is_offset and covariate.suits_logs and family.name != "Normal"
-    term = bases.logarithm(covariate.numbers) if is_exposure else bases.powers(covariate.numbers, 1)
+    x = covariate.numbers
+    term = bases.logarithm(x) if is_exposure(family, covariate) else bases.powers(x, 1)
     has_slope = covariate.is_term and covariate.distinct > 2 and not family.out_of_sample
     return Fix(
         Fault.CURVE if has_slope else Fault.TERM,
@@ -115,43 +119,50 @@ def _line_fix(family: ResponseFamily, covariate: Covariate) -> Fix:
     )
 
 
-def _curve_fixes(response: Response, covariate: Covariate) -> Iterator[Fix]:
+def _curve_fixes(covariate: Covariate) -> Iterator[Fix]:
     x = covariate.numbers
-    advice = partial(for_curve, response.family, covariate)
     # The model's own linear term follows the fix, and so costs no degree of freedom.
     free = int(covariate.is_term)
     if covariate.distinct > 2 and not covariate.is_offset:
         yield curve_fix(
             covariate,
             bases.powers(x, 2),
-            advice(CurveForm.SQUARE),
+            for_curve(covariate, CurveForm.SQUARE),
             free_columns=free,
             effective_tests=_RARER - free,
         )
     if covariate.distinct > 3 and covariate.suits_logs and not covariate.is_offset:
-        yield curve_fix(
-            covariate, bases.logarithm(x), advice(CurveForm.LOG), effective_tests=_RARER
-        )
-    if covariate.distinct <= _MOST_LEVELS and not covariate.is_date:
+        yield _log_fix(covariate)
+    if covariate.distinct > _MOST_LEVELS or covariate.is_date:
+        for dof in _SPLINE_DOF:
+            yield from spline_fix(covariate, Knots.of(x, dof), 2 * _RARER)
+    elif covariate.distinct > 3 and not covariate.is_factor:
         # A polynomial through all the values is the same as an effect for each.
-        if covariate.distinct > 3 and not covariate.is_factor:
-            yield curve_fix(
-                covariate,
-                bases.powers(x, covariate.distinct - 1),
-                advice(CurveForm.FACTOR),
-                free_columns=free,
-                effective_tests=2 * _RARER,
-            )
-        return
-    for dof in _SPLINE_DOF:
-        if has_room(covariate, dof):
-            yield curve_fix(
-                covariate,
-                bases.spline(x, dof),
-                advice(CurveForm.SPLINE, dof),
-                free_columns=free,
-                effective_tests=2 * _RARER,
-            )
+        yield curve_fix(
+            covariate,
+            bases.powers(x, covariate.distinct - 1),
+            for_factor(covariate),
+            free_columns=free,
+            effective_tests=2 * _RARER,
+        )
+
+
+def _log_fix(covariate: Covariate) -> Fix:
+    """Under a log link, a missing log whose coefficient may be 1 is an exposure."""
+    term = bases.logarithm(covariate.numbers)
+    fix = curve_fix(covariate, term, for_curve(covariate, CurveForm.LOG), effective_tests=_RARER)
+
+    def describe(fitted: FittedFix) -> FixDescription:
+        description = fix.describe(fitted)
+        power = fitted.coefficient / np.nanstd(np.log(covariate.numbers))
+        error = abs(power) / np.sqrt(2 * fitted.gain)  # the gain is half the squared z-score
+        is_near_one = abs(power - 1) < 2 * error and error < _OFFSET_ERROR
+        if fitted.model.link is Link.LOG and not covariate.used and is_near_one:
+            reading = f"the values grow in proportion to {covariate.name}"
+            return FixDescription(reading, for_curve(covariate, CurveForm.OFFSET))
+        return description
+
+    return replace(fix, describe=describe)
 
 
 def _link_fix(response: Response, fitted: Covariate) -> Fix:
@@ -163,4 +174,4 @@ def _link_fix(response: Response, fitted: Covariate) -> Fix:
     elif (response.counts or family.name in _LOG_LINKED) and predictor.min() > 0:
         predictor = np.log(predictor)
     term = bases.powers(predictor, 3, lowest=1 if family.out_of_sample else 2)
-    return curve_fix(fitted, term, for_link(family), along="fitted", effective_tests=_RARER)
+    return curve_fix(fitted, term, FOR_FITTED, along="fitted", effective_tests=_RARER)

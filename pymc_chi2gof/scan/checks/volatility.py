@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import scipy  # its slower parts load when they are first used
 
-from pymc_chi2gof.advice import distributions
+from pymc_chi2gof.advice import changes, distributions
+from pymc_chi2gof.advice.changes import Advice, Target
 from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.advice.numbers import ratio_text
 from pymc_chi2gof.core import Array
@@ -24,6 +25,7 @@ from pymc_chi2gof.scan.statistics.lags import Lags
 from pymc_chi2gof.scan.weights import Kind
 from pymc_chi2gof.working.fitted_terms import SMALL_RATIO, FittedFix
 from pymc_chi2gof.working.predictors import LOG_SCALE
+from pymc_chi2gof.working.so_far import SoFar
 from pymc_chi2gof.working.terms import Term
 
 _DECAY = 0.8  # of a pair's weight with each step: bursts last longer than a drift's memory
@@ -44,6 +46,7 @@ class Volatility(Check):
     picture = Picture.AUTOCORRELATION_OF_SIZES
 
     def __init__(self, time: Time) -> None:
+        self._time = time
         self.along = time.name
         self._lags = Lags(time, _DECAY)
 
@@ -69,7 +72,9 @@ class Volatility(Check):
     def describe(self, result: CheckResult) -> CheckDescription:
         r = float((result.scores["lags"].mean * self._lags.unit)[:3].mean())
         seen = f"large errors follow large errors in {self.along}, r = {r:.2f}"
-        return CheckDescription(r, seen, Fault.VOLATILITY, _advice(result.response.family))
+        return CheckDescription(
+            r, seen, Fault.VOLATILITY, self._advice(result.response.family, _DECAY)
+        )
 
     def fixes(self, result: CheckResult) -> Iterator[Fix]:
         family = result.response.family
@@ -77,29 +82,29 @@ class Volatility(Check):
         indicators, norms = group_indicators(steps)
         has_predecessor = self._lags.lag_operator(1).sum(axis=1) > 0
 
-        def terms(memory: float, residuals: Array) -> list[Term]:
-            squares = indicators @ residuals**2 / norms
+        def terms(memory: float, so_far: SoFar) -> list[Term]:
+            squares = indicators @ so_far.residuals**2 / norms
             # As in GARCH, the recent variance is an exponential mean of the earlier squares.
             excess = scipy.signal.lfilter([1 - memory], [1, -memory], squares / squares.mean() - 1)
             recent = 1 + _PERSISTENCE * has_predecessor * np.roll(excess, 1)
             column = standardised_column(np.append(np.log(recent), 0)[steps])
             return [Term(LOG_SCALE, column[:, None]), *new_scale(family)]
 
-        def describe(fitted: FittedFix) -> FixDescription:
+        def describe(memory: float, fitted: FittedFix) -> FixDescription:
             noise = fitted.noise_by(pd.qcut(fitted.change(LOG_SCALE), 10, duplicates="drop"))
             ratio = noise.max() / noise.min()
             reading = (
                 "the noise comes in bursts: it is larger in the roughest tenth of the time than "
                 f"in the calmest by {ratio_text(ratio)}"
             )
-            return FixDescription(reading, _advice(family), ratio < SMALL_RATIO)
+            return FixDescription(reading, self._advice(family, memory), ratio < SMALL_RATIO)
 
         for memory in _MEMORIES:
             yield Fix(
                 Fault.VOLATILITY,
                 self.along,
                 partial(terms, memory),
-                describe,
+                partial(describe, memory),
                 picture=Picture.FIXED_SPREAD,
                 sign=1,
             )
@@ -107,11 +112,6 @@ class Volatility(Check):
     def tables(self, scores: Scores, residuals: ResidualSummary) -> dict[str, pd.DataFrame]:
         return {"lags of sizes": self._lags.table(scores["lags"])}
 
-
-def _advice(family: ResponseFamily) -> str:
-    scale = "the scale" if family.lacks_scale else family.scale
-    wider = f"{distributions.wider_family(family)}, with " if family.lacks_scale else ""
-    if family.bambi:
-        return f"Try {wider}a formula for {scale} with an hsgp() in time."
-    garch = ", or pm.GARCH11 for the errors" if family.name == "Normal" else ""
-    return f"Try {wider}a pm.GaussianRandomWalk for the log of {scale}{garch}."
+    def _advice(self, family: ResponseFamily, memory: float) -> Advice:
+        process = changes.Process(self._time, 1, memory, target=Target.SCALE)
+        return *distributions.with_scale(family), process

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from pymc_chi2gof.advice import changes
+from pymc_chi2gof.advice.changes import Advice, CurveForm, Remark, Target
 from pymc_chi2gof.advice.numbers import number
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import harmonic_mean_p
@@ -85,15 +87,9 @@ def zeros_along(response: Response, covariate: Covariate) -> Iterator[Fix]:
     def describe(fitted: FittedFix) -> FixDescription:
         low, high = (number(100 * _inflation(fitted.predictors)[row]) for row in covariate.ends())
         reading = f"the share of extra zeros goes from {low}% to {high}% as {x} grows"
-        link = family.say(
-            f"psi = pm.math.sigmoid(c + d * {x})", f'the formula "psi ~ {family.number(x)}"'
-        )
-        if family.form.zeros:
-            advice = f"Let the chance of a zero depend on {x}, with {link}."
-        elif family.name in _INFLATABLE:
-            advice = f"Try {family.named(family.name, 'ZeroInflated')}, with {link}."
-        else:
-            advice = f"Try extra zeros, with a chance that depends on {x}."
+        advice: Advice = (changes.Curve(covariate, CurveForm.LINE, target=Target.ZEROS),)
+        if not family.form.zeros:
+            advice = (*_advice(response, too_many=True), *advice)
         return FixDescription(reading, advice)
 
     terms = [Term(Parameter.LOGIT_INFLATION, covariate.standardised()[:, None])]
@@ -106,21 +102,16 @@ def _inflation(predictors: Predictors) -> Array:
     return special.expit(predictors.get(Parameter.LOGIT_INFLATION, -np.inf))
 
 
-def _advice(response: Response, too_many: bool) -> str:
+def _advice(response: Response, too_many: bool) -> Advice:
     family = response.family
     if family.form.zeros:
-        return (
-            "Let the data set psi: give it a wide prior. If there are too few zeros, try a hurdle."
-        )
+        text = "Let the data set psi: give it a wide prior. With too few zeros, use a hurdle."
+        return (Remark(text),)
     if family.name not in _INFLATABLE:
         form = "zero-inflated" if too_many else "truncated or hurdle"
-        return f"Try a {form} form of the distribution."
+        return (Remark(f"Use a {form} form of the distribution."),)
     if too_many:
-        return f"Try {family.named(family.name, 'ZeroInflated')}."
+        return (changes.NewFamily(zeros="ZeroInflated"),)
     if response.y.min() > 0 or family.name == "Binomial":
-        truncated = family.say(
-            "pm.Truncated with lower=1",
-            f"truncated({family.term(family.variable)}, lb=1) as the response",
-        )
-        return f"Try {truncated}, if zeros go unrecorded."
-    return f"Try {family.named(family.name, 'Hurdle')}."
+        return (changes.Limit(value=1, is_upper=False, truncates=True),)
+    return (changes.NewFamily(zeros="Hurdle"),)

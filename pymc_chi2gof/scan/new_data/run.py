@@ -19,7 +19,7 @@ from pymc_chi2gof.scan.results import ScannedVariable, ScanResults
 from pymc_chi2gof.scan.statistic import PooledScan, table_of_values
 from pymc_chi2gof.scan.statistics.fitted_bins import PredictedBins
 from pymc_chi2gof.scan.working import sensitivity
-from pymc_chi2gof.working.model import WorkingModel
+from pymc_chi2gof.working.of_draws import DrawnModel
 from pymc_chi2gof.working.of_scores import model_of_z
 
 _LEAST_SD = 0.1  # a score that hardly varies between the rows is held to no smaller an sd
@@ -47,13 +47,14 @@ def add_new_values(
             {key: score._replace(mean=score.mean[0].copy()) for key, score in scores.items()}
         )
 
-    def working_model() -> WorkingModel:
-        return model_of_z(
+    def working_model() -> DrawnModel:
+        model = model_of_z(
             *ranks.bounds(),
             response.y,
             discrete=response.family.discrete,
             sensitivity=sensitivity(response, residuals),
         )
+        return DrawnModel(model)
 
     shown = residuals if response.fitted_bins else residuals._replace(fitted=None)
     variable = ScannedVariable(

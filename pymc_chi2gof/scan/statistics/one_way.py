@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pymc_chi2gof.advice.changes import Advice
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import anova_score, group_indicators, harmonic_mean_p
 from pymc_chi2gof.covariates.covariate import Covariate
@@ -44,7 +45,7 @@ class Anova(Check):
         return harmonic_mean_p(scores["anova"].z[..., None], *sides)
 
     def described(
-        self, result: CheckResult, seen: str, fault: Fault, advice: str
+        self, result: CheckResult, seen: str, fault: Fault, advice: Advice
     ) -> CheckDescription:
         """Add the effect size, as a correlation."""
         r = max(0.0, float(result.scores["excess"].mean)) ** 0.5

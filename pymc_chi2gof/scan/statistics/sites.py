@@ -10,6 +10,7 @@ from pymc_chi2gof.core.scores import group_indicators, standardised
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE
+from pymc_chi2gof.working.so_far import SoFar
 from pymc_chi2gof.working.terms import Term
 
 
@@ -45,8 +46,8 @@ def autoregression(
     indicators = group_indicators(sites)[0]
     at_sites = np.empty(indicators.shape[0])
 
-    def terms(residuals: Array) -> list[Term]:
-        at_sites[:] = indicators @ residuals
+    def terms(so_far: SoFar) -> list[Term]:
+        at_sites[:] = indicators @ so_far.residuals
         lagged = Term(LOCATION, np.append(operator @ at_sites, 0)[sites, None])
         # A latent process adds variance, which a count's family may have no room for.
         if response.counts_beyond_one and response.family.lacks_scale:
