@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pymc_chi2gof.report.plots.bins import plot_rb_bins
     from pymc_chi2gof.report.plots.calibration import plot_rb_calibration
     from pymc_chi2gof.report.plots.diagnosis import plot_diagnosis, plot_residuals
+    from pymc_chi2gof.report.plots.impact import plot_impact
     from pymc_chi2gof.report.plots.qq import plot_rb_qq
     from pymc_chi2gof.report.plots.trace import plot_rb_trace
     from pymc_chi2gof.report.tables import run_length, summary
@@ -31,6 +32,7 @@ __all__ = [
     "diagnose_predictions",
     "load_lip_cancer",
     "plot_diagnosis",
+    "plot_impact",
     "plot_rb_bins",
     "plot_rb_calibration",
     "plot_rb_qq",
@@ -45,6 +47,7 @@ __all__ = [
 # These need libraries that are slow to import, so they are loaded when first used.
 _LAZY = {
     "plot_diagnosis": "report.plots.diagnosis",
+    "plot_impact": "report.plots.impact",
     "plot_rb_bins": "report.plots.bins",
     "plot_rb_calibration": "report.plots.calibration",
     "plot_rb_qq": "report.plots.qq",

@@ -12,6 +12,7 @@ from pymc_chi2gof.engine.run import run
 from pymc_chi2gof.engine.seeds import resolve_seed, storable
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.trace import Trace
+from pymc_chi2gof.impact.parameters import Parameters
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.refit.calibration import prepare_calibration
 from pymc_chi2gof.report.diagnosis import Diagnosis, store_diagnosis
@@ -26,6 +27,7 @@ def diagnose(
     *,
     model: Any = None,
     var_names: str | Iterable[str] | None = None,
+    parameters: str | Iterable[str] | None = None,
     data: Any = None,
     time: Any = None,
     series: Any = None,
@@ -46,7 +48,7 @@ def diagnose(
     cores: int | None = None,
     executor: Executor | None = None,
 ) -> Diagnosis:
-    """Find what is wrong with a model, what fixing it is worth, and what to write.
+    """Find what is wrong with a model, what to write, and whether it changes your answer.
 
     Every observed variable and latent level is checked for its shape, zeros and outliers, for
     trends and changing noise along each covariate, for differences between groups, and for
@@ -60,6 +62,9 @@ def diagnose(
         By default the model in context. It is never changed.
     var_names : str or list of str, optional
         By default every observed variable, every latent level and every other prior.
+    parameters : str or list of str, optional
+        The variables of the trace whose estimates are your answer, Deterministics too. The report
+        says what each fix would do to them. By default every free variable that is no level.
     data : DataFrame or dict of array_like, optional
         More covariates and factors, also ones that the model does not use. They are matched by
         labels or key columns where there are any. Columns that recode an outcome are skipped.
@@ -111,6 +116,7 @@ def diagnose(
     workers, seed = Workers(cores, executor), resolve_seed(random_seed)
     source = Source(Trace.open(idata, group, sample_dims), model, cdf)
     source.draws.require_several()
+    followed = Parameters(source, parameters)
     options = {
         "resolution": resolution,
         "interval": interval,
@@ -145,8 +151,11 @@ def diagnose(
         raise UnsupportedLikelihoodError(plan.refusals())
     results.notes += plan.notes
     results.skipped += plan.skipped
+    if parameters is None:
+        too_long = "it is too long for the impact, unless parameters= names it"
+        results.notes += [(name, too_long) for name in followed.too_long]
 
-    diagnosis = diagnosis_of(results, {"seed": storable(seed), "group": group, **refits})
+    diagnosis = diagnosis_of(results, {"seed": storable(seed), "group": group, **refits}, followed)
     if extend_inferencedata:
         store_diagnosis(idata, diagnosis)
     return diagnosis

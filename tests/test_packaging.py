@@ -41,6 +41,7 @@ ORDER = [
     "refit",
     "advice",
     "scan",
+    "impact",
     "causes",
     "compute",
     "diagnose",

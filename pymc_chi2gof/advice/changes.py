@@ -42,6 +42,11 @@ class Remark(Change):
 
 
 @dataclass(frozen=True)
+class MissingGrouping(Remark):
+    """A remark that the values may hold two kinds, which some column could tell apart."""
+
+
+@dataclass(frozen=True)
 class NewFamily(Change):
     """Another likelihood. What is left empty stays as it is."""
 

@@ -1,6 +1,6 @@
 """Which distribution to try next: never the one that is there, or one that the data rule out."""
 
-from pymc_chi2gof.advice.changes import Advice, NewFamily, Remark
+from pymc_chi2gof.advice.changes import Advice, MissingGrouping, NewFamily, Remark
 from pymc_chi2gof.advice.family import ResponseFamily, scale_of
 from pymc_chi2gof.working.links import Link
 
@@ -89,7 +89,7 @@ def for_tails(family: ResponseFamily, heavy: bool) -> Advice:
         return (Remark(text),)
     if not heavy:
         mixture = "pm.NormalMixture" if family.name == "Normal" else "a pm.Mixture"
-        return (Remark(f"Look for a missing grouping. If there is none, use {mixture}."),)
+        return (MissingGrouping(f"Look for a missing grouping. If there is none, use {mixture}."),)
     if family.name == "MvNormal":
         return (Remark("Use pm.MvStudentT."),)
     if family.latent:

@@ -221,7 +221,8 @@ class BambiCode:
     def _(self, change: changes.Process) -> None:
         """Bambi has no autoregression. A rough Gaussian process is the nearest to it."""
         time = change.time
-        if change.lag > 1 or change.correlation <= 0 or " and " in time.series_name:
+        # One for each series takes many minutes to sample.
+        if change.lag > 1 or change.correlation <= 0 or time.series_name:
             raise _NotInBambiError
         times = np.unique(time.moments())
         # An AR(1) falls to 1 / e after so long, and a Matérn 3/2 after 1.24 length scales.
@@ -230,9 +231,8 @@ class BambiCode:
         count = int(np.clip(needed, 3, times.size / 2 + 3))
         if count > _MOST_BASIS_FUNCTIONS:
             raise _NotInBambiError
-        by = f", by={self._name(time.series_name)}" if time.series_name else ""
         x = self._numbers(time.covariate)
-        self._add_process(change, f"hsgp({x}{by}, m={count}, c={_MARGIN}, cov='Matern32')", length)
+        self._add_process(change, f"hsgp({x}, m={count}, c={_MARGIN}, cov='Matern32')", length)
 
     @_write.register
     def _(self, change: changes.Field) -> None:
@@ -343,7 +343,8 @@ class BambiCode:
     def _column(self, x: Covariate) -> str:
         if x.values.isna().any():
             self._call.options["dropna"] = "True"
-        return self._name(x.name)
+        # A column that is both a number and a grouping is scanned twice, as x and as x (2).
+        return self._name(x.name if x.name in self._table else x.name.removesuffix(" (2)"))
 
     def _name(self, name: str) -> str:
         self._series(name)

@@ -175,14 +175,17 @@ class PymcCode:
             self._add(change, f"{rho} * (last >= 0) * {residuals}")
             return
         time = change.time
-        self._lines.append(
-            f"step = np.unique({self._reference(time.covariate)}, return_inverse=True)[1]"
-        )
-        shape, index = "step.max() + 1", "step"
+        moments = self._reference(time.covariate)
+        if time.covariate.is_date:
+            moments = f"pd.to_datetime({moments})"
+        self._lines.append(f"step, steps = pd.factorize({moments}, sort=True)")
+        shape, index = "len(steps)", "step"
         if time.series_name:
             names = ", ".join(map(self._series, time.series_name.split(" and ")))
-            self._lines.append(f"series = pd.factorize(pd.MultiIndex.from_arrays([{names}]))[0]")
-            shape, index = "(series.max() + 1, step.max() + 1)", "series, step"
+            self._lines.append(
+                f"index, series = pd.factorize(pd.MultiIndex.from_arrays([{names}]))"
+            )
+            shape, index = "(len(series), len(steps))", "index, step"
         sd = f'pm.HalfNormal("{self._name("drift_sd")}", {literal(self._size(change))})'
         lags = f"[{'0, ' * (change.lag - 1)}{rho}]"
         options = f"init_dist=pm.Normal.dist(), shape={shape}"

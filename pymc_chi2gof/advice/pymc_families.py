@@ -35,8 +35,8 @@ _PRIORS = {
     "left": 'pm.Gamma("{name}", 2, 0.2)',
     "right": 'pm.Gamma("{name}", 2, 0.2)',
     "slant": 'pm.Normal("{name}", 0, 4)',
-    "alpha": 'pm.LogNormal("{name}", 1, 2)',
-    "kappa": 'pm.LogNormal("{name}", 2, 2)',
+    "alpha": 'pm.HalfCauchy("{name}", 1)',  # from a larger start, a censored tail underflows
+    "kappa": 'pm.HalfCauchy("{name}", 10)',
     "psi": 'pm.Beta("{name}", 1, 1)',
 }
 _MEANS = {

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.advice.family import Magnitudes, ResponseFamily
+from pymc_chi2gof.impact.step import Step
+from pymc_chi2gof.impact.verdict import Verdict
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckResult
 from pymc_chi2gof.scan.fix import Fault, FixDescription
@@ -42,6 +44,10 @@ class Cause:
     family: ResponseFamily | None = None
     magnitudes: Magnitudes = field(default_factory=Magnitudes)
     gain: float = np.nan
+    step: Step = field(default_factory=lambda: Step(obstacle="no fix could be fitted"))
+    #: What its fix would change. It is set by the impact, unless the cause has its own.
+    verdict: Verdict | None = None
+    is_minor: bool = False
     #: The check that found it, which may have found another cause too.
     found_by: int
     #: The checks that it accounts for. No two causes share one.

@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_chi2gof.advice.changes import Remark
+from pymc_chi2gof.advice.changes import MissingGrouping, Remark
 from pymc_chi2gof.advice.family import Magnitudes
 from pymc_chi2gof.causes.cause import Cause, CheckRow
 from pymc_chi2gof.causes.family import better_family
 from pymc_chi2gof.causes.pictures import table_of
+from pymc_chi2gof.causes.steps import step_of
 from pymc_chi2gof.causes.stepwise import Candidate, Chosen, ForwardSelection
 from pymc_chi2gof.engine.parallel import one_blas_thread
-from pymc_chi2gof.report.display import subject
+from pymc_chi2gof.impact.step import Step
+from pymc_chi2gof.report.labels import p_text, subject
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, Recoding
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.results import ScannedVariable
@@ -25,6 +27,7 @@ from pymc_chi2gof.working.model import WorkingModel
 # One fault can hide another, so the checks below this adjusted p-value propose their fixes too.
 # Any value near 1 would do: it only saves fitting the fixes of checks that saw nothing.
 _HINT = 0.7
+_LEAD = 0.1  # a column is worth a look below this p-value, once a finding asks for one
 # No more checks than this propose fixes, and no more than that of one name, which bounds the time.
 _MOST_CHECKS = 20
 _MOST_OF_A_NAME = 5
@@ -47,11 +50,12 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
         # Only the ranks allow for the error that predictions share, so nothing else proposes.
         rows = findings
     with np.errstate(all="ignore"), one_blas_thread():
-        model = copy(variable.working_model().model)
+        model = variable.working_model().model
         for row in sorted(rows, key=lambda row: -row.p):
             model.observations = row.check.annotated(model.observations, row.result)
         candidates, recodings = _proposed(rows)
         recorded = model.observations
+        model = copy(model)  # the impact starts from the values as they were recorded
         recoded = []
         for recoding, row in recodings:
             if (observations := recoding.recode(model)) is not None:
@@ -74,19 +78,34 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
     for row in findings:
         if any(row.number in cause.rows for cause in (*recoded, *causes)):
             continue
-        if row.number in stepwise.absorbed:
-            fix = stepwise.absorbed[row.number]
-            heirs = [cause for (topic, _), cause in by_topic.items() if topic == fix.topic]
+        fix = stepwise.absorbed.get(row.number)
+        heirs = [cause for (topic, _), cause in by_topic.items() if fix and topic == fix.topic]
+        if fix and heirs:
             max(heirs, key=lambda cause: cause.fault is fix.fault).rows.append(row.number)
         elif causes or recoded:
             alike = [cause for cause in causes if cause.along == row.check.along]
             [*alike, *causes, *recoded][0].rows.append(row.number)
         else:
             causes.append(_without_fix(variable.name, row, rows, stepwise))
+    for cause in causes:
+        _name_a_lead(cause, rows)
     if family and family.cause.rows:
         family.cause.found_by = family.cause.rows[0]
     causes = sorted([*recoded, *causes], key=lambda cause: (not cause.urgent, np.isnan(cause.gain)))
     return Explanation(causes, _unfitted(stepwise))
+
+
+def _name_a_lead(cause: Cause, rows: Sequence[CheckRow]) -> None:
+    """Two clusters are mostly the work of a missing predictor, so name the likeliest column."""
+    advice = cause.description.advice
+    if not any(isinstance(change, MissingGrouping) for change in advice):
+        return
+    response = rows[0].result.response
+    unused = {x.name for x in (*response.covariates, *response.factors) if not x.used}
+    leads = [row for row in rows if row.check.about_mean and row.check.along in unused]
+    if leads and (lead := min(leads, key=lambda row: row.p)).p < _LEAD:
+        text = f"Of the columns, {lead.check.along} comes nearest ({p_text(lead.p)} by itself)."
+        cause.description = cause.description._replace(advice=(*advice, Remark(text)))
 
 
 def _proposed(rows: Sequence[CheckRow]) -> tuple[list[Candidate], list[tuple[Recoding, CheckRow]]]:
@@ -135,6 +154,7 @@ def _recoded(variable: str, recoding: Recoding, row: CheckRow) -> Cause:
         fault=recoding.fault,
         along="",
         description=recoding.description,
+        step=Step(recode=recoding.recode),
         family=row.result.response.family,
         found_by=row.number,
         rows=[row.number],
@@ -165,6 +185,7 @@ def _by_topic(variable: str, chosen: Sequence[Chosen]) -> dict[tuple[Hashable, b
             family=response.family,
             magnitudes=_magnitudes(response, last),
             gain=sum(gains),
+            step=step_of(members, advice, response.family),
             found_by=row.number,
             within_model=fix.within_model,
             picture=fix.picture,
@@ -198,7 +219,7 @@ def _without_fix(
         tried = stepwise.best_of(speaker.number)
     if tried and not all(isinstance(change, Remark) for change in advice):
         advice = (Remark("No fix that we tried gains enough to be worth making."),)
-    return Cause(
+    cause = Cause(
         variable=variable,
         fault=description.fault,
         along=description.along or row.check.along,
@@ -209,3 +230,6 @@ def _without_fix(
         rows=[row.number],
         within_model=description.fault in (Fault.BIAS, Fault.DISPERSION),
     )
+    if tried:
+        cause.step = step_of([tried], description.advice, response.family)
+    return cause

@@ -11,6 +11,7 @@ from pymc_chi2gof.advice.family import Magnitudes
 from pymc_chi2gof.causes.cause import Cause, CheckRow
 from pymc_chi2gof.causes.stepwise import ForwardSelection
 from pymc_chi2gof.covariates.roles import Entry
+from pymc_chi2gof.impact.step import Step
 from pymc_chi2gof.scan.fix import Fault, FixDescription
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.working.families import FAMILIES
@@ -101,6 +102,7 @@ def better_family(
         family=response.family,
         magnitudes=Magnitudes.of_fit(best.model, best.model.predictors),
         gain=gain,
+        step=Step(model=best.model),
         found_by=rows[0].number,
         urgent=np.isnan(gain),
     )

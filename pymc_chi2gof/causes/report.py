@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.causes.cause import Cause, CheckRow
+from pymc_chi2gof.causes.deciding import decide
 from pymc_chi2gof.causes.explain import explain
 from pymc_chi2gof.causes.levels import in_order, merged
+from pymc_chi2gof.impact.parameters import Parameters
+from pymc_chi2gof.impact.verdict import of_wider_prior
 from pymc_chi2gof.report.diagnosis import COLUMNS, Diagnosis
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan import weights
@@ -19,10 +22,7 @@ from pymc_chi2gof.scan.p_value import Adjusted, Claim, weighted_bonferroni
 from pymc_chi2gof.scan.results import ScannedVariable, ScanResults
 
 _REMARKABLE = 0.005  # the order of the rows gets a note below this p-value
-_ROW_ORDER = (
-    "neighbouring rows are related, which may only show how the file is sorted. If the row order "
-    'is time, pass time="rows"'
-)
+_ROW_ORDER = 'neighbouring rows are related. If their order is time, pass time="rows"'
 _SMALL = "It is real, but probably too small to matter."
 _NOTHING = "Nothing found."
 
@@ -30,8 +30,10 @@ _NOTHING = "Nothing found."
 Record = dict[str, Any]
 
 
-def diagnosis_of(results: ScanResults, attrs: Mapping[str, Any]) -> Diagnosis:
-    """Adjust the p-values, find the causes, and put the report together."""
+def diagnosis_of(
+    results: ScanResults, attrs: Mapping[str, Any], parameters: Parameters | None = None
+) -> Diagnosis:
+    """Adjust the p-values, find the causes and what they do to the `parameters`, and report."""
     alpha = results.alpha
     adjusted = _adjusted(results.variables)
     records: list[Record] = []
@@ -51,7 +53,7 @@ def diagnosis_of(results: ScanResults, attrs: Mapping[str, Any]) -> Diagnosis:
             causes.append(_prior_cause(name, conflict, len(records)))
         records.append(_prior_record(name, conflict, p_adjusted, alpha))
 
-    causes = list(in_order(merged(causes, results.above)))
+    causes, impact = decide(results, list(in_order(merged(causes, results.above))), parameters)
     advice = [
         results.writer.write(cause.description.advice, cause.family, cause.magnitudes)
         for cause in causes
@@ -78,6 +80,7 @@ def diagnosis_of(results: ScanResults, attrs: Mapping[str, Any]) -> Diagnosis:
         "variables": [_variable_record(variable) for variable in results.variables],
     }
     frames = {role: pd.DataFrame(table, columns=COLUMNS[role]) for role, table in report.items()}
+    frames["impact"] = impact.rename_axis("parameter").reset_index()
     overall = {
         "p_value": adjusted.p_adjusted.min(initial=1.0),
         "alpha": float(alpha),
@@ -166,6 +169,7 @@ def _prior_cause(variable: str, conflict: Conflict, row: int) -> Cause:
         found_by=row,
         rows=[row],
         urgent=conflict.distorts,
+        verdict=of_wider_prior(variable, conflict.shift, conflict.ratio),
     )
 
 
@@ -180,7 +184,7 @@ def _rank_findings(records: list[Record], causes: Sequence[Cause], advice: Seque
             sentences = [record["seen"]]
             if row != cause.found_by:
                 sentences.append(f"It follows from cause {number}.")
-            if cause.description.small:
+            if _seems_small(cause):
                 sentences.append(_SMALL)
             sentences.append(advice[number - 1].partition("\n")[0])
             rank += 1
@@ -188,17 +192,26 @@ def _rank_findings(records: list[Record], causes: Sequence[Cause], advice: Seque
 
 
 def _cause_record(cause: Cause, advice: str) -> Record:
+    matters, impact = cause.verdict or (None, "")
     reading = _sentence(cause.description.reading)
     return {
         "variable": cause.variable,
         "cause": cause.fault.value,
         "along": cause.along,
         "gain": float(cause.gain),
-        "reading": f"{reading} {_SMALL}" if cause.description.small else reading,
+        "reading": f"{reading} {_SMALL}" if _seems_small(cause) else reading,
         "advice": advice,
+        "matters": np.nan if matters is None else float(matters),
+        "impact": impact,
+        "minor": int(cause.is_minor),
         "row": cause.found_by,
         "picture": cause.picture.value if cause.picture else "",
     }
+
+
+def _seems_small(cause: Cause) -> bool:
+    """The size of a fault is only a guess at whether it matters, which the impact can overrule."""
+    return cause.description.small and (cause.verdict is None or cause.is_minor)
 
 
 def _variable_record(variable: ScannedVariable) -> Record:
@@ -209,6 +222,10 @@ def _variable_record(variable: ScannedVariable) -> Record:
         "whole": response.family.variable,
         "time": response.stated_time.name if response.stated_time else "",
         "series": response.time.series_name if response.time else "",
+        "n": 0 if response.family.latent else response.n,
+        "rarer": int(min(response.y.sum(), (1 - response.y).sum()))
+        if response.family.binary
+        else 0,
     }
 
 

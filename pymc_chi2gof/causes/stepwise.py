@@ -31,6 +31,7 @@ _MOST_STEPS = 8  # no report prints more causes
 _LEFT_OVER = 0.03
 # −log P(χ²₁ > 2 gain) exceeds the gain by ½ log(π gain): about this, where candidates are close.
 _EVIDENCE_SLACK = 2
+_AFTER_THE_MEAN = 0.5  # dependent errors go first only if they gain twice what any other fix does
 _ROBUST_SHARE = 0.5  # a family that gains less of what outliers are worth does not allow for them
 
 
@@ -90,7 +91,9 @@ class ForwardSelection:
     @property
     def net_gain(self) -> float:
         """The evidence for all the chosen fixes, beyond what each needed to be taken."""
-        evidence = [self._evidence(chosen.fix, fitted.gain) for chosen, fitted in self.chosen]
+        evidence = [
+            self._evidence(fix, fitted.gain * fix.credit) for (fix, _), fitted in self.chosen
+        ]
         return float(np.nansum(np.add(evidence, np.log(self._alpha))))
 
     @property
@@ -104,7 +107,7 @@ class ForwardSelection:
         """That of the model without a fix, on the scale of the data."""
         return on_data_scale(self._model, self._fits[()].log_likelihood) if self._fits else np.nan
 
-    def best_of(self, row: int) -> FittedFix | None:
+    def best_of(self, row: int) -> Chosen | None:
         """Return the best of a check's fixes by itself, if any could be fitted."""
         gains = {
             f: gain
@@ -116,9 +119,9 @@ class ForwardSelection:
         if not (fix and fit):
             return None
         gain = fit.log_likelihood - self._base.log_likelihood
-        return FittedFix(
-            self._model, self._terms[fix], fit, self._model.moved_by(fit.coefficients), gain
-        )
+        predictors = self._model.moved_by(fit.coefficients)
+        fitted = FittedFix(self._model, self._terms[fix], fit, predictors, gain)
+        return Chosen(self._candidates[fix], fitted)
 
     def _select(self) -> tuple[list[Fix], NewtonFit]:
         taken: list[Fix] = []
@@ -206,17 +209,28 @@ class ForwardSelection:
         done: list[Fix] = []
         before = self._base.log_likelihood
         while left:
+            self._renew(left, done)
             fix = self._next(left, done, before)
             left.remove(fix)
             fix = self._as_advised(fix, done, taken, before)
-            done.append(fix)
-            so_far = self._refit(done)
+            so_far = self._refit([*done, fix])
             after = so_far.log_likelihood if so_far else np.nan
+            if done and after - before < self.least_gain:  # in this order, the others do its work
+                continue
+            done.append(fix)
             predictors = self._model.moved_by((so_far or fit).coefficients)
             terms = self._terms[fix]
             fitted = FittedFix(self._model, terms, so_far or fit, predictors, after - before)
             self.chosen.append(Chosen(self._candidates[fix], fitted))
             before = after
+
+    def _renew(self, left: list[Fix], done: list[Fix]) -> None:
+        """Make the lagged residuals those that the fixes so far have left."""
+        fit = self._refit(done)
+        for fix in left:
+            if fit and fix.dependence and callable(fix.terms):
+                self._terms[fix] = fix.terms(SoFar(self._model, fit))
+                self._fits = {key: kept for key, kept in self._fits.items() if fix not in key}
 
     def _next(self, left: list[Fix], done: list[Fix], before: float) -> Fix:
         """Finish a topic, and then take the largest gain. A curve goes before pooled effects."""
@@ -229,7 +243,8 @@ class ForwardSelection:
 
         def gain(fix: Fix) -> float:
             fit = self._refit([*done, fix])
-            return (fit.log_likelihood - before) * fix.credit if fit else -np.inf
+            credit = _AFTER_THE_MEAN if fix.dependence else fix.credit
+            return (fit.log_likelihood - before) * credit if fit else -np.inf
 
         return max(ready, key=gain)
 

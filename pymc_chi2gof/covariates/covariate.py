@@ -14,8 +14,8 @@ from scipy import special
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import polynomials, standardised_column
 from pymc_chi2gof.covariates.roles import Entry, Part, Role, Roles
-from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.frames import as_numbers
+from pymc_chi2gof.report.labels import label_text
 
 # Numbers or dates may also label groups if they take this many values, each this many times.
 _FEWEST_GROUPS = 3

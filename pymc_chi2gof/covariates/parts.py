@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.known import Covariates
-from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.labels import label_text
 
 # A longer axis holds groups of its own.
 _MOST_PARTS = 8

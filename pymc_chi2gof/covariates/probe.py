@@ -182,7 +182,9 @@ def _entry(predictor: Array, link: Link | None, array: Array) -> Entry:
         if _mostly_equal(np.abs(change), np.abs((_FACTORS[1] - 1) * array), moved):
             return Entry.OFFSET
     steps = -np.log(_FACTORS[1]) * np.array(_POWERS)
-    if link is Link.LOG and any(_mostly_equal(np.abs(change), step, moved) for step in steps):
+    # A design matrix under an identity link scales the mean too, and is no exposure.
+    may_be_exposure = link is Link.LOG and np.size(array) <= change.size
+    if may_be_exposure and any(_mostly_equal(np.abs(change), step, moved) for step in steps):
         return Entry.OFFSET
     for degree, entry in ((1, Entry.LINEAR), (2, Entry.FUNCTION)):
         if any(_is_polynomial(scale, degree) for scale in _scales(predictor, link)):

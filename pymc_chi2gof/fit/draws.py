@@ -76,6 +76,11 @@ class Draws:
         kept = np.linspace(0, self.shape[1] - 1, max(1, most // self.shape[0])).astype(int)
         return Draws(dataset, self.group, self.layouts, kept)
 
+    def thinned_as(self, other: "Draws") -> "Draws":
+        """Return the draws that were kept of another copy of the trace."""
+        dataset = self.dataset.isel(chain=slice(other.shape[0]))
+        return Draws(dataset, self.group, self.layouts, other._kept)
+
     def values_per_draw(self, names: Sequence[str]) -> int:
         sizes = self.dataset.sizes
         return sum(int(np.prod([sizes[dim] for dim in self.own_dims(name)])) for name in names)

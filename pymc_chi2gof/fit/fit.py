@@ -81,6 +81,11 @@ class Fit:
             return function({**inputs, **self.draws.spread(needs, draws).values})[0]
         return None
 
+    def free_above(self, name: str) -> list[str]:
+        """Name the random variables from which a named variable is made."""
+        above = set(ancestors([self.model[name]]))
+        return [rv.name for rv in self.model.basic_RVs if rv in above]
+
     def stored_deterministics(self) -> list[Variable]:
         """Return the Deterministics that the trace holds in full, not for one minibatch."""
         stored = [var for var in self.model.deterministics if var.name in self.draws.names]

@@ -30,12 +30,18 @@ def latent_levels(fit: Fit) -> dict[str, Variable]:
     graph = _Graph(fit)
     levels = {rv: rv.name for rv in parameters(fit) if graph.is_level(rv)}
     for rv in levels:
-        for var in [] if graph.has_learned_spread(rv) else fit.model.deterministics:
+        for var in [] if graph.learned_spread(rv) else fit.model.deterministics:
             with suppress(ValueError):
                 if rv in set(ancestors([var])) and standardised_parent(fit, var) is rv:
                     levels[rv] = var.name
                     break
     return {name: rv for rv, name in levels.items()}
+
+
+def spreads_of_levels(fit: Fit) -> set[str]:
+    """Name the free variables that set the scale or the shape of a level."""
+    graph = _Graph(fit)
+    return {name for rv in parameters(fit) for name in graph.spreads(rv)}
 
 
 class _Graph:
@@ -51,25 +57,29 @@ class _Graph:
                 self._users[var].append(node)
 
     def is_level(self, rv: Variable) -> bool:
+        return bool(self.spreads(rv))
+
+    def spreads(self, rv: Variable) -> set[str]:
+        """Name the free variables that set a level's scale or shape; none if it is no level."""
         drawn = rv.name in self._fit.draws.names
         if not rv.ndim or (drawn and self._fit.draws.values_per_draw([rv.name]) < FEWEST_VALUES):
-            return False
-        if self.has_learned_spread(rv):
-            return True
+            return set()
+        if learned := self.learned_spread(rv):
+            return learned
         starts = [var for var in self._users if not var.owner and var.name == rv.name]
-        return drawn and any(self._is_scaled(var, rv.name) for var in starts)
+        return {name for var in starts if drawn for name in self._scales(var, rv.name)}
 
-    def has_learned_spread(self, rv: Variable) -> bool:
-        """Tell whether any parameter but the location depends on a free variable."""
+    def learned_spread(self, rv: Variable) -> set[str]:
+        """Name the free variables on which any parameter but the location depends."""
         node = viewed(self._own[rv]).owner
         location = location_of(node) if is_random(node.outputs[0]) else None
-        return any(self._learned(var) for var in node.inputs if var is not location)
+        return {name for var in node.inputs if var is not location for name in self._learned(var)}
 
     def _learned(self, var: Variable) -> set[str]:
         shapes = [v for v in ancestors([var]) if made_by(v, ops.Shape)]
         return {v.name for v in ancestors([var], shapes) if not v.owner and v.name in self._free}
 
-    def _is_scaled(self, var: Variable, name: str, mixed: bool = False) -> bool:
+    def _scales(self, var: Variable, name: str, mixed: bool = False) -> set[str]:
         """Follow a variable through linear steps, until it meets a learned scale or factor."""
         size = self._fit.draws.values_per_draw([name])
         for node in self._users[var]:
@@ -81,15 +91,15 @@ class _Graph:
             if learned and (product or scaling):
                 values = self._fit.glance(learned[0], draws=5)
                 if values is not None and _is_scale(values, product, 1 if mixed else size):
-                    return True
+                    return self._learned(learned[0]) - {name}
             elif not learned:
                 moving = viewed(out) is not out or made_by(
                     out, ops.DimShuffle, ops.Reshape, ops.Join
                 )
                 linear = product or scaling or made_by(out, ops.CumOp, *ops.INDEXING)
-                if (moving or linear) and self._is_scaled(out, name, mixed or product):
-                    return True
-        return False
+                if (moving or linear) and (found := self._scales(out, name, mixed or product)):
+                    return found
+        return set()
 
 
 def _is_scale(values: Array, product: bool, most: int) -> bool:

@@ -19,7 +19,7 @@ from pymc_chi2gof.fit.draws import Block
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.rb.by_draw import drawn_key
-from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.labels import label_text
 
 _QUANTILE_GROUPS = 5
 # Numbers are labels if there are few of them, each with a fair share of the observations.

@@ -51,9 +51,11 @@ def _pieces(line: str) -> list[_Piece]:
         if token.startswith('"'):
             first, *others = re.split("(?= )", token)
             pieces[-1].text += first
+            inner = first.count("(") - first.count(")")
             for other in others:  # best between the terms of a formula
-                deeper = 1 if other.strip() in ("+", "~") else 2
+                deeper = 1 if other.strip() in ("+", "~") and not inner else 2
                 pieces.append(_Piece(other, depth + deeper, in_string=True))
+                inner += other.count("(") - other.count(")")
             continue
         depth += (token in "([{") - (token in ")]}")
         if depth and token == " ":  # best after a comma

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pymc_chi2gof.core.scores import bonferroni_p
-from pymc_chi2gof.report import display
 from pymc_chi2gof.report.frames import Frames, from_dataset, to_dataset
+from pymc_chi2gof.report.html import as_html
 from pymc_chi2gof.report.migrations import migrated
 from pymc_chi2gof.report.results import GROUP_ATTRS, read_checked
+from pymc_chi2gof.report.text import as_text
+from pymc_chi2gof.report.words import View
 from pymc_chi2gof.upstream.arviz import Container, group_names, write_groups
 
 # The groups of the report and of its values: for a fit, and for predictions.
@@ -22,15 +24,17 @@ _FORMAT_VERSION = 3
 _ATTRS = GROUP_ATTRS | {"format_version": _FORMAT_VERSION}
 _CHECKS = ["variable", "check", "along", "p", "p_adjusted", "effect", "reading"]
 _CAUSES = ["variable", "cause", "along", "gain", "reading", "advice"]
+_IMPACT = ["mean", "sd", "fixed_mean", "fixed_sd", "shift", "ratio", "cause"]
 #: The tables of a report, as they are stored. What an earlier format lacks is read as empty.
 COLUMNS = {
     "checks": [*_CHECKS, "seen", "rank", "cause", "share", "picture", "overview"],
-    "causes": [*_CAUSES, "row", "picture"],
+    "causes": [*_CAUSES, "matters", "impact", "minor", "row", "picture"],
+    "impact": ["parameter", *_IMPACT],
     "skipped": ["variable", "check", "along", "reason"],
     "notes": ["variable", "note"],
     "legend": ["symbol", "meaning"],
     "coverage": ["variable", "n", "50%", "90%"],
-    "variables": ["variable", "alias", "whole", "time", "series"],
+    "variables": ["variable", "alias", "whole", "time", "series", "n", "rarer"],
 }
 
 
@@ -45,7 +49,14 @@ class Diagnosis:
         The level at which a check is a finding.
     causes : pandas.DataFrame
         What to fix, in order: ``variable``, ``cause``, ``along``, the ``gain`` in log likelihood
-        to expect after the causes above it (NaN if unknown), ``reading`` and ``advice``.
+        to expect after the causes above it (NaN if unknown), ``reading``, ``advice`` with its code,
+        and whether it ``matters``: whether its fix moves an estimate by half an sd, or changes an
+        sd by a factor of 1.25. That is NA where we cannot tell.
+    impact : pandas.DataFrame
+        A row for each parameter, labelled as in ``az.summary``: its ``mean`` and ``sd``, and the
+        ``fixed_mean`` and ``fixed_sd`` to expect after all the fixes. Those are NaN where we cannot
+        tell, or where its meaning would change. ``shift`` is the move in today's sd, ``ratio`` the
+        new sd over today's, and ``cause`` the number of the one that changes it most.
     checks : pandas.DataFrame
         A row for each check: ``variable``, ``check``, ``along``, ``p``, ``p_adjusted`` for the
         whole scan, ``effect`` and ``reading``.
@@ -73,6 +84,9 @@ class Diagnosis:
         self.alpha = float(attrs["alpha"])
         self.checks = self._report["checks"][_CHECKS].copy()
         self.causes = self._report["causes"][_CAUSES].astype({"gain": float})
+        self.causes["matters"] = pd.to_numeric(self._report["causes"]["matters"]).astype("boolean")
+        impact = self._report["impact"].set_index("parameter").rename_axis(None)
+        self.impact = impact.astype(float).astype({"cause": "Int64"})
         self.findings = self._findings()[[*_CHECKS, "cause"]].copy()
         self.skipped = self._report["skipped"]
         self.notes = self._report["notes"]
@@ -109,19 +123,20 @@ class Diagnosis:
         )
 
     def __repr__(self) -> str:
-        return display.as_text(self._view())
+        return as_text(self._view())
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._view())
+        return as_html(self._view())
 
-    def _view(self) -> display.View:
+    def _view(self) -> View:
         variables = self._report["variables"]
         replicates = int(self._attrs["replicates"])
-        return display.View(
+        return View(
             variables,
             self.p_value,
             replicates,
-            self.causes,
+            self._report["causes"].assign(gain=self.causes["gain"], matters=self.causes["matters"]),
+            self.impact,
             self._report["checks"],
             self._findings(),
             self.skipped,

@@ -10,6 +10,7 @@ import numpy as np
 from pymc_chi2gof.advice.changes import Advice
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.report.pictures import Picture
+from pymc_chi2gof.working.dependence import Dependence
 from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.model import WorkingModel
 from pymc_chi2gof.working.observations import Observations
@@ -80,6 +81,8 @@ class Fix:
     sign: float = 0
     #: Mean-shift outliers: rows that get a location each.
     outliers: Array = field(default_factory=lambda: np.empty(0, int))
+    #: For errors that depend on earlier ones: how. The terms then hold those errors fixed.
+    dependence: Dependence | None = None
     #: The terms of a family that allows for those rows, which is advised if no other fix has them.
     robust: Sequence[Term] = ()
     #: Whether it is a spline, which has to earn each degree of freedom.

@@ -117,8 +117,15 @@ def _described(model: Any) -> list[Any]:
 def _uses_in(term: Any, parameter: str) -> list[Use]:
     components = getattr(term, "components", [])  # an intercept has none
     is_joint = len({name for part in components for name in part.var_names if name}) > 1
-    return [
-        Use(column, parameter, part.call.callee if hasattr(part, "call") else "", is_joint)
-        for part in components
-        for column in sorted(part.var_names)
-    ]
+    uses = []
+    for part in components:
+        call = getattr(part, "call", None)
+        by = (
+            getattr(call.kwargs.get("by"), "name", None) if call else None
+        )  # a curve for each group
+        for column in sorted(part.var_names):
+            if column == by:
+                uses.append(Use(column, parameter, grouping="slopes"))
+            else:
+                uses.append(Use(column, parameter, call.callee if call else "", is_joint))
+    return uses

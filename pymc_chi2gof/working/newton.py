@@ -35,11 +35,12 @@ class NewtonFit:
 class NewtonFitter:
     """Fits sets of terms in one working model."""
 
-    def __init__(self, model: WorkingModel) -> None:
+    def __init__(self, model: WorkingModel, constants: Iterable[Term] = ()) -> None:
+        """`constants` are those that another fitter has given the predictors that are new."""
         self.model = model
-        self._constants: dict[Predictor, Term] = {}
+        self._constants = {term.predictor: term for term in constants if term.is_constant}
         self._shared: tuple[NewtonFit, list[Predictor], Derivatives] | None = None
-        self._prior_slopes = prior_slopes(model)
+        self.prior_slopes = prior_slopes(model)
 
     def fit(
         self,
@@ -69,7 +70,7 @@ class NewtonFitter:
             if not derivatives.are_finite():
                 return None
 
-            step = LaplaceStep(self.model, coefficients, sds, self._prior_slopes, derivatives)
+            step = LaplaceStep(self.model, coefficients, sds, self.prior_slopes, derivatives)
             predicted = step.log_likelihood + step.predicted_gain
             rise = step.predicted_gain
             if step.sds:  # while they move, the likelihood rises by more than a step predicts
@@ -86,14 +87,6 @@ class NewtonFitter:
                 return None
             previous = predicted
         return None
-
-    def covariance(self, fit: NewtonFit, terms: Sequence[Term]) -> Array:
-        """Return that of some plain terms' coefficients, with all the others integrated out."""
-        predictors = self.model.moved_by(fit.coefficients)
-        derivatives = differentiate(self.model, predictors, _predictors_of(fit.coefficients))
-        derivatives = derivatives.without(fit.outliers)
-        step = LaplaceStep(self.model, fit.coefficients, fit.sds, self._prior_slopes, derivatives)
-        return step.equations.covariance(terms)
 
     def _with_implied(self, terms: Sequence[Term]) -> list[Term]:
         """Add the nuisance directions, and one constant for each predictor that the model lacks."""

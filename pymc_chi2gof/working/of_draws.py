@@ -118,6 +118,8 @@ def model_of_draws(
         y = likelihood.values(probe)[0]
         model = model_of_z(*ends, y, discrete=discrete, sensitivity=sensitivity)
 
+    if isinstance(form.core, OrderedLogistic) or (model.link is Link.Z and discrete):
+        _free_location_of_scale(means[LOCATION], deviations)
     derivatives = differentiate(model, model.predictors, list(deviations) or [LOCATION])
     if not np.isfinite(derivatives.log_likelihood).all():
         return None
@@ -133,6 +135,14 @@ def model_of_draws(
     if effects and not _learn_sd_priors(model, [part.term for part in effects]):
         return None
     return DrawnModel(model, draws, scores, effects)
+
+
+def _free_location_of_scale(location: Array, deviations: Predictors) -> None:
+    """Cutpoints that spread leave the location as it is, where a working scale divides it too."""
+    if LOCATION in deviations and LOG_SCALE in deviations:
+        deviations[LOCATION] = (
+            deviations[LOCATION] + location.astype("float32") * deviations[LOG_SCALE]
+        )
 
 
 def _own_link(likelihood: Likelihood, form: Form, some: Block) -> Link:

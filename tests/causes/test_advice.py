@@ -73,6 +73,7 @@ TERMS = {
     "power": c.WithMean(is_power=True, **SCALE),
     "scales": c.Effects((SITE,), pooled=True, **SCALE),
     "bursts": c.Process(TIME, 1, 0.8, **SCALE),
+    "drift": c.Process(in_series(DATE, None), 1, 0.8, under_noise=True),
 }
 FAMILIES = {
     "t": ("Normal", c.NewFamily("StudentT")),
@@ -158,7 +159,7 @@ def test_the_call_for_bambi_builds_as_it_is_printed(change):
     name, advice = CHANGES[change]
     model = bmb.Model("y ~ w", TABLE, family={"Normal": "gaussian", "Poisson": "poisson"}[name])
     words, *lines = written(name, advice, bambi=model).split("\n")
-    if change in ("skew", "long tail", "skew t"):
+    if change in ("skew", "long tail", "skew t", "serial", "bursts"):
         assert "Bambi cannot write this" in words
         return
     *before, last = ("\n".join(folded(line, 60)) for line in lines)

@@ -1,13 +1,16 @@
 """The cause `family`, against refits by statsmodels and SciPy."""
 
 import re
+from functools import partial
 
 import bambi as bmb
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
-from scipy import optimize, stats
-from statsmodels.api import MixedLM
+import statsmodels.api as sm
+from scipy import optimize, special, stats
+from statsmodels.genmod.families import links
 
 import pymc_chi2gof as gof
 from tests.benchmarks.family import SIMULATED, real_gain, report_of, simulated
@@ -60,7 +63,9 @@ def test_in_a_mixed_model(rng):
         pm.Normal("y", a[groups], pm.HalfFlat("sigma"), observed=y)
     draws = normal_effects(y.reshape(40, 8), rng, 500)
     causes = diagnose(trace(model, **{k: v[None] for k, v in draws.items()}), model).causes
-    before, after = (MixedLM(v, np.ones(320), groups).fit(reml=False).llf for v in (y, np.log(y)))
+    before, after = (
+        sm.MixedLM(v, np.ones(320), groups).fit(reml=False).llf for v in (y, np.log(y))
+    )
     assert causes["cause"][0] == "family"
     assert causes["gain"][0] == pytest.approx(after - np.log(y).sum() - before, rel=0.25)
 
@@ -97,3 +102,69 @@ def test_following_the_advice_in_bambi_leaves_no_cause(rng):
 
     assert 'bmb.Model("np.log(y) ~ x + w", data' in causes("y")["advice"][0]
     assert causes("np.log(y)").empty
+
+
+def glm(y, x, family, law, rng):
+    """Return the report on a GLM by statsmodels, from the normal approximation to its posterior."""
+    design = sm.add_constant(x)
+    fit = sm.GLM(y, design, family).fit()
+    with pm.Model() as model:
+        law(pm.Data("X", design) @ pm.Flat("b", shape=design.shape[1]), observed=y)
+    return diagnose(
+        trace(model, b=rng.multivariate_normal(fit.params, fit.cov_params(), (2, 200))), model
+    ), fit
+
+
+LINKS = {
+    "log": (sm.families.Poisson(links.Log()), lambda eta, **y: pm.Poisson("y", np.exp(eta), **y)),
+    "identity": (sm.families.Poisson(links.Identity()), partial(pm.Poisson, "y")),
+    "logit": (sm.families.Binomial(), lambda eta, **y: pm.Bernoulli("y", logit_p=eta, **y)),
+    "probit": (
+        sm.families.Binomial(links.Probit()),
+        lambda eta, **y: pm.Bernoulli("y", pm.math.invprobit(eta), **y),
+    ),
+    "log-log": (
+        sm.families.Binomial(links.CLogLog()),
+        lambda eta, **y: pm.Bernoulli("y", 1 - np.exp(-np.exp(eta)), **y),
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore:::statsmodels", "ignore:The Identity link")
+@pytest.mark.parametrize(
+    ("true", "fitted", "b"),
+    [
+        ("log", "identity", [3, 0.5, 0.4]),
+        ("identity", "log", [20, 10, 8]),
+        ("log-log", "logit", [-0.5, 2, 1.5]),
+        ("log-log", "probit", [-0.5, 2, 1.5]),
+    ],
+)
+def test_a_wrong_link_is_worth_a_refit_under_the_right_one(true, fitted, b, rng):
+    x = rng.uniform(-1, 1, (600 if "identity" in (true, fitted) else 12_000, 2))
+    mean = LINKS[true][0].link.inverse(sm.add_constant(x) @ b)
+    y = rng.poisson(mean) if "identity" in (true, fitted) else rng.binomial(1, mean)
+    (report, before), (again, after) = (glm(y, x, *LINKS[link], rng) for link in (fitted, true))
+    [cause] = report.causes.itertuples()
+    assert (cause.cause, f"{true} link" in cause.advice) == ("family", True)
+    assert cause.gain == pytest.approx(after.llf - before.llf, rel=0.1)
+    assert again.causes.empty
+
+
+@pytest.mark.parametrize("family", ["Beta", "NegativeBinomial", "Bernoulli", "HurdleLogNormal"])
+def test_a_normal_is_told_the_family_that_suits_its_values(family, rng):
+    x = rng.uniform(-2, 2, 500)
+    chance = special.expit(1.5 * x)
+    y = {
+        "Beta": rng.beta(8 * chance, 8 * (1 - chance)).clip(1e-9, 1 - 1e-9),
+        "NegativeBinomial": rng.negative_binomial(2, 2 / (2 + np.exp(1 + 0.6 * x))),
+        "Bernoulli": rng.binomial(1, chance),
+        "HurdleLogNormal": rng.lognormal(1 + 0.5 * x, 0.7) * (rng.random(500) > 0.2),
+    }[family]
+    causes = report_of(y * 1.0, pd.DataFrame({"x": x}), rng)[0].causes
+    assert causes["cause"].tolist() == ["family"]
+    assert f"pm.{family}(" in causes["advice"][0]
+    if family == "NegativeBinomial":
+        fits = (model(y, sm.add_constant(x)) for model in (sm.OLS, sm.NegativeBinomial))
+        before, after = (model.fit(disp=False).llf for model in fits)
+        assert causes["gain"][0] == pytest.approx(after - before, rel=0.05)

@@ -55,7 +55,7 @@ def test_text_fits_80_columns_and_never_says_fits(awkward):
     for text in map(repr, (gof.read_diagnosis(awkward), clean, report_of("trend"))):
         assert max(map(len, text.splitlines())) <= 80
         assert not re.search(r"\bfits\b", text)
-    assert re.search(r"no findings.*Checked: .*trend along X\[1\].*no proof", repr(clean), re.S)
+    assert re.search(r"no findings.*The nearest was .*no\s+proof", repr(clean), re.S)
 
 
 def test_html_keeps_names_as_text_and_folds_the_rest_away(awkward):

@@ -171,7 +171,7 @@ def test_a_rare_event_is_sized_by_its_odds_ratio(rng):
 
 def test_a_clean_report_has_no_causes(rng):
     report = diagnose(*normal_fit(rng.normal(size=100)))
-    assert list(report.causes) == ["variable", "cause", "along", "gain", "reading", "advice"]
+    assert " ".join(report.causes) == "variable cause along gain reading advice matters"
     assert report.causes.empty
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from arviz_plots import PlotCollection
 
 from pymc_chi2gof.report.diagnosis import Diagnosis, parts_named, read_diagnosis, whole_table
-from pymc_chi2gof.report.display import label_text, p_text, subject
+from pymc_chi2gof.report.labels import label_text, p_text, subject
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.report.plots import choice, patterns
 from pymc_chi2gof.report.plots.figure import Filter, Look, Names, documented, draw

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special, stats
 
 from pymc_chi2gof.core.scores import bonferroni_p
-from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.labels import label_text
 from pymc_chi2gof.report.plots.panel import DATA, FAINT, KEY, REFERENCE, Panel, shortened
 from pymc_chi2gof.report.plots.scanned import StoredTables, against_band
 

@@ -37,6 +37,7 @@ _PIXELS = {
     (False, False): (580, 420),
     (False, True): (450, 350),
 }
+_ROW_PIXELS = (700, 64)
 _TITLE_COLUMNS, _LINE_PIXELS = 54, 16
 _TEXT_SIZES = {"matplotlib": (9, 11), "plotly": (11, 13), "bokeh": ("11px", "12px")}
 
@@ -65,15 +66,24 @@ def documented(names: Sequence[str], **parts: str) -> Callable[[Plot], Plot]:
 
 
 def draw(
-    panels: Sequence[Panel], names: Sequence[str], look: Look, wide: bool = False
+    panels: Sequence[Panel],
+    names: Sequence[str],
+    look: Look,
+    wide: bool = False,
+    as_rows: bool = False,
 ) -> PlotCollection:
-    """Draw the panels. `names` are the plot's visuals, of which the first takes every aesthetic."""
+    """Draw the panels. `names` are the plot's visuals, of which the first takes every aesthetic.
+
+    Panels that are drawn `as_rows` lie close above one another, with no titles.
+    """
     settings, valid = look.visuals or {}, [*names, *_LABELS]
     if unknown := [key for key in (*settings, *(look.aes_by_visuals or {})) if key not in valid]:
         raise ValueError(f"{unknown} are not visuals of this plot. Choose among {valid}.")
     titles = [_title(panel, look.labeller or BaseLabeller()) for panel in panels]
     lines = max(title.count("\n") + 1 for title in titles)
-    collection = look.collection or _wrap(panels, look, wide, lines)
+    collection = look.collection or _wrap(
+        panels, _in_rows(look, len(panels)) if as_rows else look, wide, lines
+    )
     aesthetics = {names[0]: collection.aes_set, **(look.aes_by_visuals or {})}
     # A panel's second mark of some visual is stored as "<visual>_2", and so on.
     layers: dict[str, list[tuple[Panel, Mark]]] = {}
@@ -81,6 +91,8 @@ def draw(
         seen: Counter[tuple[str, Any]] = Counter()
         texts = zip(_LABELS, (title, shortened(panel.xlabel, 56), panel.ylabel), strict=True)
         labels = [Mark(key, key, {"text": text}, {"color": INK}) for key, text in texts]
+        if as_rows:
+            labels = [labels[1]] if panel.xlabel else []
         for mark in (*panel.marks, *labels):
             seen[mark.visual, mark.chain] += 1
             number = seen[mark.visual, mark.chain]
@@ -107,7 +119,9 @@ def _is_kept(mark: Mark, backend: str) -> bool:
 
     But combine_plots redraws what the "none" backend keeps, and can do so for limits.
     """
-    return mark.kind != "ticks" and (mark.kind != "ylim" or backend == "none")
+    if mark.kind in ("xlim", "ylim"):
+        return backend == "none"
+    return mark.kind not in ("ticks", "no_y_axis")
 
 
 _DEPTH = {"band": 0, "histogram": 1, "cloud": 2, "intervals": 3, "line": 4, "points": 5}
@@ -161,7 +175,9 @@ _VISUALS = {
     "title": visuals.labelled_title,
     "xlabel": visuals.labelled_x,
     "ylabel": visuals.labelled_y,
+    "xlim": visuals.set_xlim,
     "ylim": visuals.set_ylim,
+    "no_y_axis": visuals.remove_axis,
 }
 
 
@@ -202,6 +218,24 @@ def _numbered(layer: Sequence[tuple[Panel, Mark]]) -> xr.Dataset:
     return xr.merge(arrays, join="outer")
 
 
+def _in_rows(look: Look, count: int) -> Look:
+    backend = look.backend or rcParams["plot.backend"]
+    width, height = _ROW_PIXELS
+    figure = dict(look.pc_kwargs.get("figure_kwargs") or {})
+    if "figsize" not in figure:
+        figure |= _size((width, height * (count + 1)), backend)
+    if backend == "plotly":
+        figure.setdefault("vertical_spacing", 0.45 / count)
+    return look._replace(pc_kwargs={"col_wrap": 1, **look.pc_kwargs, "figure_kwargs": figure})
+
+
+def _size(pixels: tuple[float, float], backend: str) -> dict[str, Any]:
+    """Matplotlib sizes its text in points, and ArviZ's styles change its dots per inch."""
+    if backend == "matplotlib":
+        return {"figsize": (pixels[0] / 80, pixels[1] / 80), "figsize_units": "inches"}
+    return {"figsize": pixels, "figsize_units": "dots"}
+
+
 def _wrap(panels: Sequence[Panel], look: Look, wide: bool, title_lines: int) -> PlotCollection:
     count, backend = len(panels), look.backend or rcParams["plot.backend"]
     most_columns = (1 if count <= 3 else 2) if wide else (2 if count == 4 else 3)
@@ -214,11 +248,7 @@ def _wrap(panels: Sequence[Panel], look: Look, wide: bool, title_lines: int) -> 
     width, height = _PIXELS[wide, columns > 1]
     above = _LINE_PIXELS * title_lines
     if "figsize" not in figure:
-        size = np.array([width * columns, (height + above - _LINE_PIXELS) * rows])
-        # Matplotlib sizes its text in points, and ArviZ's styles change its dots per inch.
-        in_inches = backend == "matplotlib"
-        figure["figsize"] = tuple((size / 80 if in_inches else size).tolist())
-        figure["figsize_units"] = "inches" if in_inches else "dots"
+        figure |= _size((width * columns, (height + above - _LINE_PIXELS) * rows), backend)
     if backend == "matplotlib":
         figure.setdefault("layout", "constrained")
     if backend == "plotly":  # it makes no room for titles by itself

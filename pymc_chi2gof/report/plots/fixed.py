@@ -6,7 +6,7 @@ from scipy import ndimage, special
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import inverse_wilson_hilferty, wilson_hilferty
-from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.labels import label_text
 from pymc_chi2gof.report.plots.binned import as_ratio, binned, on_axis
 from pymc_chi2gof.report.plots.panel import FIX, INK, KEY, LIMIT, Panel, shortened
 from pymc_chi2gof.report.plots.patterns import curve_of, label_groups

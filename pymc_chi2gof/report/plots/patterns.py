@@ -5,8 +5,8 @@ import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import centred_within, wilson_hilferty
-from pymc_chi2gof.report.display import label_text
 from pymc_chi2gof.report.frames import as_numbers
+from pymc_chi2gof.report.labels import label_text
 from pymc_chi2gof.report.plots.binned import as_ratio, binned, on_axis
 from pymc_chi2gof.report.plots.panel import DATA, FAINT, KEY, REFERENCE, Panel, shortened
 from pymc_chi2gof.report.plots.scanned import StoredTables, against_band, cloud, some_of

@@ -8,7 +8,7 @@ from pymc_chi2gof.advice import changes
 from pymc_chi2gof.advice.changes import Advice, Remark
 from pymc_chi2gof.advice.numbers import amount, on_link_scale
 from pymc_chi2gof.covariates.usable import FEWEST_FOR_PATTERNS
-from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.labels import label_text
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, mean_along
@@ -17,6 +17,8 @@ from pymc_chi2gof.scan.statistics.one_way import OneWayAnova
 from pymc_chi2gof.scan.weights import Kind
 from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.predictors import LOCATION
+
+_IF_ORDERED = 0.8  # the credit of effects for numbers, which mimic any curve in those numbers
 
 
 class GroupMeans(OneWayAnova):
@@ -69,6 +71,7 @@ class GroupMeans(OneWayAnova):
             picture=Picture.FIXED_GROUPS,
             topic=mean_along(self.along),
             within_model=self.factor.has_effects,
+            credit=_IF_ORDERED if self.factor.is_ordered else 1,
         )
 
     def _advice(self) -> Advice:

@@ -12,7 +12,7 @@ from pymc_chi2gof.advice.family import ResponseFamily
 from pymc_chi2gof.advice.numbers import distance, side
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import CLIPPED_Z, bonferroni_p
-from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.labels import label_text
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores, Skipped
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription

@@ -14,13 +14,14 @@ from pymc_chi2gof.core.mixing import effective_draws
 from pymc_chi2gof.core.scores import CLIPPED_Z, LARGEST_Z, Pooled, bonferroni_p
 from pymc_chi2gof.engine.run import Reduced, Statistic
 from pymc_chi2gof.fit.draws import Block
-from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.labels import label_text
 from pymc_chi2gof.scan.check import CheckDescription
 from pymc_chi2gof.scan.fix import Fault
 
 # Near a bound, a flat prior's tail shrinks in step with the distance to it: σ = 1 is far out in
 # HalfNormal(100), and no conflict. A tail must fall this many times faster to resist the data.
 _STEEP = 1.5
+_MOST_VARIANCE = 0.99  # of a posterior, as a share of its prior's
 _PLOTTED_QUANTILES = [0.005, 0.995]
 _PLOTTED_CELLS = 120
 
@@ -31,8 +32,13 @@ class Conflict(NamedTuple):
     p: float
     description: CheckDescription
     element: int
-    #: Whether the prior has moved its posterior by more than that posterior's sd.
-    distorts: bool
+    #: How far the prior has moved its posterior, in that posterior's sd, and narrowed it.
+    shift: float
+    ratio: float
+
+    @property
+    def distorts(self) -> bool:
+        return self.shift > 1
 
 
 @dataclass(frozen=True)
@@ -73,9 +79,12 @@ class PriorScan(Statistic):
         )
         advice = f"Look at the units of the prior of {likelihood.name}, or widen it."
         # With normal shapes, the prior has moved the posterior by |m| √v of its own sd.
-        distorts = abs(mean) > CLIPPED_Z or abs(mean) * np.sqrt(pooled.variance[element]) > 1
+        variance = min(pooled.variance[element], _MOST_VARIANCE)
+        shift = np.inf if abs(mean) > CLIPPED_Z else abs(mean) * np.sqrt(variance)
         description = CheckDescription(mean, seen, Fault.PRIOR, (Remark(advice),))
-        return Conflict(bonferroni_p(scores)[element], description, element, distorts)
+        return Conflict(
+            bonferroni_p(scores)[element], description, element, shift, (1 - variance) ** -0.5
+        )
 
     def densities(self, reduced: Reduced, few: Block, element: int) -> pd.DataFrame:
         """Return those of one element's prior and posterior, in cells that cover both."""

@@ -12,7 +12,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import centred_within, group_indicators
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.covariates.usable import FEWEST_FOR_PATTERNS
-from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.labels import label_text
 from pymc_chi2gof.report.pictures import Picture
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Skipped
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, pair_of

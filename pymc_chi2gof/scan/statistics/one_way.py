@@ -7,7 +7,7 @@ from pymc_chi2gof.advice.changes import Advice
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import anova_score, group_indicators, harmonic_mean_p
 from pymc_chi2gof.covariates.covariate import Covariate
-from pymc_chi2gof.report.display import label_text
+from pymc_chi2gof.report.labels import label_text
 from pymc_chi2gof.scan.check import Check, CheckDescription, CheckResult, Scores
 from pymc_chi2gof.scan.fix import Fault
 from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary

@@ -9,6 +9,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.core.scores import group_indicators, standardised
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription
 from pymc_chi2gof.scan.response import Response
+from pymc_chi2gof.working.dependence import Dependence
 from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE
 from pymc_chi2gof.working.so_far import SoFar
 from pymc_chi2gof.working.terms import Term
@@ -54,4 +55,5 @@ def autoregression(
             return [lagged, Term(LOG_SCALE)]
         return [lagged]
 
-    return Fix(fault, along, terms, lambda _: describe(at_sites), sign=sign)
+    dependence = Dependence(sites, [operator])
+    return Fix(fault, along, terms, lambda _: describe(at_sites), sign=sign, dependence=dependence)

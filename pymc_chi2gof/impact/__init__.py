@@ -1,0 +1,1 @@
+"""What each fix would do to the estimates, without a refit."""
