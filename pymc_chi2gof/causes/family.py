@@ -117,8 +117,9 @@ def _wins(gain: float, after: ForwardSelection, present: ForwardSelection, is_li
     if is_link and gain < _NEARLY * present.largest_gain:
         return False
     margin = gain + after.net_gain - present.net_gain
-    if len(after.chosen) >= len(present.chosen):  # it makes the list longer
-        margin -= 2 * present.least_gain + _INEXACT * present.net_gain
+    # Within what two searches can differ by, the shorter list of causes wins.
+    longer = np.sign(1 + len(after.chosen) - len(present.chosen))
+    margin -= longer * (2 * present.least_gain + _INEXACT * present.net_gain)
     return margin > present.least_gain
 
 

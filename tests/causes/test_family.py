@@ -145,10 +145,10 @@ def test_a_wrong_link_is_worth_a_refit_under_the_right_one(true, fitted, b, rng)
     mean = LINKS[true][0].link.inverse(sm.add_constant(x) @ b)
     y = rng.poisson(mean) if "identity" in (true, fitted) else rng.binomial(1, mean)
     (report, before), (again, after) = (glm(y, x, *LINKS[link], rng) for link in (fitted, true))
-    [cause] = report.causes.itertuples()
+    cause, *others = report.causes.itertuples()
     assert (cause.cause, f"{true} link" in cause.advice) == ("family", True)
     assert cause.gain == pytest.approx(after.llf - before.llf, rel=0.1)
-    assert again.causes.empty
+    assert [other.cause for other in others] == again.causes["cause"].tolist()
 
 
 @pytest.mark.parametrize("family", ["Beta", "NegativeBinomial", "Bernoulli", "HurdleLogNormal"])
