@@ -88,7 +88,7 @@ class Curve(NewTerm):
 
 @dataclass(frozen=True)
 class WithMean(NewTerm):
-    """The scale follows the mean: as a power of it, or else as its exponential."""
+    """The target follows the model's terms, or for a scale perhaps a power of the mean."""
 
     is_power: bool = False
 

@@ -38,7 +38,7 @@ _FAR = 2.5
 _PER_LENGTH = 3.42
 _MARGIN = 1.2
 _MOST_BASIS_FUNCTIONS = 150  # more take minutes to sample
-_HAS_COLUMNS = re.compile(r"bs\(|(center|scale)\([^:]*\):(?!center|scale)")
+_HAS_COLUMNS = re.compile(r"bs\(|C\(|(center|scale)\([^:]*\):(?!center|scale)")
 _NO_VARIANCE = 1e-3
 _ON_A_MAP = 15  # basis functions along each coordinate
 
@@ -66,8 +66,15 @@ class BambiCode:
         except _NotInBambiError:
             self._call = before
             return None
-        lines = self._call.lines()
-        return [] if lines == before.lines() else lines
+        if self._call.lines() == before.lines():
+            return []
+        # Bambi fits its priors to the data only for these two, and starts sampling at their means.
+        is_scaled = self._call.family in ("gaussian", "t")
+        has_intercept = not {"0", "-1"} & set(self._call.terms[""])
+        is_far = abs(magnitudes.level) > _FAR * _SD_OF_MEAN or self._call.link == "identity"
+        if is_far and has_intercept and not is_scaled:
+            self._call.set_prior("", "Intercept", _normal(magnitudes.level, magnitudes.size))
+        return self._call.lines()
 
     @singledispatchmethod
     def _write(self, change: Change) -> None:
@@ -99,12 +106,8 @@ class BambiCode:
         if change.link and link != "identity":
             call.terms[""] = list(map(self._scaled, call.terms[""]))
 
-        # Bambi fits its priors to the data only for these two.
-        level, size, _ = self._magnitudes
-        if call.family not in ("gaussian", "t") and change.link and abs(level) > _FAR * _SD_OF_MEAN:
-            call.set_prior("", "Intercept", _normal(level, size))
         if change.link is Link.IDENTITY:
-            call.set_prior("", "common", _normal(0, level))
+            call.set_prior("", "common", _normal(0, self._magnitudes.level))
 
     @_write.register
     def _(self, change: changes.Limit) -> None:
@@ -290,7 +293,7 @@ class BambiCode:
         parameter = self._parameter(change)
         call.add(parameter, *terms)
         if call.family in ("bernoulli", "binomial") and not parameter:
-            # Bambi fails to scale the prior of a term with several columns of numbers.
+            # For a term with several columns, Bambi's prior is narrow or fails to be scaled.
             for term in filter(_HAS_COLUMNS.match, terms):
                 call.set_prior(parameter, term, _normal(0, _SD_OF_MEAN))
         level = _POWERS.get(call.family, -2) * np.log(self._magnitudes.noise)

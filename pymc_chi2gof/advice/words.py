@@ -32,6 +32,8 @@ def sentence(change: Change, family: ResponseFamily) -> str:
             end = "upper" if change.is_upper else "lower"
             limit = f"{end}={exact(change.value)}"
             return f"If it is a limit of the record, censor the values, with {limit}."
+        case changes.WithMean(target=Target.ZEROS):
+            return "Let the chance of a zero follow the mean."
         case changes.WithMean():
             how = "a power" if change.is_power else "an exponential"
             return f"Make {_target(change, family)} {how} of the mean."

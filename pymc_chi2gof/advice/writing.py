@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pymc_chi2gof.advice import changes
 from pymc_chi2gof.advice.changes import Advice
-from pymc_chi2gof.advice.family import Magnitudes, ResponseFamily
+from pymc_chi2gof.advice.family import Magnitudes, ResponseFamily, scale_of
 from pymc_chi2gof.advice.in_bambi import BambiCode
 from pymc_chi2gof.advice.in_pymc import PymcCode
 from pymc_chi2gof.advice.words import is_inside_curve, sentence
@@ -22,6 +22,7 @@ class Writer:
         self._taken = taken
         self._bambi = bambi
         self._families: dict[str, ResponseFamily] = {}
+        self._hurdles: set[str] = set()
         self._pymc: dict[str, PymcCode] = {}
 
     def write(self, advice: Advice, family: ResponseFamily | None, magnitudes: Magnitudes) -> str:
@@ -31,6 +32,15 @@ class Writer:
         name = family.variable
         pymc = self._pymc.setdefault(name, PymcCode(family, self._taken))
         family = self._families.get(name, family)
+        # An earlier fix may have brought the family that this one needs.
+        needless = [changes.NewFamily(family.name)]
+        if any(
+            isinstance(change, changes.NewFamily) and change.zeros == "Hurdle" for change in advice
+        ):
+            self._hurdles.add(name)
+        if name in self._hurdles:  # it allows for extra zeros too
+            needless.append(changes.NewFamily(zeros="ZeroInflated"))
+        advice = tuple(change for change in advice if change not in needless)
         sentences = []
         for change in advice:
             if isinstance(change, changes.NewFamily) and change.name:
@@ -55,7 +65,8 @@ class Writer:
 def _has_code(advice: Advice, family: ResponseFamily) -> bool:
     """We write no code for a distribution that we do not know, or inside a mechanistic curve."""
     terms = [change for change in advice if isinstance(change, changes.NewTerm)]
-    if family.latent and any(term.target is not changes.Target.MEAN for term in terms):
+    has_scale = scale_of(family.name) and not family.latent
+    if not has_scale and any(term.target is changes.Target.SCALE for term in terms):
         return False
     return (
         bool(family.name)

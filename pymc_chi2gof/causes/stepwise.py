@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from pymc_chi2gof.causes.cause import CheckRow
-from pymc_chi2gof.scan.fix import Fix, mean_along
+from pymc_chi2gof.scan.fix import Fault, Fix, mean_along
 from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.model import WorkingModel
 from pymc_chi2gof.working.newton import NO_ROWS, NewtonFit, NewtonFitter
@@ -204,6 +204,7 @@ class ForwardSelection:
 
     def _report(self, taken: list[Fix], fit: NewtonFit) -> None:
         """Order the fixes, and find what each adds to those before it."""
+        taken = [*self._scales_within(taken), *taken]
         self._absorb(taken)
         left = list(taken)
         done: list[Fix] = []
@@ -224,6 +225,15 @@ class ForwardSelection:
             self.chosen.append(Chosen(self._candidates[fix], fitted))
             before = after
 
+    def _scales_within(self, taken: list[Fix]) -> list[Fix]:
+        """A scale that varies begins with a scale, which is a simpler fix with its own gain."""
+        spreads = [fix for fix in taken if fix.fault is Fault.SPREAD]
+        if any(fix.fault is Fault.DISPERSION for fix in taken):
+            return []
+        plain = [fix for fix in self._first_gains if fix.fault is Fault.DISPERSION]
+        plain = [fix for fix in plain if any(self._is_within(fix, other) for other in spreads)]
+        return [fix for fix in plain if self._first_gains[fix] > self.least_gain][:1]
+
     def _renew(self, left: list[Fix], done: list[Fix]) -> None:
         """Make the lagged residuals those that the fixes so far have left."""
         fit = self._refit(done)
@@ -233,11 +243,12 @@ class ForwardSelection:
                 self._fits = {key: kept for key, kept in self._fits.items() if fix not in key}
 
     def _next(self, left: list[Fix], done: list[Fix], before: float) -> Fix:
-        """Finish a topic, and then take the largest gain. A curve goes before pooled effects."""
+        """Finish a topic, and then take the largest gain. The simpler of two goes first."""
         curves = {fix.topic for fix in left if not self._is_pooled(fix)}
         ready = [fix for fix in left if not (self._is_pooled(fix) and fix.topic in curves)]
+        ready = [fix for fix in ready if not any(self._is_within(other, fix) for other in ready)]
         if done and done[-1].topic in curves:
-            ready = [fix for fix in ready if fix.topic == done[-1].topic]
+            ready = [fix for fix in ready if fix.topic == done[-1].topic] or ready
         if len(ready) == 1:
             return ready[0]
 

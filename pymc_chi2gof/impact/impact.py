@@ -109,20 +109,22 @@ class Impact:
         if moved & (set(shapes.SHAPES) - {Parameter.LOG_NU}):  # the fit's shape only stands in
             unsure |= noise | (regression.of_intercept() & (Parameter.SKEW in moved))
 
-        # What the user has asked for always counts.
-        is_free = not self._parameters.are_named
-        spreads = self._parameters.of_spreads()
-        with_coding = regression.of_intercept() | self._parameters.of_cutpoints()
-        is_recoded = bool(moved & set(_RECODING))
+        counted = self._shown.copy()
+        excused = np.zeros(counted.size, bool)
+        if not self._parameters.are_named:  # what the user has asked for always counts
+            counted &= ~noise
+            with_coding = regression.of_intercept() | self._parameters.of_cutpoints()
+            excused = with_coding & (bool(moved & set(_RECODING)) | unsure)
+            excused |= self._parameters.of_spreads() & unsure
+            excused &= (counted & ~excused).any()  # with no other estimate, these are the answer
         effect = Effect(
             labels=self._summary.index,
             mean=self._mean,
             sd=self._sd,
             shift=np.where(unsure, np.nan, shift),
             ratio=np.where(unsure, np.nan, ratio),
-            counted=self._shown & ~(noise & is_free),
-            excused=is_free
-            & ((with_coding & (is_recoded | unsure)) | (spreads & (unsure | (LOCATION in moved)))),
+            counted=counted,
+            excused=excused,
             has_units=~(self._in_new_units | self._unknown),
         )
         self._mean = self._mean + np.nan_to_num(effect.shift) * self._sd

@@ -8,8 +8,10 @@ import pandas as pd
 import patsy
 import pymc as pm
 import pytest
+import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import pymc_chi2gof as gof
 from pymc_chi2gof.advice import changes as c
@@ -25,7 +27,7 @@ from pymc_chi2gof.upstream.bambi_source import source_of
 from pymc_chi2gof.working import bases
 from pymc_chi2gof.working.links import Link
 from tests.benchmarks.bambi_fits import run
-from tests.traces import ON_ONE_STACK, diagnose
+from tests.traces import ON_ONE_STACK, diagnose, trace
 
 NAMES = (
     "Normal StudentT SkewNormal ExGaussian Gumbel Laplace Logistic Cauchy TruncatedNormal "
@@ -87,6 +89,7 @@ FAMILIES = {
     "skew t": ("Normal", c.NewFamily("SkewStudentT")),
     "censored": ("Normal", c.Limit(value=TABLE["y"].max(), is_upper=True)),
     "negative binomial": ("Poisson", c.NewFamily("NegativeBinomial")),
+    "hurdle for counts": ("Poisson", c.NewFamily(zeros="Hurdle")),
     "zeros": ("Poisson", c.NewFamily(zeros="ZeroInflated")),
     "identity": ("Poisson", c.NewFamily(link=Link.IDENTITY)),
     "truncated": ("Poisson", c.Limit(value=1, is_upper=False, truncates=True)),
@@ -239,3 +242,34 @@ def test_following_advice_along_a_date_leaves_no_cause(cause, as_text, rng):
     first = causes('bmb.Model("y ~ 1", data, center_predictors=False)').iloc[0]
     assert first["cause"] == cause
     assert causes(first["advice"].partition("\n")[2]).empty
+
+
+def counts_report(y, x, rng):
+    design = np.c_[np.ones(x.size), x]
+    fit = sm.Poisson(y, design).fit(disp=False)
+    with pm.Model() as model:
+        pm.Poisson("y", np.exp(pm.Data("X", design) @ pm.Flat("b", shape=2)), observed=y)
+    draws = rng.multivariate_normal(fit.params, fit.cov_params(), (2, 200))
+    return diagnose(trace(model, b=draws), model), fit
+
+
+def test_a_hurdle_lets_the_zeros_follow_the_mean(rng):
+    x = rng.normal(size=3000)
+    mean = np.exp(0.2 + 0.7 * x)
+    y = rng.poisson(mean)
+    refilled = (y == 0) & (rng.random(3000) < 0.4)
+    y[refilled] = stats.poisson.isf(rng.random(3000) * -np.expm1(-mean), mean)[refilled]
+    advice = counts_report(y, x, rng)[0].causes["advice"][0]
+    assert re.search(r"psi = pm.math.sigmoid.*eta.*\npm.HurdlePoisson", advice, re.S)
+    assert "ZeroInflated" not in advice
+
+
+def test_a_scale_comes_before_its_changes(rng):
+    x = rng.normal(size=1500)
+    alpha = np.exp(0.5 + (x - 0.5) ** 2 / 2)
+    y = rng.poisson(np.exp(3 + 0.05 * x) * rng.gamma(alpha, 1 / alpha))
+    report, poisson = counts_report(y, x, rng)
+    assert report.causes["cause"].tolist() == ["dispersion", "spread"]
+    real = sm.NegativeBinomial(y, poisson.model.exog).fit(disp=False).llf - poisson.llf
+    assert report.causes["gain"][0] == pytest.approx(real, rel=0.02)
+    assert "NegativeBinomial" not in report.causes["advice"][1]

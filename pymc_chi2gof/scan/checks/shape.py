@@ -187,6 +187,9 @@ def describe_dispersion(family: ResponseFamily, fitted: FittedFix) -> FixDescrip
     """Describe a fix of the scale."""
     ratio = float(fitted.variance_ratios().mean())
     small = SMALL_RATIO**-2 < ratio < SMALL_RATIO**2
+    if Parameter.LOG_SD_OF_Z in fitted.predictors and ratio > SMALL_RATIO**-2:
+        # A larger scale has made up for the narrower z, which changes only the shape.
+        return FixDescription(_LIGHT, distributions.for_tails(family, heavy=False))
     return FixDescription(
         _dispersion(ratio), distributions.for_dispersion(family, ratio > 1), small
     )
@@ -231,5 +234,10 @@ def _describe_student_t(family: ResponseFamily, fitted: FittedFix) -> FixDescrip
 def _describe_tail_power(family: ResponseFamily, fitted: FittedFix) -> FixDescription:
     log_power = float(shapes.log_tail_power(fitted.predictors).mean())
     reading = _LIGHT if log_power > 0 else "heavy tails: too many values lie far out"
+    if log_power > 0 and family.name in _OF_POSITIVE and not family.latent:
+        # Under censoring, or with a short tail on one side, another skew looks like this.
+        sibling = _describe_sibling(family, fitted, reading)
+        if sibling.gain is not None:
+            return sibling
     advice = distributions.for_tails(family, log_power < 0)
     return FixDescription(reading, advice, abs(log_power) < _SLIGHT)

@@ -114,4 +114,6 @@ def _advice(response: Response, too_many: bool) -> Advice:
         return (changes.NewFamily(zeros="ZeroInflated"),)
     if response.y.min() > 0 or family.name == "Binomial":
         return (changes.Limit(value=1, is_upper=False, truncates=True),)
-    return (changes.NewFamily(zeros="Hurdle"),)
+    hurdle = changes.NewFamily(zeros="Hurdle")
+    # A hurdle takes all the zeros from the mean's terms, so their chance needs those too.
+    return (hurdle, changes.WithMean(target=Target.ZEROS)) if response.fitted_bins else (hurdle,)
