@@ -51,7 +51,9 @@ def test_examples_run_and_store_results(page):
         real = lip_cancer_maximum(2) - lip_cancer_maximum(0)
         assert real == pytest.approx(12.4, abs=0.05)
         assert gain == pytest.approx(real, rel=0.25)
-    if page != "diagnosis.md":
+    if page == "deciding.md":
+        assert repr(namespace["report"]) in (ROOT / "docs" / page).read_text(encoding="utf-8")
+    if page not in ("diagnosis.md", "deciding.md"):
         assert gof.summary(namespace["idata"])["A"].between(0, 1).all()
 
 
