@@ -1,6 +1,6 @@
 """Newton's equations for the coefficients of some terms.
 
-The effects u of the largest factor have a diagonal block D, and all else, b, is dense:
+The effects u of the large factors have a sparse block D, and all else, b, is dense:
 
     [ H   C ] [ Δb ]   [ g ]
     [ Cᵀ  D ] [ Δu ] = [ h ]
@@ -9,6 +9,7 @@ So u is eliminated, which leaves the Schur complement S = H − C D⁻¹ Cᵀ.
 """
 
 from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,12 @@ from scipy import sparse
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.working.derivatives import Derivatives
+from pymc_chi2gof.working.factors import FactorBlock
 from pymc_chi2gof.working.model import chunks
 from pymc_chi2gof.working.predictors import Predictor
 from pymc_chi2gof.working.terms import Coefficients, Term
 
+_MOST_DENSE = 80  # groups of a factor that is not the largest, for which the exact way is quick
 # A smaller eigenvalue of the correlation form of S is that of columns that repeat one another.
 _COLLINEAR = 1e-7
 _VAGUE = 1e-5  # as a share of the largest precision, and well above the rounding of the others
@@ -30,11 +33,11 @@ class NewtonEquations:
     """Sums the values' derivatives into those of the coefficients."""
 
     def __init__(self, terms: Sequence[Term], derivatives: Derivatives) -> None:
-        effects = [term for term in terms if term.groups is not None]
-        self._largest = max(effects, key=lambda term: term.size, default=None)
+        effects = sorted((t for t in terms if t.groups is not None), key=lambda term: -term.size)
+        self._D = FactorBlock(effects[:1] + [t for t in effects[1:] if t.size > _MOST_DENSE])
         self._dense: dict[Predictor, list[Term]] = {}
         for term in sorted(terms, key=lambda term: term.groups is not None):
-            if term is not self._largest:
+            if term not in self._D.where:
                 self._dense.setdefault(term.predictor, []).append(term)
 
         # Where each term lies in b.
@@ -45,86 +48,99 @@ class NewtonEquations:
                 self._where[term] = slice(size, size + term.size)
                 size += term.size
 
-        groups = self._largest.size if self._largest else 0
         self._g = np.zeros(size)
         self._H = np.zeros((size, size))
-        self._h = np.zeros(groups)
-        self._D = np.zeros(groups)
-        self._C = np.zeros((size, groups))
+        self._h = np.zeros(self._D.diagonal.size)
+        self._C = np.zeros((size, self._h.size))
         for rows in chunks(derivatives.log_likelihood.size):
             self._add_rows(derivatives, rows)
 
     def gradient(self, term: Term) -> Array:
         """Return a term's part of the right-hand side, as a view that can be added to."""
-        return self._h if term is self._largest else self._g[self._where[term]]
+        return self._g[self._where[term]] if term in self._where else self._h[self._D.where[term]]
 
     def information(self, term: Term) -> Array:
         """Return a term's part of the diagonal."""
-        return self._D if term is self._largest else self._H.diagonal()[self._where[term]]
+        if term in self._where:
+            return self._H.diagonal()[self._where[term]]
+        return self._D.diagonal[self._D.where[term]]
 
     def add_precision(self, term: Term, precision: Array | float) -> None:
-        """Add a normal prior's curvature."""
-        if term is self._largest:
-            self._D = np.abs(self._D) + precision  # under heavy tails, a far group's is negative
-        else:
+        """Add a normal prior's curvature. All of it must come before any solution."""
+        if term in self._where:
             where = self._where[term]
             self._H[where, where] += precision * np.eye(term.size)
+        else:  # under heavy tails, a far group's information is negative
+            self.information(term)[:] = np.abs(self.information(term)) + precision
 
     def solve(self) -> tuple[Coefficients, float]:
         """Return the step, and what it is predicted to gain: half the squared Newton decrement."""
-        reduced = self._g - self._C @ (self._h / self._D)
-        dense = _pseudo_inverse(self._schur_complement())[0] @ reduced
-        step = {term: dense[self._where[term]] for terms in self._dense.values() for term in terms}
-        if self._largest:
-            step[self._largest] = (self._h - dense @ self._C) / self._D
-        return step, float(dense @ reduced + self._h @ (self._h / self._D)) / 2
+        alone = self._D.solve(self._h[:, None])[:, 0]
+        reduced = self._g - self._C @ alone
+        dense = _pseudo_inverse(self._schur_complement)[0] @ reduced
+        effects = alone - self._following @ dense
+        step = {term: dense[where] for term, where in self._where.items()}
+        step |= {term: effects[where] for term, where in self._D.where.items()}
+        return step, float(dense @ reduced + self._h @ alone) / 2
 
     def invert(self, terms: Collection[Term]) -> tuple[dict[Term, Array], float]:
         """Return the variances of some terms given the rest, and their block's log determinant.
 
-        The largest factor is always among them.
+        The large factors are always among them.
         """
-        dense = [term for term in terms if term is not self._largest]
+        dense = [term for term in terms if term in self._where]
         chosen = np.zeros(self._g.size, bool)
         for term in dense:
             chosen[self._where[term]] = True
-        inverse, log_determinant = _pseudo_inverse(self._schur_complement()[chosen][:, chosen])
+        inverse, log_determinant = _pseudo_inverse(self._schur_complement[chosen][:, chosen])
         diagonal = np.zeros(self._g.size)
         diagonal[chosen] = inverse.diagonal()
         variances = {term: diagonal[self._where[term]] for term in dense}
-        if self._largest:
-            # The block of u in the inverse is D⁻¹ + D⁻¹ Cᵀ S⁻¹ C D⁻¹.
-            scaled = self._C[chosen] / self._D
-            variances[self._largest] = 1 / self._D + (scaled * (inverse @ scaled)).sum(axis=0)
-        return variances, log_determinant + np.log(self._D).sum()
+
+        # The block of u in the inverse is D⁻¹ + D⁻¹ Cᵀ S⁻¹ C D⁻¹.
+        of_effects, of_factors = self._D.invert()
+        following = self._following[:, chosen]
+        of_effects += (following * (following @ inverse)).sum(axis=1)
+        variances |= {term: of_effects[where] for term, where in self._D.where.items()}
+        return variances, log_determinant + of_factors
 
     def covariance(self, terms: Sequence[Term]) -> Array:
         """Return their block of the inverse. What the data cannot tell has a vast variance."""
         positions = np.concatenate([np.arange(self._g.size)[self._where[term]] for term in terms])
-        schur = self._schur_complement()
+        schur = self._schur_complement.copy()
         schur[positions, positions] += _VAGUE * np.abs(schur[positions, positions]).max()
         return _pseudo_inverse(schur)[0][np.ix_(positions, positions)]
 
+    @cached_property
+    def _following(self) -> Array:
+        """D⁻¹ Cᵀ: how far the effects give way to each of the other coefficients."""
+        return self._D.solve(self._C.T)
+
+    @cached_property
     def _schur_complement(self) -> Array:
-        return self._H - self._C / self._D @ self._C.T
+        return self._H - self._C @ self._following
 
     def _add_rows(self, derivatives: Derivatives, rows: slice) -> None:
+        information = {pair: array[rows] for pair, array in derivatives.information.items()}
         designs = self._designs(rows)
         for i, (a, where, x) in enumerate(designs):
             self._g[where] += x.T @ derivatives.gradient[a][rows]
             for b, other, y in designs[i:]:
-                self._H[where, other] += _weighted_product(
-                    x, derivatives.information[a, b][rows], y
-                )
+                self._H[where, other] += _dense(_weighted_product(x, information[a, b], y))
                 self._H[other, where] = self._H[where, other].T
-        if self._largest is None:
-            return
-        moved = self._largest.predictor
-        z = self._largest.indicators(rows)
-        self._h += z.T @ derivatives.gradient[moved][rows]
-        self._D += z.power(2).T @ derivatives.information[moved, moved][rows]
-        for a, where, x in designs:
-            self._C[where] += _weighted_product(z, derivatives.information[a, moved][rows], x).T
+
+        indicators = {term: term.indicators(rows) for term in self._D.where}
+        for term, z in indicators.items():
+            moved = term.predictor
+            its = self._D.where[term]
+            self._h[its] += z.T @ derivatives.gradient[moved][rows]
+            self._D.diagonal[its] += z.power(2).T @ information[moved, moved]
+            for a, where, x in designs:
+                self._C[where, its] += _dense(_weighted_product(z, information[a, moved], x)).T
+        for first, second in self._D.between:
+            weights = information[first.predictor, second.predictor]
+            product = _weighted_product(indicators[first], weights, indicators[second])
+            self._D.between[first, second] += product
 
     def _designs(self, rows: slice) -> list[tuple[Predictor, slice, Any]]:
         """Return the design of b in blocks: each predictor's plain terms, and each factor."""
@@ -140,12 +156,19 @@ class NewtonEquations:
         return designs
 
 
-def _weighted_product(x: Any, weights: Array, y: Any) -> Array:
+def _weighted_product(x: Any, weights: Array, y: Any) -> Any:
     """Return xᵀ diag(weights) y, where either may be sparse."""
-    if not sparse.issparse(y):
-        return x.T @ (weights[:, None] * y)
-    product = x.T @ y.multiply(weights[:, None]).tocsr()
-    return product.toarray() if sparse.issparse(product) else product
+    if sparse.issparse(x):
+        return (sparse.diags_array(weights) @ x).T @ y
+    if sparse.issparse(y):
+        return _weighted_product(y, weights, x).T
+    return (
+        x.T @ (weights[:, None] * y) if y.shape[1] <= x.shape[1] else (weights[:, None] * x).T @ y
+    )
+
+
+def _dense(matrix: Any) -> Array:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def _pseudo_inverse(matrix: Array) -> tuple[Array, float]:

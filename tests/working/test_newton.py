@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import optimize, special, stats
 
-from pymc_chi2gof.working import newton
+from pymc_chi2gof.working import equations, newton
 from pymc_chi2gof.working.derivatives import differentiate
 from pymc_chi2gof.working.equations import NewtonEquations
 from pymc_chi2gof.working.families import FAMILIES
@@ -201,3 +201,22 @@ def test_group_effects_converge_under_heavy_tails(rng):
     with np.errstate(all="ignore"):
         fit = fitter_of("Normal", y, log_scale=0.0).fit(terms, NO_ROWS)
     assert fit.sds[effects] == pytest.approx(3, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("design", "error"), [("nested", 1e-4), ("slopes", 1e-4), ("crossed", 0.01)]
+)
+def test_two_large_factors_against_the_dense_equations(design, error, rng, monkeypatch):
+    a, x = np.arange(N) % 200, rng.normal(size=(N, 1))
+    b = {"nested": a % 100, "slopes": a, "crossed": rng.permutation(N) % 100}[design]
+    column = x if design == "slopes" else np.ones((N, 1))
+    y = rng.normal(rng.normal(size=200)[a] + column[:, 0] * rng.normal(size=200)[b])
+    terms = [effects_of(a), Term(LOCATION, column, groups=b)]
+    fitter = fitter_of(
+        "Normal", y, [Term(LOCATION, np.c_[x**0, x]), Term(LOG_SCALE)], log_scale=0.0
+    )
+    quick = fit(fitter, *terms)
+    monkeypatch.setattr(equations, "_MOST_DENSE", N)
+    exact = fit(fitter, *terms)
+    assert quick.log_likelihood == pytest.approx(exact.log_likelihood, rel=error)
+    np.testing.assert_allclose([*quick.sds.values()], [*exact.sds.values()], rtol=3 * error)
