@@ -32,6 +32,7 @@ def step_of(members: Sequence[Chosen], advice: changes.Advice, family: ResponseF
     ]
     return Step(
         terms=terms,
+        fit=members[-1].fitted.fit,
         outliers=np.concatenate([fix.outliers for fix in fixes]),
         dependences=[fix.dependence for fix in fixes if fix.dependence],
         lower=lower_terms(advice),
@@ -43,6 +44,8 @@ def _obstacle(fix: Fix, advice: changes.Advice, family: ResponseFamily) -> str:
     edits = [change for change in advice if not isinstance(change, changes.Remark)]
     if fix.fault in _OBSTACLES:
         return _OBSTACLES[fix.fault]
+    if fix.dependence and (family.binary or family.categorical or "Binomial" in family.name):
+        return "a latent process rescales the log odds by more than we can follow"
     if fix.within_model and fix.fault is not Fault.DISPERSION:
         return _OBSTACLES[Fault.BIAS]
     is_open = not edits and fix.fault not in _FITTED_AS_SAID and not family.latent
