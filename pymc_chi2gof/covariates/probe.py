@@ -178,8 +178,9 @@ def _moved(predictor: Array) -> Array:
 def _entry(predictor: Array, link: Link | None, array: Array) -> Entry:
     change = predictor[1] - predictor[0]
     moved = _moved(predictor)
-    with suppress(ValueError):  # a matrix does not broadcast
-        if _mostly_equal(np.abs(change), np.abs((_FACTORS[1] - 1) * array), moved):
+    with suppress(ValueError):  # a matrix does not broadcast to the values
+        spread = np.broadcast_to(array, change.shape)
+        if _mostly_equal(np.abs(change), np.abs((_FACTORS[1] - 1) * spread), moved):
             return Entry.OFFSET
     steps = -np.log(_FACTORS[1]) * np.array(_POWERS)
     # A design matrix under an identity link scales the mean too, and is no exposure.
