@@ -155,7 +155,9 @@ def diagnose(
         too_long = "it is too long for the impact, unless parameters= names it"
         results.notes += [(name, too_long) for name in followed.too_long]
 
-    diagnosis = diagnosis_of(results, {"seed": storable(seed), "group": group, **refits}, followed)
+    diagnosis = diagnosis_of(
+        results, {"seed": storable(seed), "group": group, **refits}, followed, progressbar
+    )
     if extend_inferencedata:
         store_diagnosis(idata, diagnosis)
     return diagnosis

@@ -13,8 +13,9 @@ from pymc_chi2gof.causes.cause import Cause, CheckRow
 from pymc_chi2gof.causes.family import better_family
 from pymc_chi2gof.causes.pictures import table_of
 from pymc_chi2gof.causes.steps import step_of
-from pymc_chi2gof.causes.stepwise import Candidate, Chosen, ForwardSelection
+from pymc_chi2gof.causes.stepwise import MOST_STEPS, Candidate, Chosen, ForwardSelection
 from pymc_chi2gof.engine.parallel import one_blas_thread
+from pymc_chi2gof.engine.progress import progress
 from pymc_chi2gof.impact.step import Step
 from pymc_chi2gof.report.labels import p_text, subject
 from pymc_chi2gof.scan.fix import Fault, Fix, FixDescription, Recoding
@@ -40,7 +41,9 @@ class Explanation(NamedTuple):
     notes: list[str]
 
 
-def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -> Explanation:
+def explain(
+    variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float, progressbar: bool = False
+) -> Explanation:
     """Find the causes of a variable's findings."""
     rows = sorted(rows, key=lambda row: row.weighted_p)
     findings = [row for row in rows if row.is_finding]
@@ -49,7 +52,8 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
     if variable.response.family.out_of_sample:
         # Only the ranks allow for the error that predictions share, so nothing else proposes.
         rows = findings
-    with np.errstate(all="ignore"), one_blas_thread():
+    bar = progress(f"Explaining {variable.name}", 2 * MOST_STEPS, progressbar)
+    with np.errstate(all="ignore"), one_blas_thread(), bar as advance:
         model = variable.working_model().model
         for row in sorted(rows, key=lambda row: -row.p):
             model.observations = row.check.annotated(model.observations, row.result)
@@ -61,10 +65,12 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
             if (observations := recoding.recode(model)) is not None:
                 model.observations = observations
                 recoded.append(_recoded(variable.name, recoding, row))
-        stepwise = ForwardSelection(model, candidates, alpha)
+        stepwise = ForwardSelection(model, candidates, alpha, advance=advance)
 
         def select(other: WorkingModel, its_rows: Sequence[CheckRow]) -> ForwardSelection:
-            return ForwardSelection(other, _proposed(its_rows)[0], alpha, is_fixed=True)
+            return ForwardSelection(
+                other, _proposed(its_rows)[0], alpha, is_fixed=True, advance=advance
+            )
 
         causes = []
         if family := better_family(variable.name, model, recorded, rows, stepwise, select):
@@ -92,7 +98,10 @@ def explain(variable: ScannedVariable, rows: Sequence[CheckRow], alpha: float) -
     if family and family.cause.rows:
         family.cause.found_by = family.cause.rows[0]
     causes = sorted([*recoded, *causes], key=lambda cause: (not cause.urgent, np.isnan(cause.gain)))
-    return Explanation(causes, _unfitted(stepwise))
+    notes = _unfitted(stepwise)
+    if stepwise.is_cut_short:
+        notes.append("the search stopped at these causes, and more may remain")
+    return Explanation(causes, notes)
 
 
 def _name_a_lead(cause: Cause, rows: Sequence[CheckRow]) -> None:

@@ -82,12 +82,13 @@ def better_family(
     if best.alternative.hurdle:  # a chance of 0 cannot be compared with a density there
         gain = best.log_likelihood - _log_likelihood(_with_zeros_censored(model))
     is_binary = best.alternative.name == "Bernoulli" and has_atoms
-    if not (gain > least_gain or is_binary):
+    # A link mends only the mean, and any larger fault in the noise inflates its gain.
+    is_link = best.alternative.name == response.family.name
+    needed = max(least_gain, _NEARLY * present.largest_gain * is_link)
+    if not (gain > needed or is_binary):
         return None
     stepwise = select(best.model, [_in_family(row, best.alternative) for row in rows])
-    if not (
-        is_binary or _wins(gain, stepwise, present, best.alternative.name == response.family.name)
-    ):
+    if not (is_binary or _wins(gain, stepwise, present)):
         return None
 
     if is_binary or best.alternative.hurdle:
@@ -109,13 +110,10 @@ def better_family(
     return BetterFamily(cause, stepwise, has_atoms)
 
 
-def _wins(gain: float, after: ForwardSelection, present: ForwardSelection, is_link: bool) -> bool:
+def _wins(gain: float, after: ForwardSelection, present: ForwardSelection) -> bool:
     """Compare a family that gains this much, and the fixes `after` it, with the present ones."""
     if gain > present.largest_gain + present.least_gain:
         return True
-    # A link mends only the mean, and any larger fault in the noise inflates its gain.
-    if is_link and gain < _NEARLY * present.largest_gain:
-        return False
     margin = gain + after.net_gain - present.net_gain
     # Within what two searches can differ by, the shorter list of causes wins.
     longer = np.sign(1 + len(after.chosen) - len(present.chosen))

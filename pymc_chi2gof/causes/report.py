@@ -31,7 +31,10 @@ Record = dict[str, Any]
 
 
 def diagnosis_of(
-    results: ScanResults, attrs: Mapping[str, Any], parameters: Parameters | None = None
+    results: ScanResults,
+    attrs: Mapping[str, Any],
+    parameters: Parameters | None = None,
+    progressbar: bool = False,
 ) -> Diagnosis:
     """Adjust the p-values, find the causes and what they do to the `parameters`, and report."""
     alpha = results.alpha
@@ -44,7 +47,7 @@ def diagnosis_of(
         rows += its_rows
         records += [_check_record(results, variable.name, row, adjusted) for row in its_rows]
         results.tables |= _tables(variable)
-        explanation = explain(variable, its_rows, alpha)
+        explanation = explain(variable, its_rows, alpha, progressbar)
         causes += explanation.causes
         results.notes += [(variable.name, note) for note in explanation.notes]
     for name, conflict in results.priors.items():
@@ -53,7 +56,9 @@ def diagnosis_of(
             causes.append(_prior_cause(name, conflict, len(records)))
         records.append(_prior_record(name, conflict, p_adjusted, alpha))
 
-    causes, impact = decide(results, list(in_order(merged(causes, results.above))), parameters)
+    causes, impact = decide(
+        results, list(in_order(merged(causes, results.above))), parameters, progressbar
+    )
     advice = [
         results.writer.write(cause.description.advice, cause.family, cause.magnitudes)
         for cause in causes

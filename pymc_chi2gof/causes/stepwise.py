@@ -8,7 +8,7 @@ The fix with the most evidence is taken, for as long as one is significant. docs
 what each further rule here buys.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -20,13 +20,23 @@ from pymc_chi2gof.causes.cause import CheckRow
 from pymc_chi2gof.scan.fix import Fault, Fix, mean_along
 from pymc_chi2gof.working.fitted_terms import FittedFix
 from pymc_chi2gof.working.model import WorkingModel
+from pymc_chi2gof.working.moments import moments_of
 from pymc_chi2gof.working.newton import NO_ROWS, NewtonFit, NewtonFitter
 from pymc_chi2gof.working.other_family import on_data_scale
-from pymc_chi2gof.working.predictors import LOCATION
+from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE
+from pymc_chi2gof.working.screening import rough_gains
 from pymc_chi2gof.working.so_far import SoFar
 from pymc_chi2gof.working.terms import Term
 
-_MOST_STEPS = 8  # no report prints more causes
+#: Three causes print in full, and a few more show what is left.
+MOST_STEPS = 8
+# From this many values on a fit takes long, so the fixes are screened, and fewer are sought.
+_MANY_VALUES = 5000
+_STEPS_IF_MANY = 5
+_RUNNER_UP = 0.9  # a fix is fitted if its rough evidence has this share of the winner's
+_MOST_FITTED = 3
+_ROUGHLY = 1.5  # the factor by which a rough gain may fall short of the real one
+_LAPLACE_ERROR = 0.1  # in the gain of groups' scales: so much for each group, over its size
 # No fix is exact: a spline leaves about this share of a large gain for other fixes to pick up.
 _LEFT_OVER = 0.03
 # −log P(χ²₁ > 2 gain) exceeds the gain by ½ log(π gain): about this, where candidates are close.
@@ -59,9 +69,19 @@ class ForwardSelection:
         alpha: float,
         *,
         is_fixed: bool = False,
+        advance: Callable[[int], None] = lambda _: None,
     ) -> None:
-        """`is_fixed` says that the model has had a fix already, such as a new family."""
+        """`is_fixed` says that the model has had a fix already, such as a new family.
+
+        `advance` is told of each step, and with 0 of each fit.
+        """
         self._is_fixed = is_fixed
+        self._advance = advance
+        self._is_large = model.n >= _MANY_VALUES
+        #: Whether the search was stopped while it still found fixes.
+        self.is_cut_short = False
+        #: The fixes after which each one's terms were last made.
+        self._made_after: dict[Fix, list[Fix]] = {}
         self._model = model
         self._fitter = NewtonFitter(model)
         self._alpha = alpha
@@ -127,7 +147,7 @@ class ForwardSelection:
         taken: list[Fix] = []
         fit = self._base
         left = list(self._candidates)
-        for _ in range(_MOST_STEPS):
+        for _ in range(_STEPS_IF_MANY if self._is_large else MOST_STEPS):
             best, gains = self._best(left, taken, fit)
             self._history.append((best[0] if best else None, gains))
             if not best:
@@ -136,6 +156,8 @@ class ForwardSelection:
             self._fits[*taken, best[0]] = best[1]
             taken, fit = self._pruned([*taken, best[0]], best[1])
             self._fits[*taken,] = fit
+            self._advance(1)
+        self.is_cut_short = bool(best)
         return taken, fit
 
     def _best(
@@ -144,32 +166,57 @@ class ForwardSelection:
         """Fit each candidate beside those taken. Return the strongest, if any is significant."""
         best = None
         most = -np.inf
-        gains: dict[int, float] = {}
         so_far = SoFar(self._model, fit)
         for fix in left:
             self._terms[fix] = fix.terms(so_far) if callable(fix.terms) else fix.terms
+            self._made_after[fix] = list(taken)
+        gains: dict[Fix, float] = {}
+        if self._is_large:
+            rough = rough_gains(so_far, [(self._terms[fix], fix.outliers) for fix in left])
+            gains = dict(zip(left, rough, strict=True))
+            left = self._shortlist(gains, taken, fit)
+            self.unfitted -= set(gains)
+
+        for count, fix in enumerate(left):
+            if self._is_large and best:
+                is_close = self._rank(fix, gains[fix] * fix.credit) > _RUNNER_UP * most
+                if count >= _MOST_FITTED or not is_close:
+                    break
             # It need not be fitted to the end once it plainly cannot win.
             hurdle = max(most - self._log_share(fix) - _EVIDENCE_SLACK, self.least_gain)
             wider = self._fit([*taken, fix], fit, fit.log_likelihood + hurdle)
             if wider is None:
                 self.unfitted.add(fix)
+                gains.pop(fix, None)
                 continue
             self.unfitted.discard(fix)
-            gain = wider.log_likelihood - fit.log_likelihood
+            gains[fix] = wider.log_likelihood - fit.log_likelihood
             if fix.sign and fix.sign * wider.coefficients[self._terms[fix][0]][0] < 0:
-                gain = 0.0
-            self._first_gains.setdefault(fix, gain)
-            number = self._candidates[fix].row.number
-            gains[number] = max(gains.get(number, 0), gain)
-            evidence = self._rank(fix, gain * fix.credit)
-            if evidence > most and self._is_significant(fix, gain, taken, fit):
+                gains[fix] = 0.0
+            evidence = self._rank(fix, gains[fix] * fix.credit)
+            if evidence > most and self._is_significant(fix, gains[fix], taken, fit):
                 best = (fix, wider)
                 most = evidence
-        return best, gains
+
+        of_rows: dict[int, float] = {}
+        for fix in filter(lambda fix: np.isfinite(gains[fix]), gains):
+            self._first_gains.setdefault(fix, gains[fix])
+            number = self._candidates[fix].row.number
+            of_rows[number] = max(of_rows.get(number, 0), gains[fix])
+        return best, of_rows
+
+    def _shortlist(self, rough: dict[Fix, float], taken: list[Fix], fit: NewtonFit) -> list[Fix]:
+        """Return the fixes that may be significant, with the likeliest winner first."""
+        known = [fix for fix, gain in rough.items() if np.isfinite(gain)]
+        hopeful = [
+            fix for fix in known if self._is_significant(fix, _ROUGHLY * rough[fix], taken, fit)
+        ]
+        hopeful.sort(key=lambda fix: -self._rank(fix, rough[fix] * fix.credit))
+        return hopeful + [fix for fix in rough if fix not in known and not hopeful]
 
     def _pruned(self, taken: list[Fix], fit: NewtonFit) -> tuple[list[Fix], NewtonFit]:
         """Drop the earlier fixes that are no longer needed, or put simpler ones in their place."""
-        for fix in taken[:-1]:
+        for fix in self._doubtful(taken, fit):
             rest = [other for other in taken if other is not fix]
             without = self._refit(rest)
             if without is None:
@@ -190,6 +237,23 @@ class ForwardSelection:
                     fit, fix, gain = swapped, simpler, its_gain
         return taken, fit
 
+    def _doubtful(self, taken: list[Fix], fit: NewtonFit) -> list[Fix]:
+        """Return the earlier fixes, but among many values only those that the last may replace."""
+        if not self._is_large:
+            return taken[:-1]
+        doubtful = []
+        for fix in taken[:-1]:
+            plain = [t for t in self._terms[fix] if t.groups is None and not t.is_constant]
+            if fix.topic == taken[-1].topic:
+                doubtful.append(fix)
+            elif plain and len(plain) == len(self._terms[fix]):
+                mean, covariance = moments_of(self._fitter, fit, plain)
+                wald = float(mean @ np.linalg.solve(covariance, mean)) / 2
+                others = [other for other in taken if other is not fix]
+                if not self._is_significant(fix, wald / _ROUGHLY, others, fit):
+                    doubtful.append(fix)
+        return doubtful
+
     def _is_within(self, simple: Fix, other: Fix) -> bool:
         """Tell whether a fix is a smaller one of the same topic, or only another's constant."""
         terms = self._terms[simple]
@@ -206,7 +270,8 @@ class ForwardSelection:
         """Order the fixes, and find what each adds to those before it."""
         taken = [*self._scales_within(taken), *taken]
         self._absorb(taken)
-        left = list(taken)
+        topics = [fix.topic for fix in taken]
+        left = sorted(taken, key=lambda fix: topics.index(fix.topic))
         done: list[Fix] = []
         before = self._base.log_likelihood
         while left:
@@ -238,7 +303,8 @@ class ForwardSelection:
         """Make the lagged residuals those that the fixes so far have left."""
         fit = self._refit(done)
         for fix in left:
-            if fit and fix.dependence and callable(fix.terms):
+            if fit and fix.dependence and callable(fix.terms) and self._made_after[fix] != done:
+                self._made_after[fix] = list(done)
                 self._terms[fix] = fix.terms(SoFar(self._model, fit))
                 self._fits = {key: kept for key, kept in self._fits.items() if fix not in key}
 
@@ -249,7 +315,7 @@ class ForwardSelection:
         ready = [fix for fix in ready if not any(self._is_within(other, fix) for other in ready)]
         if done and done[-1].topic in curves:
             ready = [fix for fix in ready if fix.topic == done[-1].topic] or ready
-        if len(ready) == 1:
+        if len(ready) == 1 or self._is_large:  # the order of the search then serves
             return ready[0]
 
         def gain(fix: Fix) -> float:
@@ -305,6 +371,7 @@ class ForwardSelection:
     ) -> NewtonFit | None:
         terms = [term for fix in fixes for term in self._terms[fix]]
         outliers = np.unique([row for fix in fixes for row in fix.outliers]).astype(int)
+        self._advance(0)
         return self._fitter.fit(terms, outliers, start, needed)
 
     def _log_share(self, fix: Fix) -> float:
@@ -327,6 +394,9 @@ class ForwardSelection:
         if (taken or self._is_fixed) and self._is_stale(fix):
             return False
         gain = gain * self._bartlett([*taken, fix]) - _LEFT_OVER * self._inexact(fix, taken, fit)
+        for term in self._terms[fix]:
+            if term.predictor is LOG_SCALE and term.groups is not None:
+                gain -= _LAPLACE_ERROR * term.size**2 / self._model.n
         if self._is_first(row, taken):
             return np.exp(-self._evidence(fix, gain)) * row.share < self._alpha
         return np.exp(-self._rank(fix, gain)) < self._alpha

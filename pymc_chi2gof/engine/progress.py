@@ -30,3 +30,4 @@ def progress(description: str, total: int, shown: bool) -> Iterator[Callable[[in
                 bar.update(task, completed=done, refresh=done == total)
 
         yield advance
+        advance(total - done)  # a search may end early

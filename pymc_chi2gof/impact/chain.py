@@ -54,6 +54,9 @@ class Chain:
         if self._model is not self._fitter.model:
             self._fitter = NewtonFitter(self._model)
             self._fit = None
+        if step.fit and not step.dependences:
+            self._fitter = NewtonFitter(self._model, constants=step.fit.coefficients)
+            self._fit = step.fit
         self._terms += step.terms
         self._outliers = np.union1d(self._outliers, step.outliers)
         self._dependences += step.dependences

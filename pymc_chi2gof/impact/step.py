@@ -10,6 +10,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.working.dependence import Dependence
 from pymc_chi2gof.working.model import WorkingModel
+from pymc_chi2gof.working.newton import NewtonFit
 from pymc_chi2gof.working.observations import Observations
 from pymc_chi2gof.working.terms import Term
 
@@ -23,6 +24,8 @@ class Step:
     terms: Sequence[Term] = ()
     outliers: Array = field(default_factory=lambda: np.empty(0, int))
     dependences: Sequence[Dependence] = ()
+    #: Its fit with the fixes before it, from which to start.
+    fit: NewtonFit | None = None
     #: What reads the values anew, as censored or rounded.
     recode: Callable[[WorkingModel], Observations | None] | None = None
     #: The model in another family, whose coefficients have other units.

@@ -18,6 +18,7 @@ _NU_RANGE = (0.8, 1e4)  # from a little heavier than a Cauchy, to as good as nor
 # Beyond these the distribution has an edge, against which a flexible mean can gain without limit.
 _MOST_SKEW = 1.5
 _MOST_LOG_POWER = 1.0
+_NARROW = 0.05  # over a shorter interval, Simpson's rule has eight digits
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 
 
@@ -32,8 +33,7 @@ def log_density(z: Array, predictors: Predictors) -> Array:
     if Parameter.LOG_NU not in predictors:
         return log_jacobian - w * w / 2 - _LOG_ROOT_2PI
     nu = degrees_of_freedom(predictors)
-    constant = special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2) - np.log(np.pi * nu) / 2
-    return log_jacobian + constant - (nu + 1) / 2 * np.log1p(w * w / nu)
+    return log_jacobian + _log_constant_of_t(nu) - (nu + 1) / 2 * np.log1p(w * w / nu)
 
 
 def log_density_ratio(z: Array, predictors: Predictors) -> Array:
@@ -52,7 +52,14 @@ def log_probability(lower: Array, upper: Array, predictors: Predictors) -> Array
     if Parameter.LOG_NU not in predictors:
         return _log_difference(special.log_ndtr(high), special.log_ndtr(low))
     nu = degrees_of_freedom(predictors)
-    return np.log(special.stdtr(nu, high) - special.stdtr(nu, low))
+    low, high, nu = np.broadcast_arrays(low, high, nu)
+    # The CDF is slow, and for a rounded value Simpson's rule is as exact.
+    heights = [(1 + w * w / nu) ** (-(nu + 1) / 2) for w in (low, (low + high) / 2, high)]
+    area = (high - low) * (heights[0] + 4 * heights[1] + heights[2]) / 6
+    log_p = np.log(area) + _log_constant_of_t(degrees_of_freedom(predictors))
+    wide = ~(high - low < _NARROW)
+    log_p[wide] = np.log(special.stdtr(nu[wide], high[wide]) - special.stdtr(nu[wide], low[wide]))
+    return log_p
 
 
 def degrees_of_freedom(predictors: Predictors) -> Array:
@@ -69,6 +76,10 @@ def log_tail_power(predictors: Predictors) -> Array:
     """Return log δ, which is bounded in the same way."""
     unbounded = predictors.get(Parameter.LOG_TAIL_POWER, 0.0)
     return _MOST_LOG_POWER * np.tanh(unbounded / _MOST_LOG_POWER)
+
+
+def _log_constant_of_t(nu: Array) -> Array:
+    return special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2) - np.log(np.pi * nu) / 2
 
 
 def _log_difference(log_a: Array, log_b: Array) -> Array:

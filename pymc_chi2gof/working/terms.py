@@ -1,6 +1,6 @@
 """A term: columns whose coefficients move one predictor."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,6 +62,15 @@ class Term:
             np.arange(codes.size + 1),
         )
         return sparse.csr_array(entries, (codes.size, self.size))
+
+    def at_rows(self, rows: Array) -> "Term":
+        """Return the term of some values."""
+        if self.lookup is not None:
+            return replace(self, lookup=self.lookup[rows])
+        if self.is_constant:
+            return self
+        groups = None if self.groups is None else self.groups[rows]
+        return replace(self, columns=self.columns[rows], groups=groups)
 
     def column_means(self) -> Array:
         """Return the means of the design matrix's columns."""

@@ -33,7 +33,6 @@ def model_of(base, table, lines=()):
     """Return a design's model, with the lines of some advice in their places."""
     names = {name: column.to_numpy() for name, column in table.items()}
     names |= {"pm": pm, "np": np, "pd": pd, "patsy": patsy, "lower": None}
-    names["size"] = table.groupby("site")["size"].first().to_numpy()
     statements = [line for line in lines if STATEMENT.match(line)]
     of_level = [line for line in lines if re.match(r"z \+=|x_mean =", line)]
     with pm.Model() as model:
@@ -45,7 +44,9 @@ def model_of(base, table, lines=()):
             eta += 0 if base == "ordered" else pm.Normal("a", 0, 5)
         if base.startswith("mixed"):
             names["z"] = pm.Normal("z", shape=table["site"].nunique())
-            exec("\n".join(of_level), names)
+            by_site = names | {"size": table.groupby("site")["size"].first().to_numpy()}
+            exec("\n".join(of_level), by_site)
+            names["z"] = by_site["z"]
             eta += pm.HalfNormal("tau", 2) * names["z"][pm.Data("site", names["site"])]
         names["mu"] = names["eta"] = eta
         last = likelihood(base.removeprefix("mixed "), names)

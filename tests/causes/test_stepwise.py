@@ -5,11 +5,12 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
-from statsmodels.api import OLS
+from statsmodels.api import OLS, Poisson
 
+from pymc_chi2gof.causes import stepwise
 from pymc_chi2gof.working import newton
 from tests.benchmarks.posteriors import linear
-from tests.traces import diagnose, trace
+from tests.traces import ON_ONE_STACK, diagnose, trace
 
 N = 500
 
@@ -92,3 +93,35 @@ def test_one_search_can_find_two_products(columns, rng):
     y = rng.normal(0.6 * columns["a"] * columns["b"] + 0.4 * columns["c"] * columns["d"])
     pairs = [set(along.split(" and ")) for along in causes_of(y, columns, rng)["along"]]
     assert pairs == [{"a", "b"}, {"c", "d"}]
+
+
+@ON_ONE_STACK
+@pytest.mark.parametrize("family", ["Normal", "Poisson"])
+def test_screening_finds_the_causes_that_fitting_every_fix_does(family, rng, monkeypatch):
+    n = 6000
+    x, w, v = rng.normal(size=(3, n))
+    site, kind = rng.integers(300, size=n), rng.integers(3, size=n)
+    eta = 1 + 0.3 * x - 0.1 * x**2 + 0.15 * w + 0.25 * (kind == 1) + rng.normal(0, 0.25, 300)[site]
+    table = {"w": w, "v": v, "site": pd.Categorical(site), "kind": pd.Categorical(kind)}
+    design = np.c_[np.ones(n), x]
+    with pm.Model() as model:
+        terms = pm.Data("X", design) @ pm.Flat("b", shape=2)
+        if family == "Normal":
+            y = eta + 0.3 * rng.standard_t(5, n)
+            pm.Normal("y", terms, pm.HalfFlat("sigma"), observed=y)
+            draws = linear(design, y, rng, 200)
+        else:
+            y = rng.poisson(np.exp(eta) * rng.gamma(10, 0.1, n))
+            pm.Poisson("y", np.exp(terms), observed=y)
+            fit = Poisson(y, design).fit(disp=False)
+            draws = {"b": rng.multivariate_normal(fit.params, fit.cov_params(), 200)}
+    idata = trace(model, **{name: values[None] for name, values in draws.items()})
+    quick = diagnose(idata, model, data=table)
+    monkeypatch.setattr(stepwise, "_MANY_VALUES", np.inf)
+    slow = diagnose(idata, model, data=table)
+    named = [sorted(report.causes["cause"] + report.causes["along"]) for report in (quick, slow)]
+    assert named[0] == named[1]
+    assert len(named[0]) == 5
+    assert quick.causes["gain"].sum() == pytest.approx(slow.causes["gain"].sum(), rel=0.01)
+    np.testing.assert_allclose(quick.impact["shift"], slow.impact["shift"], atol=0.1)
+    assert "more may remain" in " ".join(quick.notes["note"])
