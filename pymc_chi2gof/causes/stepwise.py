@@ -283,6 +283,9 @@ class ForwardSelection:
             after = so_far.log_likelihood if so_far else np.nan
             if done and after - before < self.least_gain:  # in this order, the others do its work
                 continue
+            refines = any(self._is_within(other, fix) for other in done)
+            if refines and so_far and not self._is_significant(fix, after - before, done, so_far):
+                continue
             done.append(fix)
             predictors = self._model.moved_by((so_far or fit).coefficients)
             terms = self._terms[fix]
