@@ -12,7 +12,6 @@ import sys
 import warnings
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cache
 from itertools import permutations
 from unittest import mock
 
@@ -55,18 +54,12 @@ WITHOUT = {
 }
 
 
-def built_once(variable):
-    build = cache(variable.working_model)
-    return variable._replace(working_model=lambda: build())
-
-
 def explained(idata, options, part=""):
     """Return the causes with all the rules, and without each."""
     with mock.patch.dict(gof.diagnose.__globals__, diagnosis_of=mock.Mock()) as names:
         quiet = {"progressbar": False, "cores": 1, "extend_inferencedata": False}
         gof.diagnose(idata, random_seed=1, **quiet, **options)
-        results, attrs = names["diagnosis_of"].call_args.args
-    results.variables = [built_once(variable) for variable in results.variables]
+        results, attrs, *_ = names["diagnosis_of"].call_args.args
     found = {}
     for name, patches in {"": [], **WITHOUT}.items():
         if name and not any(word in name for word in part.split("|")):
