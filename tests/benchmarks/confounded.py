@@ -57,6 +57,15 @@ def simulated(base, fault, rng):
         case "groups":
             x = 0.8 * of_ward[0] + 0.6 * x
             extra = 0.7 * of_ward[1]
+        case "side term":
+            x = 0.1 * w + x
+            extra = 0.25 * w
+        case "side groups":
+            extra = 0.35 * of_ward[1]
+        case "side spread":
+            scale = np.exp(0.2 * w)
+        case "mild tails":
+            noise = rng.standard_t(5, N)
         case "odd group":
             x += ward == 3
             extra = 2.0 * (ward == 3)
@@ -179,4 +188,15 @@ HELD = designs("""
     mixed poisson: level, slopes, zeros, group mean
     mixed logistic: term
     curve: tails, serial, spread, outlier
+""")
+#: Faults that are about as likely to change nothing as to matter.
+FAINT = designs("""
+    normal: side term, side groups, side spread, mild tails
+    tobit: side term, side spread
+    poisson: side term, side groups
+    counts: side term, side spread
+    logistic: side term
+    binomial: side term
+    weibull: side term, side spread
+    mixed normal: side term, mild tails
 """)

@@ -1,7 +1,7 @@
-"""The impact against refits by MCMC: python -m tests.benchmarks.impact tuned|held [sets [names]].
+"""The impact against refits by MCMC: python -m tests.benchmarks.impact half [sets [names]].
 
-Each refit pastes the PyMC code that the report prints. A name of the form 0/2 runs every second
-design, and GOF_TRACES names a folder in which the draws are kept.
+The half is tuned, held or faint. Each refit pastes the PyMC code that the report prints. A name
+such as 0/2 runs every second design, and GOF_TRACES names a folder in which the draws are kept.
 """
 
 import logging
@@ -24,7 +24,7 @@ import pymc as pm
 import pymc_chi2gof as gof
 from pymc_chi2gof.causes import report as reporting
 from pymc_chi2gof.upstream.arviz import read_group
-from tests.benchmarks.confounded import HELD, TUNED, likelihood, simulated
+from tests.benchmarks.confounded import FAINT, HELD, TUNED, likelihood, simulated
 
 STATEMENT = re.compile(r"pm\.\w+\(\"y\"|law =")
 
@@ -136,7 +136,7 @@ def summarise(rows):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.ERROR)
-    designs = {"tuned": TUNED, "held": HELD}[sys.argv[1]]
+    designs = {"tuned": TUNED, "held": HELD, "faint": FAINT}[sys.argv[1]]
     sets = int(sys.argv[2]) if sys.argv[2:] else 2
     names = sys.argv[3:]
     if names and "/" in names[0]:
