@@ -31,7 +31,7 @@ _RECODING = (
     Parameter.SKEW,
 )
 _UNITS = "the coefficients change their units"
-_FLEXIBLE = "the fit is too flexible to follow with these draws"
+_NOT_SHOWN = "these draws do not show how the fit would follow"
 _OF_LEVEL = "it changes the prior of a level"
 _UNFITTED = "its fix could not be fitted together with the model's own parameters"
 
@@ -69,7 +69,7 @@ class Impact:
         followed = self._follow(name) if name else None
         if followed is None or followed.chain.position is None:
             return self._unknowable(
-                variable, step.obstacle or (_UNFITTED if followed else _FLEXIBLE)
+                variable, step.obstacle or (_UNFITTED if followed else _NOT_SHOWN)
             )
 
         chain, regression = followed
@@ -150,7 +150,11 @@ class Impact:
             drawn = self._variables[name].working_model()
             count = sum(term.size for term in drawn.scores)
             self._followed[name] = None
-            if drawn.draws and 0 < count < _MOST_DIRECTIONS * drawn.draws.size:
+            if (
+                self._parameters.size
+                and drawn.draws
+                and 0 < count < _MOST_DIRECTIONS * drawn.draws.size
+            ):
                 regression = Regression(self._parameters, drawn, name)
                 self._followed[name] = _Followed(Chain(drawn), regression)
         return self._followed[name]

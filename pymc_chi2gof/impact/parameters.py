@@ -8,10 +8,12 @@ import pandas as pd
 
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.fit.draws import Draws
+from pymc_chi2gof.fit.labels import model_array
 from pymc_chi2gof.likelihood.levels import latent_levels, parameters, spreads_of_levels
 from pymc_chi2gof.likelihood.source import Source
 
 _MOST_VALUES = 2000  # of one variable, whose draws are all held
+_BLOCK = 100  # draws
 _ORDERING = ("ordered", "chain")
 
 
@@ -27,7 +29,9 @@ class Parameters:
         fit = source.fit
         levels = {rv.name for rv in latent_levels(fit).values()} if fit else set()
         free = [rv.name for rv in parameters(fit)] if fit else self._draws.names
+        self._levels = levels
         free = [name for name in self._draws.names if name in free and name not in levels]
+        free = [name for name in free if self._draws.dataset[name].dtype.kind in "biuf"]
         #: Those that are too long to follow unless they are asked for.
         self.too_long = [name for name in free if self._size(name) > _MOST_VALUES]
         free = [name for name in free if name not in self.too_long]
@@ -52,12 +56,31 @@ class Parameters:
         if not isinstance(wanted, Iterable):
             raise TypeError(f"parameters is a {type(wanted).__name__}. Pass a list of names.")
         names = list(dict.fromkeys([wanted] if isinstance(wanted, str) else wanted))
-        if unknown := [name for name in names if name not in self._draws.names]:
+        fit = self._source.fit
+        made = [var.name for var in fit.model.deterministics] if fit else []
+        for name in (name for name in names if name in made and name not in self._draws.names):
+            self._add_draws_of(name)
+        unknown = [name for name in names if name not in self._draws.names]
+        if unknown or not names:
             raise ValueError(
                 f"parameters names {unknown}, of which the group {self._draws.group!r} has no "
-                f"draws. Choose among {self._draws.names}."
+                f"draws. Choose among {list(dict.fromkeys([*self._draws.names, *made]))}."
             )
         return names
+
+    def _add_draws_of(self, name: str) -> None:
+        """Work out a Deterministic that the trace lacks. The user's trace is left as it is."""
+        fit = self._source.fit
+        assert fit
+        program = fit.program(fit.isolate([fit.model[name]]))
+        blocks = fit.draws.batches(fit.require_draws(program.names, name), _BLOCK)
+        parts = []
+        for block in blocks:
+            [values] = program({**fit.data.observations(), **block.values})
+            parts.append(np.broadcast_to(values, (block.size, *values.shape[1:])))
+        one = model_array(fit.model, name, parts[0][0])
+        array = self._draws.labelled(np.concatenate(parts), one.dims, dict(one.coords))
+        self._draws = Draws(self._draws.dataset.assign({name: array}), self._draws.group)
 
     def _size(self, name: str) -> int:
         return self._draws.values_per_draw([name])
@@ -105,6 +128,14 @@ class Parameters:
         """Return the observed variables that are a variable, or depend on it."""
         observed = self._source.observed_names()
         return [other for other in observed if name in {other, *self._source.parents(other)}]
+
+    def of_levels(self) -> Array:
+        """Mark the levels, and what is made from them."""
+        fit = self._source.fit
+        if not fit:
+            return self.marked(())
+        named = [name for name in self.columns if name in fit.model.named_vars]
+        return self.marked(name for name in named if self._levels & {*fit.free_above(name)})
 
     def of_spreads(self) -> Array:
         """Mark the scales of levels, and the like of a Gaussian process's length scale."""

@@ -53,6 +53,8 @@ class Regression:
         #: The columns that this variable's fixes cannot reach.
         self.apart = (~parameters.above(name) & (f < _BY_CHANCE)) | (self._draws.std(axis=0) == 0)
         self._group_sds = self._of_group_sds()
+        # The directions do not hold the model's own group effects, which a fix moves too.
+        self._out_of_reach = parameters.of_levels() & (share > 1 - _EXPLAINED)
 
     def of_noise(self) -> Array:
         """Mark the columns that are the noise's own scale or shape."""
@@ -60,7 +62,7 @@ class Regression:
         if not others:
             return np.zeros(self._parameters.size, bool)
         centred = self._linear - self._linear.mean(axis=0)
-        fitted = np.hstack(others) @ np.linalg.lstsq(np.hstack(others), centred)[0]
+        fitted = np.hstack(others) @ (np.linalg.pinv(np.hstack(others)) @ centred)
         return fitted.var(axis=0) > _EXPLAINED * centred.var(axis=0)
 
     def of_intercept(self) -> Array:
@@ -80,6 +82,7 @@ class Regression:
         linear = self._linear + move @ self._slopes
         draws = np.choose(self._scale, [linear, np.exp(linear), special.expit(linear)])
         error = self._error(move) * draws.std(axis=0) / self._linear.std(axis=0)
+        error[self._out_of_reach] = np.inf
         if self._parameters.parents:
             draws = self._parameters.worked_out(draws)
             for name, parents in self._parameters.parents.items():

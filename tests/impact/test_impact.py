@@ -73,8 +73,13 @@ def test_the_table_sits_beside_arviz(confounded):
     np.testing.assert_allclose(impact[["mean", "sd"]], summary[["mean", "sd"]], rtol=1e-3)
 
 
-def test_a_deterministic_is_worked_out_anew(confounded, rng):
+@pytest.mark.parametrize("stored", [True, False])
+def test_a_deterministic_is_worked_out_anew(stored, confounded, rng):
     idata, model, w, refit = confounded
+    if not stored:
+        idata = trace(
+            model, **{name: idata["posterior"][name].values for name in ("a", "b", "sigma")}
+        )
     report = diagnose(idata, model, data={"w": w}, parameters="share", extend_inferencedata=False)
     b = rng.multivariate_normal(refit.params, refit.cov_params(), 20_000)[:, 1:3]
     share = b[:, 0] / b.sum(axis=1)
@@ -164,6 +169,9 @@ def test_a_term_for_a_level_narrows_its_mean_and_shrinks_its_sd(rng):
     refit = sm.MixedLM(y, sm.add_constant(size[groups]), groups).fit()
     assert "a[0]" not in report.impact.index
     assert_predicts(report.impact.loc["mu"], refit.fe_params[0], refit.bse_fe[0])
+    own = diagnose(trace(model, **draws), model, data={"size": size[groups]}, parameters="a")
+    assert own.impact["fixed_mean"].isna().all()
+    assert own.causes["matters"][0] is pd.NA
     assert report.impact.loc["tau", "fixed_mean"] == pytest.approx(refit.cov_re.item() ** 0.5, 0.07)
 
 
