@@ -36,6 +36,7 @@ def step_of(members: Sequence[Chosen], advice: changes.Advice, family: ResponseF
         outliers=np.concatenate([fix.outliers for fix in fixes]),
         dependences=[fix.dependence for fix in fixes if fix.dependence],
         lower=lower_terms(advice),
+        partner=fixes[0].along if fixes[0].fault is Fault.CORRELATION else "",
         obstacle=_obstacle(fixes[0], advice, family),
     )
 

@@ -65,6 +65,8 @@ class Impact:
         if known:
             self._unknown |= self._reached_by(variable) & (known.matters is not False)
             return known
+        if step.partner:
+            self._unknown |= self._reached_by(step.partner)
         name, step = self._as_observed(variable, step)
         followed = self._follow(name) if name else None
         if followed is None or followed.chain.position is None:

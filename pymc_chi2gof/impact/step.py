@@ -34,6 +34,8 @@ class Step:
     lower: Array | None = None
     #: Why we cannot tell what it would change, if so.
     obstacle: str = ""
+    #: Another variable whose model it changes too.
+    partner: str = ""
 
 
 def lower_terms(advice: changes.Advice) -> Array | None:

@@ -226,3 +226,14 @@ def test_a_clean_report_names_its_nearest_miss(n, rng):
     assert ("With so few values" in text, "The nearest was" in text) == (n < 30, True)
     assert "1.00" not in text + report._repr_html_()
     assert (report.impact["shift"] == 0).all()
+
+
+def test_a_correlation_leaves_the_estimates_of_both_variables_unknown(rng):
+    y, z = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], N).T
+    with pm.Model() as model:
+        pm.Normal("y", pm.Flat("a"), observed=y)
+        pm.Normal("z", pm.Flat("b"), observed=z)
+    a, b = (rng.normal(values.mean(), N**-0.5, (2, 200)) for values in (y, z))
+    report = diagnose(trace(model, a=a, b=b), model)
+    assert report.causes["cause"].tolist() == ["correlation"]
+    assert report.impact["fixed_mean"].isna().all()
