@@ -17,7 +17,7 @@ from pymc_chi2gof.scan.residuals import QuantileResiduals, ResidualSummary
 from pymc_chi2gof.scan.response import Response
 from pymc_chi2gof.scan.weights import Kind
 from pymc_chi2gof.working.fitted_terms import FittedFix
-from pymc_chi2gof.working.predictors import LOCATION
+from pymc_chi2gof.working.predictors import LOCATION, LOG_SCALE
 from pymc_chi2gof.working.terms import Term
 
 #: Pairs of variables grow with the square, so each is compared with only so many earlier ones.
@@ -70,7 +70,16 @@ class Correlation(Check):
             return FixDescription(reading, self._advice(result.response.family), abs(r) < _SLIGHT)
 
         terms = [Term(LOCATION, result.scores["partner"].mean[:, None])]
-        yield Fix(Fault.CORRELATION, self.along, terms, describe, picture=Picture.FIXED_MEAN)
+        # Given its partner, a value varies less, also where the model fixes its scale.
+        scale = [] if result.response.family.discrete else [Term(LOG_SCALE)]
+        yield Fix(
+            Fault.CORRELATION,
+            self.along,
+            [*terms, *scale],
+            describe,
+            picture=Picture.FIXED_MEAN,
+            free_columns=len(scale),
+        )
 
     def axes(self, result: CheckResult) -> dict[str, Any]:
         return {f"score of {self.along}": result.scores["partner"].mean}
