@@ -244,9 +244,11 @@ class ForwardSelection:
         doubtful = []
         for fix in taken[:-1]:
             plain = [t for t in self._terms[fix] if t.groups is None and not t.is_constant]
-            if fix.topic == taken[-1].topic:
+            # A scale that varies may only have stood in for the later fix, beside a plain scale.
+            has_constant = plain and len(plain) < len(self._terms[fix])
+            if fix.topic == taken[-1].topic or has_constant:
                 doubtful.append(fix)
-            elif plain and len(plain) == len(self._terms[fix]):
+            elif plain:
                 mean, covariance = moments_of(self._fitter, fit, plain)
                 wald = float(mean @ np.linalg.solve(covariance, mean)) / 2
                 others = [other for other in taken if other is not fix]
@@ -284,7 +286,7 @@ class ForwardSelection:
             if done and after - before < self.least_gain:  # in this order, the others do its work
                 continue
             refines = any(self._is_within(other, fix) for other in done)
-            if refines and so_far and not self._is_significant(fix, after - before, done, so_far):
+            if refines and self._rank(fix, after - before) < -np.log(self._alpha):
                 continue
             done.append(fix)
             predictors = self._model.moved_by((so_far or fit).coefficients)
