@@ -107,17 +107,17 @@ class Impact:
         error = np.where(regression.apart, 0, new.error / new.sd)
         unsure = ~(error <= np.maximum(_MOST_ERROR, _MOST_RELATIVE_ERROR * np.abs(shift) / ratio))
         moved = {term.predictor for term in step.terms}
-        noise = regression.of_noise()
+        noise = regression.of_noise
         if moved & (set(shapes.SHAPES) - {Parameter.LOG_NU}):  # the fit's shape only stands in
-            unsure |= noise | (regression.of_intercept() & (Parameter.SKEW in moved))
+            unsure |= noise | (regression.of_intercept & (Parameter.SKEW in moved))
 
         counted = self._shown.copy()
         excused = np.zeros(counted.size, bool)
         if not self._parameters.are_named:  # what the user has asked for always counts
             counted &= ~noise
-            with_coding = regression.of_intercept() | self._parameters.of_cutpoints()
+            with_coding = regression.of_intercept | self._parameters.of_cutpoints
             excused = with_coding & (bool(moved & set(_RECODING)) | unsure)
-            excused |= self._parameters.of_spreads() & unsure
+            excused |= self._parameters.of_spreads & unsure
             excused &= (counted & ~excused).any()  # with no other estimate, these are the answer
         effect = Effect(
             labels=self._summary.index,

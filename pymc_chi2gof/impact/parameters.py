@@ -1,6 +1,7 @@
 """The estimates to follow, under the labels that `az.summary` gives them."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.fit.draws import Draws
 from pymc_chi2gof.fit.labels import model_array
-from pymc_chi2gof.likelihood.levels import latent_levels, parameters, spreads_of_levels
+from pymc_chi2gof.likelihood.levels import parameters, spreads_of_levels
 from pymc_chi2gof.likelihood.source import Source
 
 _MOST_VALUES = 2000  # of one variable, whose draws are all held
@@ -27,10 +28,9 @@ class Parameters:
         self._source = source
         self._draws = source.draws
         fit = source.fit
-        levels = {rv.name for rv in latent_levels(fit).values()} if fit else set()
+        self._levels = {rv.name for rv in source.levels.values()}
         free = [rv.name for rv in parameters(fit)] if fit else self._draws.names
-        self._levels = levels
-        free = [name for name in self._draws.names if name in free and name not in levels]
+        free = [name for name in self._draws.names if name in free and name not in self._levels]
         free = [name for name in free if self._draws.dataset[name].dtype.kind in "biuf"]
         #: Those that are too long to follow unless they are asked for.
         self.too_long = [name for name in free if self._size(name) > _MOST_VALUES]
@@ -41,10 +41,9 @@ class Parameters:
         #: For each Deterministic that can be worked out: the variables that it is made from.
         self.parents: dict[str, list[str]] = {}
         if fit and source.bambi_model is None:
-            for var in fit.model.deterministics:
-                above = fit.free_above(var.name)
-                if var.name in self.followed and set(above) <= set(free):
-                    self.parents[var.name] = above
+            for name in (var.name for var in fit.model.deterministics):
+                if name in self.followed and set(above := fit.free_above(name)) <= set(free):
+                    self.parents[name] = above
         needed = [*self.followed, *(name for above in self.parents.values() for name in above)]
         self.columns: dict[str, slice] = {}
         self.size = 0
@@ -137,12 +136,14 @@ class Parameters:
         named = [name for name in self.columns if name in fit.model.named_vars]
         return self.marked(name for name in named if self._levels & {*fit.free_above(name)})
 
+    @cached_property
     def of_spreads(self) -> Array:
-        """Mark the scales of levels, and the like of a Gaussian process's length scale."""
+        """Marks the scales of levels, and the like of a Gaussian process's length scale."""
         return self.marked(spreads_of_levels(self._source.fit) if self._source.fit else ())
 
+    @cached_property
     def of_cutpoints(self) -> Array:
-        """Mark the ordered variables, which take the place of an intercept."""
+        """Marks the ordered variables, which take the place of an intercept."""
         transforms = self._source.fit.model.rvs_to_transforms if self._source.fit else {}
         return self.marked(rv.name for rv, t in transforms.items() if t and t.name in _ORDERING)
 

@@ -6,6 +6,7 @@ the variance r. If a fix moves the directions by c, and their covariance from V�
     new mean = mean + aᵀc        new sd² = sd² (aᵀV₁a + r) / (aᵀV₀a + r)
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,8 +57,9 @@ class Regression:
         # The directions do not hold the model's own group effects, which a fix moves too.
         self._out_of_reach = parameters.of_levels() & (share > 1 - _EXPLAINED)
 
+    @cached_property
     def of_noise(self) -> Array:
-        """Mark the columns that are the noise's own scale or shape."""
+        """Marks the columns that are the noise's own scale or shape."""
         others = [s for term, s in self._drawn.scores.items() if term.predictor is not LOCATION]
         if not others:
             return np.zeros(self._parameters.size, bool)
@@ -65,8 +67,9 @@ class Regression:
         fitted = np.hstack(others) @ (np.linalg.pinv(np.hstack(others)) @ centred)
         return fitted.var(axis=0) > _EXPLAINED * centred.var(axis=0)
 
+    @cached_property
     def of_intercept(self) -> Array:
-        """Mark the one column, if any, that takes a change of all the locations alike."""
+        """Marks the one column, if any, that takes a change of all the locations alike."""
         term = next(iter(self._drawn.scores))
         mask = np.zeros(self._parameters.size, bool)
         if term.predictor is LOCATION:

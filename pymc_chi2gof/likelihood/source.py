@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -17,6 +18,7 @@ from pymc_chi2gof.fit.match import match
 from pymc_chi2gof.fit.trace import Trace
 from pymc_chi2gof.likelihood.base import Likelihood
 from pymc_chi2gof.likelihood.latent import latent_likelihood, prior_likelihood, standardised_parent
+from pymc_chi2gof.likelihood.levels import latent_levels
 from pymc_chi2gof.likelihood.model import imputed_name, model_likelihood
 from pymc_chi2gof.likelihood.user import UserCdf, user_likelihood
 from pymc_chi2gof.upstream import bambi
@@ -55,6 +57,11 @@ class Source:
                 "match the PyMC model. Pass the Bambi model itself as model=."
             )
         return model.root if model else None
+
+    @cached_property
+    def levels(self) -> dict[str, Variable]:
+        """The model's latent levels, by their names. Finding them walks its whole graph."""
+        return latent_levels(self.fit) if self.fit else {}
 
     def observed_names(self) -> list[str]:
         return list(dict.fromkeys([*self._observed, *self.cdf]))

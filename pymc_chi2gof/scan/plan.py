@@ -26,7 +26,7 @@ from pymc_chi2gof.engine.run import naming
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.errors import UnsupportedLikelihoodError
 from pymc_chi2gof.fit.draws import Draws
-from pymc_chi2gof.likelihood.levels import latent_levels, parameters
+from pymc_chi2gof.likelihood.levels import parameters
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.scan.check_set import CheckSet
 from pymc_chi2gof.scan.checks.correlation import MOST_PARTNERS
@@ -62,7 +62,7 @@ class Plan:
         #: Notes on variables that are not scanned.
         self.notes: list[tuple[str, str]] = []
         self._below: dict[str, Covariates] = {}
-        levels = latent_levels(source.fit) if source.fit else {}
+        levels = source.levels
         names, fixed = self._select(var_names, levels)
         require_known(options, names)
         # Levels come last, since they take covariates from the observed variables.

@@ -8,7 +8,6 @@ import numpy as np
 from pymc_chi2gof.core import Array
 from pymc_chi2gof.engine.stream import Stream
 from pymc_chi2gof.laws.univariate import Leaf
-from pymc_chi2gof.likelihood.levels import latent_levels
 from pymc_chi2gof.likelihood.source import Source
 from pymc_chi2gof.scan.residuals import ResidualSummary
 from pymc_chi2gof.scan.response import Response
@@ -49,7 +48,7 @@ def _normal_levels(source: Source, name: str) -> Iterator[Level]:
     if not (source.fit and source.from_model(name)):
         return
     above = source.parents(name)
-    for level, rv in latent_levels(source.fit).items():
+    for level, rv in source.levels.items():
         with suppress(ValueError):  # a level that cannot be checked stays among the directions
             law = (likelihood := source.likelihood(level)).law if rv.name in above else None
             if isinstance(law, Leaf) and law.family == "Normal":

@@ -112,13 +112,13 @@ def _columns(term: Term, n: int) -> Array:
 
 def _residuals(model: WorkingModel, predictors: Predictors, outliers: Array) -> tuple[Array, Array]:
     """Return each value's residual, and how far it falls as the location rises."""
-    derivatives = differentiate(model, predictors, [LOCATION]).without(outliers)
-    score = derivatives.gradient[LOCATION]
-    information = derivatives.information[LOCATION, LOCATION]
     if model.likelihood.family.is_normal and model.observations.lower is None:
         residuals = model.observations.y - predictors[LOCATION]
         residuals[outliers] = 0
         return residuals, np.ones(model.n)
+    derivatives = differentiate(model, predictors, [LOCATION]).without(outliers)
+    score = derivatives.gradient[LOCATION]
+    information = derivatives.information[LOCATION, LOCATION]
     if model.likelihood.discrete:  # Pearson's
         sd = np.sqrt(np.maximum(information, _LEAST_INFORMATION * information.mean()))
         return score / sd / sd.mean(), information / sd / sd.mean()
