@@ -213,12 +213,12 @@ class BambiCode:
     @_write.register
     def _(self, change: changes.Lagged) -> None:
         name = self._new(columns.lagged(change, self._series))
-        self._add(change, f"scale({name})" if self._is_wide(change.x.sd) else name)
+        self._add(change, self._linear(name, change.x))
 
     @_write.register
     def _(self, change: changes.MeanOfGroup) -> None:
         name = self._new(columns.group_mean(change, self._series))
-        self._add(change, f"scale({name})" if self._is_wide(change.x.sd) else name)
+        self._add(change, self._linear(name, change.x))
 
     @_write.register
     def _(self, change: changes.Process) -> None:
@@ -228,7 +228,7 @@ class BambiCode:
         if change.lag > 1 or change.correlation <= 0 or time.series_name:
             raise _NotInBambiError
         times = np.unique(time.moments())
-        # An AR(1) falls to 1 / e after so long, and a Matérn 3/2 after 1.24 length scales.
+        # An AR(1) falls to 1 / e after so long, and a Matérn 3/2 after about its length scale.
         length = np.median(np.diff(times)) * max(1, -1 / np.log(change.correlation))
         needed = _PER_LENGTH * _MARGIN * np.ptp(times) / 2 / length
         count = int(np.clip(needed, 3, times.size / 2 + 3))
@@ -266,6 +266,9 @@ class BambiCode:
 
     def _is_wide(self, sd: float) -> bool:
         return self._call.link != "identity" and sd > columns.WIDE_SD
+
+    def _linear(self, name: str, x: Covariate) -> str:
+        return f"scale({name})" if self._is_wide(x.sd) else name
 
     def _centred(self, x: Covariate) -> str:
         return f"{'scale' if self._is_wide(x.sd) else 'center'}({self._numbers(x)})"
@@ -327,7 +330,7 @@ class BambiCode:
             is_single = "|" not in term and (":" not in term or "*" in term)
             if is_single and name.strip("`") in bambi_source.columns_in(term):
                 return []
-        return [f"scale({name})" if self._is_wide(x.sd) else name]
+        return [self._linear(name, x)]
 
     def _groups(self, factor: Covariate, *, pooled: bool) -> str:
         """Write a factor in the formula's own words for it, if it has any."""

@@ -25,7 +25,7 @@ from pymc_chi2gof.working.predictors import LOG_SCALE
 #: From a model, and the checks as they see its family, to the fixes that it needs.
 Select = Callable[[WorkingModel, Sequence[CheckRow]], ForwardSelection]
 
-_NEARLY = 0.8
+_NEARLY = 0.8  # the share of the best single fix's gain that a link must reach
 _INEXACT = 0.05  # the share by which two searches for the same faults can differ
 _COUNTS = ("Poisson", "NegativeBinomial")
 _SUPPORTS = {

@@ -19,7 +19,7 @@ from pymc_chi2gof.working.of_draws import DrawnModel
 from pymc_chi2gof.working.predictors import LOCATION
 
 _EXPLAINED = 0.9  # the R² from which some directions, or a level's sd, are what a parameter is
-_BY_CHANCE = 4  # an F statistic below this, or a t statistic below half of it, shows no relation
+_BY_CHANCE = 4  # an F statistic below this shows no relation
 _MOVED = 0.01  # the share of a new level that a parameter must take, to be the intercept
 
 

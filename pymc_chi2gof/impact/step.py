@@ -10,7 +10,7 @@ from pymc_chi2gof.core import Array
 from pymc_chi2gof.covariates.covariate import Covariate
 from pymc_chi2gof.working.dependence import Dependence
 from pymc_chi2gof.working.model import WorkingModel
-from pymc_chi2gof.working.newton import NewtonFit
+from pymc_chi2gof.working.newton import NO_ROWS, NewtonFit
 from pymc_chi2gof.working.observations import Observations
 from pymc_chi2gof.working.terms import Term
 
@@ -22,7 +22,7 @@ class Step:
     """What a fix adds to the working model of its variable, or puts in its place."""
 
     terms: Sequence[Term] = ()
-    outliers: Array = field(default_factory=lambda: np.empty(0, int))
+    outliers: Array = field(default_factory=NO_ROWS.copy)
     dependences: Sequence[Dependence] = ()
     #: Its fit with the fixes before it, from which to start.
     fit: NewtonFit | None = None

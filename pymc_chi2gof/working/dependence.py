@@ -18,26 +18,24 @@ from pymc_chi2gof.working.derivatives import differentiate
 from pymc_chi2gof.working.model import WorkingModel
 from pymc_chi2gof.working.newton import NewtonFit, NewtonFitter, prior_slopes
 from pymc_chi2gof.working.predictors import LOCATION, Predictors
+from pymc_chi2gof.working.so_far import sd_of_scores
 from pymc_chi2gof.working.terms import Coefficients, Term
 
 _MOST_ROUNDS = 8
 _SETTLED = 0.01  # the change in ρ at which the filter is final
-_LEAST_INFORMATION = 0.1  # of a discrete value, as a share of the mean
 
 
 class Dependence(NamedTuple):
-    """Each value's site, and the matrices that give a site some sums over earlier ones."""
+    """Each value's site, and the matrix that gives a site a sum over earlier ones."""
 
     sites: Array
-    operators: Sequence[sparse.csr_array]
+    operator: sparse.csr_array
 
-    def look_back(self, values: Array) -> list[Array]:
-        """Apply each operator to some columns, (n, k)."""
+    def look_back(self, values: Array) -> Array:
+        """Apply the operator to some columns, (n, k)."""
         at_sites = group_indicators(self.sites)[0] @ values
         padding = np.zeros((1, values.shape[1]))
-        return [
-            np.vstack([operator @ at_sites, padding])[self.sites] for operator in self.operators
-        ]
+        return np.vstack([self.operator @ at_sites, padding])[self.sites]
 
 
 class Filtered(NamedTuple):
@@ -54,11 +52,11 @@ def fit_with_dependence(
     """Add dependent errors to a fit, by Gauss and Newton's method; None without convergence."""
     coefficients = start.coefficients
     sds = start.sds
-    rho = np.zeros(sum(len(dependence.operators) for dependence in dependences))
+    rho = np.zeros(len(dependences))
     slopes = prior_slopes(model)
 
     def look_back(values: Array) -> Array:
-        return np.array([each for part in dependences for each in part.look_back(values)])
+        return np.array([dependence.look_back(values) for dependence in dependences])
 
     for _ in range(_MOST_ROUNDS):
         predictors = model.moved_by(coefficients)
@@ -103,7 +101,7 @@ def is_within_groups(dependence: Dependence, term: Term) -> bool:
     assert term.groups is not None
     labels = np.random.default_rng(0).random(term.size + 1)[term.groups]
     sums = dependence.look_back(np.column_stack([labels, np.ones_like(labels)]))
-    return all(np.allclose(both[:, 0], labels * both[:, 1], atol=1e-4) for both in sums)
+    return np.allclose(sums[:, 0], labels * sums[:, 1], atol=1e-4)
 
 
 def _columns(term: Term, n: int) -> Array:
@@ -120,6 +118,6 @@ def _residuals(model: WorkingModel, predictors: Predictors, outliers: Array) -> 
     score = derivatives.gradient[LOCATION]
     information = derivatives.information[LOCATION, LOCATION]
     if model.likelihood.discrete:  # Pearson's
-        sd = np.sqrt(np.maximum(information, _LEAST_INFORMATION * information.mean()))
+        sd = sd_of_scores(information)
         return score / sd / sd.mean(), information / sd / sd.mean()
     return score / information.mean(), np.ones(model.n)

@@ -32,8 +32,8 @@ from pymc_chi2gof.working.terms import Term
 
 _MOST_DRAWS = 300  # their Gram matrix is decomposed
 _MOST_HELD = 8_000_000  # draws × values of one predictor, which take 32 MB
-#: The draws from which the link and the group effects are read, and a bound on draws × values.
-TRIED_DRAWS = 100
+# The draws from which the link and the group effects are read, and a bound on draws × values.
+_TRIED_DRAWS = 100
 _MOST_TRIED = 2_000_000
 # A fit that uses more than this share of the values' degrees of freedom has made them latent.
 _LATENT_SHARE = 1 / 3
@@ -88,7 +88,7 @@ def model_of_draws(
     form = form_of(likelihood.law)
     effects: list[Effects] = []
     if form.family in FAMILIES and not (form.zeros and likelihood.is_rounded):
-        some = draws.spread(needs, min(TRIED_DRAWS, max(2, _MOST_TRIED // n)))
+        some = draws.spread(needs, min(_TRIED_DRAWS, max(2, _MOST_TRIED // n)))
         link = _own_link(likelihood, form, without(levels, some))
 
         def locate(block: Block) -> Array:

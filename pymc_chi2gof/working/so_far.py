@@ -34,6 +34,11 @@ class SoFar:
         scores = derivatives.gradient[LOCATION] * model.unit
         if model.likelihood.discrete:
             information = derivatives.information[LOCATION, LOCATION] * model.unit**2
-            scores /= np.sqrt(np.maximum(information, _LEAST_INFORMATION * information.mean()))
+            scores /= sd_of_scores(information)
         scores = np.nan_to_num(scores)
         return np.clip(scores / scores.std(), -_WINSORISED_AT, _WINSORISED_AT) * model.unit
+
+
+def sd_of_scores(information: Array) -> Array:
+    """Return what turns the scores of discrete values into Pearson's residuals."""
+    return np.sqrt(np.maximum(information, _LEAST_INFORMATION * information.mean()))

@@ -55,5 +55,5 @@ def autoregression(
             return [lagged, Term(LOG_SCALE)]
         return [lagged]
 
-    dependence = Dependence(sites, [operator])
+    dependence = Dependence(sites, operator)
     return Fix(fault, along, terms, lambda _: describe(at_sites), sign=sign, dependence=dependence)
