@@ -34,7 +34,7 @@ _SD_OF_MEAN = 2.5
 _SD_OF_SCALE = 1
 _FAR = 2.5
 # A Matérn 3/2 process needs this many basis functions for each length scale in half its range,
-# times c (Riutort-Mayol and others, 2023, as PyMC's `approx_hsgp_hyperparams` gives it).
+# times c. It is from PyMC's `approx_hsgp_hyperparams`, which credits Riutort-Mayol and others.
 _PER_LENGTH = 3.42
 _MARGIN = 1.2
 _MOST_BASIS_FUNCTIONS = 150  # more take minutes to sample
